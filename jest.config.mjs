@@ -1,0 +1,17 @@
+export default {
+  testEnvironment: 'node',
+  testMatch: ['<rootDir>/{packages,services,test,examples}/**/*.test.ts'],
+  transform: {
+    '\\.[jt]s$': ['@swc/jest', { jsc: { target: 'es2023', parser: { syntax: 'typescript' } } }],
+  },
+  // noble ships only ES modules.
+  transformIgnorePatterns: ['/node_modules/(?!@noble/)'],
+  moduleNameMapper: {
+    '^fastbft$': '<rootDir>/services/library/src/index.ts',
+    '^fastbft/testing$': '<rootDir>/services/library/src/testing.ts',
+  },
+  modulePathIgnorePatterns: ['<rootDir>/.nx', '<rootDir>/dist'],
+  testTimeout: 120_000,
+  // An end-to-end test is a dozen processes, so more workers only starve each other.
+  maxWorkers: 2,
+};

@@ -1,0 +1,336 @@
+import {
+  ALL_REPLICAS,
+  claimedSender,
+  inboxSubjects,
+  messageOf,
+  parseEnvelope,
+  replicaOf,
+  replicaParty,
+  seal,
+  subjectOf,
+  subjectRoot,
+} from '@fastbft/wire';
+import type { Draft, DropReason, MessageType, Party, Received } from '@fastbft/wire';
+import type { Signer, Verifier } from '@fastbft/wire';
+import type { Actor, Address, Effect, Event, Mail, RuntimeEvent, SystemMail } from './actor';
+import { Inbox } from './inbox';
+import type { Arrival } from './inbox';
+import { Journal } from './journal';
+import { LocalLink } from './local-link';
+import type { Letter } from './local-link';
+import type { Bus, Clock, Store } from './ports';
+import { Timers } from './timers';
+
+export interface RuntimeOptions<Own extends Event> {
+  readonly party: Party;
+  readonly signer: Signer;
+  readonly verifier: Verifier;
+  readonly bus: Bus;
+  readonly clock: Clock;
+  /** A client has none. */
+  readonly store?: Store;
+  /** Differs at every start of the process. At most 48 characters. */
+  readonly nonce: string;
+  /** Builds the actors from durable state. `session` differs at every call. */
+  readonly createActors: (session: string) => Record<Address, Actor>;
+  /** Who gets each type of envelope. Other types are dropped. */
+  readonly routes: Partial<Record<MessageType, readonly Address[]>>;
+  /** Addresses outside the actor system. They get their mail once the turn is durable. */
+  readonly ports?: Record<Address, (mail: Mail) => void>;
+  /** Sends the actors' mail to each other through this bus, which must echo. */
+  readonly actorBus?: Bus;
+  readonly onEvent: (event: Own | RuntimeEvent) => void;
+  /** The runtime has stopped for good: the disk failed, or the actors keep crashing. */
+  readonly onFailure: (error: Error) => void;
+}
+
+export interface RuntimeCounters {
+  received: number;
+  sent: number;
+  signatures: number;
+  syncs: number;
+}
+
+const ARRIVALS_PER_TURN = 512;
+const MAX_CRASHES = 3;
+const CRASH_WINDOW_MS = 10_000;
+const LINK: Address = 'link';
+
+/**
+ * Runs one node's actors in turns. A turn delivers the mail that is ready, syncs the log once,
+ * signs once, and only then sends.
+ */
+export class Runtime<Own extends Event = Event> {
+  readonly counters: RuntimeCounters = { received: 0, sent: 0, signatures: 0, syncs: 0 };
+  private actors = new Map<Address, Actor>();
+  private letters: Letter[] = [];
+  private outgoing: { draft: Draft; subject?: string }[] = [];
+  private forPorts: Letter[] = [];
+  private link: LocalLink | undefined;
+  private unsubscribe: (() => void)[] = [];
+  private crashesAtMs: number[] = [];
+  /** Counts the builds of the actors, so that nothing meant for one reaches the next. */
+  private generation = 0;
+  private storesInFlight = 0;
+  private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
+  private turnScheduled = false;
+  private readonly inbox: Inbox;
+  private readonly journal: Journal;
+  private readonly timers: Timers;
+
+  constructor(private readonly options: RuntimeOptions<Own>) {
+    this.inbox = new Inbox(new Set(options.verifier.cluster.replicaIds.map(replicaParty)));
+    this.journal = new Journal(options.store?.log);
+    this.timers = new Timers(options.clock, (address, name) => {
+      if (address === LINK) this.resendOwnMail();
+      else this.tell(address, { type: 'timer', name });
+    });
+  }
+
+  start(): void {
+    const { bus, actorBus, verifier, party } = this.options;
+    this.unsubscribe = inboxSubjects(verifier.cluster, party).map((pattern) =>
+      bus.subscribe(pattern, (subject, bytes) => this.onArrival(subject, bytes)),
+    );
+    if (actorBus) {
+      const pattern = `${subjectRoot(verifier.cluster)}.actor.${party}.>`;
+      this.unsubscribe.push(actorBus.subscribe(pattern, (_, bytes) => this.onOwnMail(bytes)));
+    }
+    this.scheduleTurn();
+  }
+
+  /** Mails an actor from outside. */
+  tell<Sent extends Mail>(to: Address, mail: Sent): void {
+    if (this.phase === 'stopped') return;
+    this.letters.push({ to, mail });
+    this.scheduleTurn();
+  }
+
+  /** Signs and sends a message from outside the actors, such as the answer to a query. */
+  send(draft: Draft): void {
+    if (this.phase === 'stopped') return;
+    this.outgoing.push({ draft });
+    this.scheduleTurn();
+  }
+
+  /** Stops at once, as a crash would. */
+  halt(): void {
+    this.phase = 'stopped';
+    this.timers.clearAll();
+    for (const unsubscribe of this.unsubscribe.splice(0)) unsubscribe();
+  }
+
+  /** Finishes the turn, syncs what was waiting, and stops. */
+  stop(): void {
+    this.turn();
+    if (this.phase === 'stopped') return;
+    this.halt();
+    this.journal.sync();
+  }
+
+  private onArrival(subject: string, bytes: Uint8Array): void {
+    this.counters.received++;
+    if (this.inbox.offer(subject, bytes)) this.scheduleTurn();
+    else this.drop('overflow', claimedSender(subject));
+  }
+
+  private scheduleTurn(): void {
+    if (this.turnScheduled) return;
+    this.turnScheduled = true;
+    this.options.clock.defer(() => {
+      this.turnScheduled = false;
+      this.turn();
+    });
+  }
+
+  private turn(): void {
+    try {
+      // The new actors must not read state that is still being written.
+      if (this.phase === 'restarting' && this.storesInFlight === 0) this.build();
+      if (this.phase !== 'running') return;
+      const nowMs = this.options.clock.now();
+      this.deliverLetters(nowMs);
+      for (const arrival of this.inbox.take(ARRIVALS_PER_TURN)) {
+        if (this.phase !== 'running') break;
+        this.admit(arrival);
+        this.deliverLetters(nowMs);
+      }
+      this.flush();
+      if (this.inbox.size > 0 || this.letters.length > 0) this.scheduleTurn();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private build(): void {
+    const { createActors, nonce, actorBus, onEvent, verifier } = this.options;
+    this.journal.sync();
+    const session = `${nonce}.${this.generation}`;
+    this.actors = new Map(Object.entries(createActors(session)));
+    this.phase = 'running';
+    this.letters.unshift(...[...this.actors.keys()].map((to) => ({ to, mail: { type: 'start' } })));
+    if (actorBus) {
+      this.link = new LocalLink(session);
+      this.timers.set(LINK, 'resend', verifier.cluster.deltaMs);
+    }
+    if (this.generation > 0) onEvent({ type: 'restarted' });
+  }
+
+  private admit({ subject, sender, bytes }: Arrival): void {
+    const { cluster } = this.options.verifier;
+    const envelope = parseEnvelope(bytes, cluster);
+    if (typeof envelope === 'string') this.drop(envelope, sender);
+    else if (subjectOf(envelope, cluster) !== subject) this.drop('wrong-subject', sender);
+    else if (!this.route(envelope)) this.drop('invalid', sender);
+  }
+
+  private route(envelope: Received): boolean {
+    const addresses = this.options.routes[envelope.type];
+    const mail: SystemMail = { type: 'envelope', envelope };
+    for (const to of addresses ?? []) this.letters.push({ to, mail });
+    return addresses !== undefined;
+  }
+
+  private deliverLetters(nowMs: number): void {
+    // Mail that is sent meanwhile joins the end of this same array.
+    const letters = this.letters;
+    for (const letter of letters) {
+      const actor = this.actors.get(letter.to);
+      if (!actor) {
+        if (this.options.ports?.[letter.to]) this.forPorts.push(letter);
+        continue;
+      }
+      let effects: readonly Effect[];
+      try {
+        effects = actor.receive(letter.mail, nowMs);
+      } catch (error) {
+        return this.supervise(letter.to, error, nowMs);
+      }
+      for (const effect of effects) this.apply(letter.to, effect);
+      if (this.phase !== 'running') return;
+    }
+    letters.length = 0;
+  }
+
+  private apply(from: Address, effect: Effect): void {
+    if (this.phase !== 'running') return;
+    switch (effect.type) {
+      case 'send':
+        return void this.outgoing.push({ draft: effect.draft });
+      case 'tell':
+        return this.post({ to: effect.to, mail: effect.mail });
+      case 'persist':
+        return this.journal.add(effect.record, effect.urgent);
+      case 'truncate':
+        return this.options.store!.log.truncate(effect.through);
+      case 'trustLog':
+        this.journal.sync();
+        return this.options.store!.log.trust();
+      case 'store':
+        return this.writeState(from, effect);
+      case 'timer':
+        return this.timers.set(from, effect.name, effect.delayMs);
+      case 'spawn':
+        this.actors.set(effect.address, effect.actor);
+        return void this.letters.push({ to: effect.address, mail: { type: 'start' } });
+      case 'stop':
+        this.actors.delete(effect.address);
+        return this.timers.clear(effect.address);
+      case 'restart':
+        return this.restart();
+      case 'emit':
+        return this.options.onEvent(effect.event as Own);
+    }
+  }
+
+  private post(letter: Letter): void {
+    if (!this.link || this.options.ports?.[letter.to]) return void this.letters.push(letter);
+    try {
+      this.sendOwnMail(letter.to, this.link.wrap(letter));
+    } catch (error) {
+      this.supervise(LINK, error, this.options.clock.now());
+    }
+  }
+
+  private sendOwnMail(to: Address, body: Draft<'Local'>['body']): void {
+    const { party, verifier } = this.options;
+    const subject = `${subjectRoot(verifier.cluster)}.actor.${party}.${to}`;
+    this.outgoing.push({ draft: { type: 'Local', to: party, body }, subject });
+  }
+
+  private resendOwnMail(): void {
+    for (const { to, body } of this.link!.overdue()) this.sendOwnMail(to, body);
+    this.timers.set(LINK, 'resend', this.options.verifier.cluster.deltaMs);
+    this.scheduleTurn();
+  }
+
+  private onOwnMail(bytes: Uint8Array): void {
+    const { party, verifier } = this.options;
+    const message = verifier.openNested(Buffer.from(bytes), 'Local');
+    if (message?.from !== party) return this.drop('forged', party);
+    for (const { to, mail } of this.link?.unwrap(message.body) ?? []) this.tell(to, mail);
+  }
+
+  private writeState(owner: Address, { writes, done }: Effect & { type: 'store' }): void {
+    const { generation } = this;
+    this.storesInFlight++;
+    this.options.store!.state.write(writes, (error) => {
+      this.storesInFlight--;
+      if (error) this.fail(error);
+      else if (generation === this.generation) this.tell(owner, done);
+      else this.scheduleTurn();
+    });
+  }
+
+  private flush(): void {
+    const { party, signer, verifier, bus, actorBus, ports } = this.options;
+    if (this.phase === 'stopped') return;
+    if (this.journal.syncIfDue()) this.counters.syncs++;
+
+    const outgoing = this.outgoing.splice(0);
+    const drafts = outgoing.map(({ draft }) => draft);
+    const sealed = seal(drafts, party, verifier.cluster, signer);
+    if (sealed[0]) {
+      this.counters.signatures++;
+      verifier.trustOwn(sealed[0], signer.publicKey);
+    }
+    const group = replicaOf(party) === undefined ? party : ALL_REPLICAS;
+    sealed.forEach((envelope, index) => {
+      const { subject } = outgoing[index]!;
+      this.counters.sent++;
+      if (subject) return actorBus!.publish(subject, envelope.bytes);
+      // A node's messages to itself are published too, so that an observer sees the whole story.
+      bus.publish(subjectOf(envelope, verifier.cluster), envelope.bytes);
+      if (envelope.to === party || envelope.to === group) this.route(envelope);
+    });
+    for (const { to, mail } of this.forPorts.splice(0)) ports![to]!(mail);
+  }
+
+  /** An actor's memory is suspect once it has thrown, and the others' depend on it. */
+  private supervise(actor: Address, error: unknown, nowMs: number): void {
+    const stack = error instanceof Error ? error.stack : undefined;
+    this.options.onEvent({ type: 'crashed', actor, error: stack ?? messageOf(error) });
+    this.crashesAtMs = [...this.crashesAtMs.filter((at) => at > nowMs - CRASH_WINDOW_MS), nowMs];
+    if (this.options.store && this.crashesAtMs.length < MAX_CRASHES) return this.restart();
+    this.fail(new Error(`the ${actor} actor crashed: ${messageOf(error)}`, { cause: error }));
+  }
+
+  private restart(): void {
+    this.phase = 'restarting';
+    this.generation++;
+    this.timers.clearAll();
+    this.letters = [];
+    this.link = undefined;
+    this.scheduleTurn();
+  }
+
+  private fail(error: unknown): void {
+    if (this.phase === 'stopped') return;
+    this.halt();
+    this.options.onFailure(error instanceof Error ? error : new Error(messageOf(error)));
+  }
+
+  private drop(reason: DropReason, from: string): void {
+    this.options.onEvent({ type: 'dropped', reason, from });
+  }
+}

@@ -1,0 +1,29 @@
+import type { Decision, Dependencies, Id, ReplicaId, Tag, View } from '@fastbft/wire';
+
+/** A replica's account of itself, for operators. It is plain JSON. */
+export interface ReplicaDescription {
+  readonly open: Tag;
+  readonly stable: Tag;
+  /** Whether it abstains in its newest tag, after losing its votes. */
+  readonly muted: boolean;
+  readonly unfinished: number;
+  readonly held: number;
+  /** Peers that have sent no heartbeat of late. */
+  readonly silent: readonly ReplicaId[];
+}
+
+/** One replica's account of one instance. It is plain JSON. */
+export interface InstanceDescription {
+  readonly id: Id;
+  readonly phase: 'refused' | 'voting' | 'recovering' | 'committed' | 'ordered' | 'noop' | 'void';
+  readonly client: string | null;
+  readonly reads: readonly string[];
+  readonly writes: readonly string[];
+  readonly view: View;
+  readonly fastVotes: readonly { replica: ReplicaId; value: Dependencies }[];
+  readonly votes: readonly { replica: ReplicaId; view: View; value: Decision }[];
+  /** The view of the certificate, 0 for the fast path, and the value. */
+  readonly decided: { readonly view: View; readonly value: Decision } | null;
+  /** Unfinished instances that this one's recovery or execution waits for. */
+  readonly waitingFor: readonly Id[];
+}

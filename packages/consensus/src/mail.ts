@@ -1,0 +1,120 @@
+import type { Command, Decision, Dependencies, Id, ReplicaId } from '@fastbft/wire';
+import type { StableCheckpoint, Tag, View } from '@fastbft/wire';
+import type { InstanceDescription, ReplicaDescription } from './description';
+
+/** A command of a checkpointed tag, with all that later votes need to know of it. */
+export interface HistoryEntry {
+  readonly id: Id;
+  readonly reads: readonly string[];
+  readonly writes: readonly string[];
+}
+
+/** The state on disk that a node starts from. */
+export interface Baseline {
+  /** Absent at genesis. */
+  readonly stable: StableCheckpoint | undefined;
+  /** The commands that executed in the checkpoint's tag, conflicting ones in their order. */
+  readonly history: readonly HistoryEntry[];
+}
+
+export type ReplicaMail =
+  /** From the executor: these commands now have their place, in this order. Noops are left out. */
+  | { readonly type: 'ordered'; readonly ids: readonly Id[] }
+  | { readonly type: 'open'; readonly tag: Tag }
+  | { readonly type: 'close'; readonly tag: Tag }
+  /** This node holds the state of the stable checkpoint `epoch`. */
+  | { readonly type: 'checkpointed'; readonly epoch: Tag }
+  | { readonly type: 'unmute'; readonly after: Tag }
+  /** From the recovery actor, which wants a `settled` for this pair. */
+  | { readonly type: 'watch'; readonly waiter: Id; readonly wait: Id }
+  /** From the host, which gets a `description` with the same token. */
+  | { readonly type: 'describe'; readonly token: string; readonly id: Id | null };
+
+/** A valid `Status`. Within one view, two values have the same label if they are the same set. */
+export interface LabelledStatus {
+  readonly replica: ReplicaId;
+  readonly bytes: Uint8Array;
+  readonly fastVote: { readonly label: number; readonly value: Dependencies };
+  readonly vote: { readonly label: number; readonly value: Decision } | null;
+}
+
+/** A valid `ValidateOk`. */
+export interface Validation {
+  readonly replica: ReplicaId;
+  readonly bytes: Uint8Array;
+  readonly value: Dependencies;
+  readonly waits: readonly Id[];
+}
+
+export type CoordinatorMail =
+  | { readonly type: 'status'; readonly status: LabelledStatus }
+  | { readonly type: 'validation'; readonly validation: Validation }
+  | { readonly type: 'released'; readonly wait: Id; readonly refutes: boolean };
+
+export type RecoveryMail =
+  | { readonly type: 'await'; readonly waiter: Id; readonly view: View; readonly waits: Id[] }
+  /** The instance `wait` has its outcome, which may leave `waiter` out of its dependencies. */
+  | { readonly type: 'settled'; readonly waiter: Id; readonly wait: Id; readonly omits: boolean }
+  /** The coordinator of this view has stopped. */
+  | { readonly type: 'abandon'; readonly waiter: Id; readonly view: View };
+
+/**
+ * The replica sends each outcome once per start of the actors, and only for the two tags after
+ * the stable checkpoint. So every tag up to a command's own less two has executed already.
+ */
+export type ExecutorMail =
+  /**
+   * `dependencies` leaves out those that anchors stand for, which have been ordered. An id among
+   * them whose tag is checkpointed needs no waiting for.
+   */
+  | { readonly type: 'committed'; readonly command: Command; readonly dependencies: readonly Id[] }
+  | { readonly type: 'noop'; readonly id: Id }
+  /** Every id with this tag that is not a member is void. */
+  | { readonly type: 'closed'; readonly tag: Tag; readonly members: readonly Id[] }
+  /** The client resent a committed request: send its `Reply` again, or `Forgotten`. */
+  | { readonly type: 'resent'; readonly id: Id; readonly client: string }
+  /** What the executor `computed` is stable. Make it the baseline on disk, then say `installed`. */
+  | { readonly type: 'stabilize'; readonly stable: StableCheckpoint };
+
+export type TransferMail =
+  /**
+   * Fetch this checkpoint's state and history, make them the baseline on disk, and restart the
+   * actors. It is sent again for each later checkpoint, until the node catches up either way.
+   */
+  | { readonly type: 'fetch'; readonly stable: StableCheckpoint }
+  /** These peers, f+1 or more, signed another state for `epoch`. Find out where it differs. */
+  | { readonly type: 'diagnose'; readonly epoch: Tag; readonly peers: readonly ReplicaId[] };
+
+export type EpochMail =
+  /** From the replica, or the host: `tag` should end. Null means the newest, whichever it is. */
+  | { readonly type: 'wantTurn'; readonly tag: Tag | null }
+  /** From the executor, once all of the tag after the stable checkpoint has executed. */
+  | {
+      readonly type: 'computed';
+      readonly epoch: Tag;
+      readonly stateHash: string;
+      readonly historyHash: string;
+    }
+  | { readonly type: 'installed'; readonly epoch: Tag };
+
+export interface DescriptionMail {
+  readonly type: 'description';
+  readonly token: string;
+  readonly replica: ReplicaDescription;
+  readonly instance: InstanceDescription | null;
+}
+
+export type CoordinatorAddress = `coordinator.${string}`;
+export const coordinatorAddress = (id: Id, view: View): CoordinatorAddress =>
+  `coordinator.${id}.${view}`;
+
+/** Which mail each address of a node takes. `host` is a port: the program around the actors. */
+export interface NodeMail {
+  replica: ReplicaMail;
+  recovery: RecoveryMail;
+  executor: ExecutorMail;
+  transfer: TransferMail;
+  epoch: EpochMail;
+  host: DescriptionMail;
+  [coordinator: CoordinatorAddress]: CoordinatorMail;
+}

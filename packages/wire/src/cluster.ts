@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import { digestOf, digestSchema, fromBase64 } from './bytes';
+import { ConfigurationError } from './errors';
+import { asReplicaId, asTag, nameSchema, tagOf } from './ids';
+import type { Id, ReplicaId, Tag, View } from './ids';
+import { LIMITS } from './limits';
+
+export const protocolSchema = z.enum(['5f+1', '7f+1']);
+export type Protocol = z.infer<typeof protocolSchema>;
+
+/** What one tag may hold. A single client may use half of each cap. */
+export const epochSettingsSchema = z.strictObject({
+  commands: z.int().min(2).max(65_536),
+  keys: z.int().min(2 * LIMITS.keysPerCommand),
+  bytes: z.int().min(2 * LIMITS.clientEnvelopeBytes),
+  /** For how many epochs an idempotency key is remembered. */
+  idempotencySpan: z.int().min(2),
+});
+export type EpochSettings = z.infer<typeof epochSettingsSchema>;
+
+export const DEFAULT_EPOCH_SETTINGS: EpochSettings = {
+  commands: 4096,
+  keys: 131_072,
+  bytes: 64 * 1024 * 1024,
+  idempotencySpan: 1024,
+};
+export const DEFAULT_DELTA_MS = 100;
+export const DEFAULT_ON_REFUTED = 'union';
+
+/** All that members must agree on. Its hash is the cluster's id, which every signature covers. */
+export const identitySchema = z.strictObject({
+  name: nameSchema,
+  protocol: protocolSchema,
+  onRefuted: z.enum(['noop', 'union']),
+  machine: z.strictObject({ name: z.string().min(1).max(128), version: z.int().min(0) }),
+  /** The public key that signs clients' credentials. */
+  authority: digestSchema,
+  /** The replicas' public keys, by id. */
+  replicas: z.array(digestSchema).max(LIMITS.replicas),
+  epoch: epochSettingsSchema,
+  /** The backup that seeded this cluster, or null if it started empty. */
+  genesis: z.strictObject({ epoch: z.int().min(0), stateHash: digestSchema }).nullable(),
+});
+export type Identity = z.infer<typeof identitySchema>;
+
+export interface Cluster extends Identity {
+  readonly id: string;
+  /** Δ, the assumed bound on a message's delay. It only sets timers. */
+  readonly deltaMs: number;
+  readonly n: number;
+  readonly f: number;
+  /** Q = n − f. */
+  readonly quorum: number;
+  /** T = n − 3f: how many of a quorum must show a value that may have committed. */
+  readonly threshold: number;
+  readonly replicaIds: readonly ReplicaId[];
+  readonly replicaKeys: readonly Uint8Array[];
+  /** The checkpoint that the cluster starts from. The first tag is the one after. */
+  readonly genesisEpoch: Tag;
+  /** The most commands that a close can admit: ⌈QB/T⌉. */
+  readonly maxMembers: number;
+  /** L: the most ids in a fast vote or a set of waits. A union has at most Q·L. */
+  readonly maxDependencies: number;
+  /** The largest valid envelope: a proposal whose every status is as large as can be. */
+  readonly maxEnvelopeBytes: number;
+}
+
+const ENCODED_ID_BYTES = 54;
+
+/** The most faults that `n` replicas tolerate. Throws if that is none. */
+export function faultsTolerated(n: number, protocol: Protocol): number {
+  const factor = protocol === '5f+1' ? 5 : 7;
+  if (n > factor) return Math.floor((n - 1) / factor);
+  throw new ConfigurationError(
+    `${n} replicas tolerate no fault under ${protocol}: use at least ${factor + 1}`,
+  );
+}
+
+export function createCluster(settings: Identity, deltaMs: number): Cluster {
+  // Parsing also puts the fields in one order, so the hash does not depend on the file's.
+  const identity = identitySchema.parse(settings);
+  const n = identity.replicas.length;
+  const f = faultsTolerated(n, identity.protocol);
+  if (new Set(identity.replicas).size < n) {
+    throw new ConfigurationError('two replicas have the same public key: give each its own');
+  }
+  const quorum = n - f;
+  const threshold = n - 3 * f;
+  const maxMembers = Math.ceil((quorum * identity.epoch.commands) / threshold);
+  const maxDependencies = 2 * (identity.epoch.commands + maxMembers);
+  const maxIds = maxDependencies * quorum * (2 * quorum + 3);
+  return {
+    ...identity,
+    id: digestOf(`fastbft cluster ${JSON.stringify(identity)}`),
+    deltaMs,
+    n,
+    f,
+    quorum,
+    threshold,
+    replicaIds: identity.replicas.map((_, index) => asReplicaId(index)),
+    replicaKeys: identity.replicas.map(fromBase64),
+    genesisEpoch: asTag(identity.genesis?.epoch ?? 0),
+    maxMembers,
+    maxDependencies,
+    maxEnvelopeBytes: maxIds * ENCODED_ID_BYTES + 2 * LIMITS.replyBytes,
+  };
+}
+
+/** (hash(id) + v) mod n. The tag is added so that closes, which have no hash, rotate too. */
+export function coordinatorOf(id: Id, view: View, cluster: Cluster): ReplicaId {
+  let hash: number = tagOf(id);
+  for (let at = 9; at < 13; at++) hash = hash * 131 + id.charCodeAt(at);
+  return asReplicaId((hash + view) % cluster.n);
+}

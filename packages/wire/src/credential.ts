@@ -1,0 +1,36 @@
+import { z } from 'zod';
+import { digestSchema, fromBase64, toBase64 } from './bytes';
+import { nameSchema } from './ids';
+import type { SignatureScheme, Signer } from './signatures';
+
+/** The public half of a client's credential: the cluster's authority vouches for a key. */
+export const credentialSchema = z.strictObject({
+  name: nameSchema,
+  /** An `admin` may also revoke clients. */
+  role: z.enum(['client', 'admin']),
+  publicKey: digestSchema,
+  signature: z.string().regex(/^[\w-]{86}$/),
+});
+export type Credential = z.infer<typeof credentialSchema>;
+export type Role = Credential['role'];
+
+type Claim = Omit<Credential, 'signature'>;
+
+const statement = ({ name, role, publicKey }: Claim): Uint8Array =>
+  Buffer.from(`fastbft credential 1 ${name} ${role} ${publicKey}`);
+
+export function issueCredential(claim: Claim, authority: Signer): Credential {
+  const { name, role, publicKey } = claim;
+  return { name, role, publicKey, signature: toBase64(authority.sign(statement(claim))) };
+}
+
+export function isValidCredential(
+  credential: Credential,
+  authority: string,
+  scheme: SignatureScheme,
+): boolean {
+  return (
+    scheme.verify(fromBase64(credential.signature), statement(credential), fromBase64(authority)) &&
+    scheme.isValidKey(fromBase64(credential.publicKey))
+  );
+}

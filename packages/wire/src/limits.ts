@@ -1,0 +1,20 @@
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+/** Limits that are the same in every cluster. `docs/limits.md` explains them. */
+export const LIMITS = {
+  replicas: 64,
+  keyBytes: KiB,
+  /** An encoded value or result: 256 KiB of data fits with room to spare. */
+  valueBytes: 320 * KiB,
+  operationBytes: 704 * KiB,
+  keysPerOperation: 512,
+  operationsPerCommand: 1024,
+  keysPerCommand: 2048,
+  /** A command's keys and payload. */
+  commandBytes: 832 * KiB,
+  /** A whole envelope from a client, with its credential and proof. */
+  clientEnvelopeBytes: 896 * KiB,
+  /** The results of one command. */
+  replyBytes: 4 * MiB,
+} as const;

@@ -1,0 +1,143 @@
+import { z } from 'zod';
+import { bytesSchema, digestSchema } from './bytes';
+import { credentialSchema } from './credential';
+import { countSchema, idSchema, isCommandId, isSortedSet, tagSchema, viewSchema } from './ids';
+import type { Id } from './ids';
+import { LIMITS } from './limits';
+import { transferBodies } from './transfer-messages';
+
+/** The most ids in one `Fetch`, `Heartbeat` or `Progress`. */
+export const IDS_PER_PAGE = 1024;
+
+const idSet = z.custom<Id[]>(
+  (ids) => Array.isArray(ids) && ids.every(isCommandId) && isSortedSet(ids),
+);
+const idPage = z.array(idSchema).max(IDS_PER_PAGE);
+/** Whole signed envelopes, nested as evidence. */
+const envelopes = z.array(bytesSchema).max(LIMITS.replicas);
+const empty = z.strictObject({});
+
+/** A dependency set as votes carry it. A close's list and its members are `explicit` alone. */
+export const dependenciesSchema = z.strictObject({ anchors: idSet, explicit: idSet });
+export type Dependencies = z.infer<typeof dependenciesSchema>;
+
+/** What an instance decides: its command's dependencies, or null for noop. */
+export const valueSchema = dependenciesSchema.nullable();
+export type Decision = z.infer<typeof valueSchema>;
+
+export const checkpointSchema = z.strictObject({
+  epoch: tagSchema,
+  stateHash: digestSchema,
+  historyHash: digestSchema,
+  membershipHash: digestSchema,
+  previousHash: digestSchema,
+});
+export type Checkpoint = z.infer<typeof checkpointSchema>;
+
+/** A stretch of the sender's commit order. Positions count from its last start, `boot`. */
+const progress = z.strictObject({
+  boot: z.string().max(64),
+  /** The sender has forgotten the positions before this one. */
+  first: countSchema,
+  from: countSchema,
+  ids: idPage,
+});
+
+/** Messages about one instance. Their envelope names it, and the view. */
+const instanceBodies = {
+  Request: z.strictObject({
+    credential: credentialSchema,
+    attempt: countSchema,
+    /** An encoded `Content`, the same in every attempt. */
+    content: bytesSchema,
+    /** Shows that the attempt before this one will never execute. */
+    proof: envelopes,
+  }),
+  /** A client's `Request`, passed on by a replica. */
+  Forward: z.strictObject({ request: bytesSchema }),
+  FastVote: dependenciesSchema,
+  Status: z.strictObject({
+    fastVote: dependenciesSchema,
+    vote: z.strictObject({ view: viewSchema, value: valueSchema }).nullable(),
+  }),
+  Validate: z.strictObject({ value: dependenciesSchema, statuses: envelopes }),
+  ValidateOk: z.strictObject({ value: dependenciesSchema, waits: idSet }),
+  Propose: z.strictObject({
+    value: valueSchema,
+    statuses: envelopes,
+    validations: envelopes,
+    refuter: z.custom<Id>(isCommandId).nullable(),
+  }),
+  Vote: z.strictObject({ value: valueSchema }),
+  ViewChange: empty,
+  /** f+1 `ViewChange` messages for the view before the envelope's. */
+  NewView: z.strictObject({ viewChanges: envelopes }),
+  /** A commit certificate. A client is sent one only for a noop. */
+  Commit: z.strictObject({ votes: envelopes }),
+  Reply: z.strictObject({ results: bytesSchema }),
+  /** The sender will never vote on time on this id, nor list it. */
+  Refusal: z.strictObject({ reason: z.enum(['closed', 'full', 'overtaken']) }),
+  /** This id will never execute. */
+  Void: empty,
+  /** The sender no longer knows what became of this id. */
+  Forgotten: empty,
+};
+
+/** Messages about no one instance. */
+const nodeBodies = {
+  /** A client asks for an `Announce`. */
+  Hello: z.strictObject({ credential: credentialSchema }),
+  Announce: z.strictObject({ open: tagSchema }),
+  Heartbeat: z.strictObject({
+    open: tagSchema,
+    stable: tagSchema,
+    /** The sender lost its votes, and casts none in tags up to this one. */
+    mutedThrough: tagSchema,
+    progress,
+  }),
+  Sync: z.strictObject({ from: countSchema }),
+  Progress: progress,
+  Fetch: z.strictObject({ requests: idPage, certificates: idPage }),
+  /** Asks for `tag` to open. */
+  Ask: z.strictObject({ tag: tagSchema }),
+  /** The f+1 asks that opened a tag. */
+  Turn: z.strictObject({ asks: envelopes }),
+  Checkpoint: checkpointSchema,
+  /** The Q `Checkpoint` messages that make one stable. */
+  Stable: z.strictObject({ certificate: envelopes }),
+  Rejoin: z.strictObject({ nonce: z.string().max(64) }),
+  /** Answers a `Rejoin` with the sender's stable certificate, which is empty at genesis. */
+  RejoinOk: z.strictObject({ nonce: z.string().max(64), certificate: envelopes }),
+  /** An operator's question, as JSON. The replica's service answers it, not the protocol. */
+  Query: z.strictObject({
+    credential: credentialSchema,
+    nonce: z.string().max(64),
+    json: z.string().max(4096),
+  }),
+  Report: z.strictObject({ nonce: z.string().max(64), json: z.string(), data: bytesSchema }),
+  /** Mail between the actors of one node, when it crosses the broker. */
+  Local: z.strictObject({ session: z.string().max(96), sequence: countSchema, mail: bytesSchema }),
+  ...transferBodies,
+};
+
+export const bodySchemas = { ...instanceBodies, ...nodeBodies };
+export type MessageType = keyof typeof bodySchemas;
+export type Body<Type extends MessageType> = z.infer<(typeof bodySchemas)[Type]>;
+
+export const isMessageType = (value: unknown): value is MessageType =>
+  typeof value === 'string' && Object.hasOwn(bodySchemas, value);
+export const isInstanceType = (type: MessageType): boolean => Object.hasOwn(instanceBodies, type);
+/** Clients send these, with their credential in the body. Only replicas send the rest. */
+export const isClientType = (type: MessageType): boolean =>
+  type === 'Request' || type === 'Hello' || type === 'Query';
+
+/** The types whose view is at least 1. Every other has view 0. */
+export const RECOVERY_TYPES: ReadonlySet<MessageType> = new Set([
+  'Status',
+  'Validate',
+  'ValidateOk',
+  'Propose',
+  'Vote',
+  'ViewChange',
+  'NewView',
+]);

@@ -1,0 +1,2 @@
+/** Messages with which replicas compare and transfer state. */
+export const transferBodies = {};
