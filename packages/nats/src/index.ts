@@ -1,0 +1,2 @@
+export * from './login';
+export * from './service';
