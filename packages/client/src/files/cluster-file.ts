@@ -1,0 +1,104 @@
+import { join, resolve } from 'node:path';
+import {
+  ConfigurationError,
+  DEFAULT_DELTA_MS,
+  DEFAULT_EPOCH_SETTINGS,
+  DEFAULT_ON_REFUTED,
+  LIMITS,
+  createCluster,
+  digestSchema,
+  ed25519,
+  fromBase64,
+  identitySchema,
+  messageOf,
+} from '@fastbft/wire';
+import type { Cluster } from '@fastbft/wire';
+import { z } from 'zod';
+import { parseDocument, readJsonFile, versionSchema, writeJsonFile } from './json-file';
+import { clusterNetworkFields, replicaNetworkFields } from './network-settings';
+
+export const DEFAULT_DIR = '.fastbft';
+
+const identity = identitySchema.shape;
+
+export const clusterFileSchema = z.strictObject({
+  version: versionSchema,
+  name: identity.name,
+  protocol: identity.protocol,
+  onRefuted: identity.onRefuted.default(DEFAULT_ON_REFUTED),
+  deltaMs: z.number().min(1).max(60_000).default(DEFAULT_DELTA_MS),
+  /** `file` is relative to the cluster's folder. The key-value machine has none. */
+  machine: identity.machine.extend({ file: z.string().min(1).optional() }),
+  authority: identity.authority,
+  replicas: z
+    .array(z.strictObject({ id: z.int().min(0), publicKey: digestSchema, ...replicaNetworkFields }))
+    .max(LIMITS.replicas),
+  epoch: identity.epoch.default(DEFAULT_EPOCH_SETTINGS),
+  genesis: identity.genesis.default(null),
+  ...clusterNetworkFields,
+});
+export type ClusterFile = z.infer<typeof clusterFileSchema>;
+/** A cluster file in which the settings that have defaults may be left out. */
+export type ClusterSettings = z.input<typeof clusterFileSchema>;
+
+/** A cluster's folder, with its checked cluster.json. */
+export interface ClusterFolder {
+  /** An absolute path. */
+  readonly dir: string;
+  readonly file: ClusterFile;
+  readonly cluster: Cluster;
+}
+
+export const clusterPath = (dir: string): string => join(dir, 'cluster.json');
+
+function checkMembers({ authority, replicas }: ClusterFile): void {
+  const isValid = (key: string): boolean => ed25519.isValidKey(fromBase64(key));
+  if (!isValid(authority)) throw new Error('"authority" is not a valid Ed25519 public key');
+  replicas.forEach(({ id, publicKey }, index) => {
+    if (id !== index) {
+      throw new Error(`"replicas[${index}].id" is ${id}: list the replicas in order, from id 0`);
+    }
+    if (!isValid(publicKey)) {
+      throw new Error(`"replicas[${index}].publicKey" is not a valid Ed25519 public key`);
+    }
+  });
+}
+
+/** The cluster that a file describes. Throws if its keys or its size will not do. */
+export function clusterOf(file: ClusterFile): Cluster {
+  const { name, protocol, onRefuted, authority, epoch, genesis } = file;
+  const machine = { name: file.machine.name, version: file.machine.version };
+  const replicas = file.replicas.map(({ publicKey }) => publicKey);
+  try {
+    checkMembers(file);
+    return createCluster(
+      { name, protocol, onRefuted, machine, authority, replicas, epoch, genesis },
+      file.deltaMs,
+    );
+  } catch (error) {
+    throw new ConfigurationError(messageOf(error));
+  }
+}
+
+export function readCluster(dir: string = DEFAULT_DIR): ClusterFolder {
+  const path = clusterPath(dir);
+  const advice = 'run "fastbft init" or "fastbft dev", or give the cluster\'s folder with --dir';
+  const file = readJsonFile(path, clusterFileSchema, advice);
+  try {
+    return { dir: resolve(dir), file, cluster: clusterOf(file) };
+  } catch (error) {
+    throw new ConfigurationError(`${path}: ${messageOf(error)}`);
+  }
+}
+
+/** Checks the settings and writes cluster.json with every default spelt out. Never overwrites. */
+export function writeCluster(dir: string, settings: ClusterSettings): ClusterFolder {
+  const file = parseDocument(settings, clusterFileSchema, 'the new cluster');
+  const cluster = clusterOf(file);
+  writeJsonFile(clusterPath(dir), file);
+  return { dir: resolve(dir), file, cluster };
+}
+
+/** Where the cluster's machine is, or undefined if the cluster file names no file for it. */
+export const machinePath = ({ dir, file }: ClusterFolder): string | undefined =>
+  file.machine.file === undefined ? undefined : resolve(dir, file.machine.file);

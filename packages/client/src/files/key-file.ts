@@ -1,0 +1,75 @@
+import { join } from 'node:path';
+import {
+  ConfigurationError,
+  digestSchema,
+  fromBase64,
+  generateSeed,
+  signerFromSeed,
+  toBase64,
+} from '@fastbft/wire';
+import type { Signer } from '@fastbft/wire';
+import { z } from 'zod';
+import { clusterPath } from './cluster-file';
+import type { ClusterFolder } from './cluster-file';
+import { FILE_VERSION, readJsonFile, versionSchema, writeJsonFile } from './json-file';
+import { loginFields } from './network-settings';
+
+export const keyFileSchema = z.strictObject({
+  version: versionSchema,
+  publicKey: digestSchema,
+  /** The secret. */
+  seed: digestSchema,
+  ...loginFields,
+});
+export type KeyFile = z.infer<typeof keyFileSchema>;
+export type LoadedKey = KeyFile & { readonly signer: Signer };
+
+export const authorityPath = (dir: string): string => join(dir, 'authority.key');
+export const replicaKeyPath = (dir: string, id: number): string =>
+  join(dir, `replica-${id}`, 'key.json');
+export const replicaDataPath = (dir: string, id: number): string =>
+  join(dir, `replica-${id}`, 'data');
+
+export function generateKey(): KeyFile {
+  const seed = generateSeed();
+  const publicKey = toBase64(signerFromSeed(seed).publicKey);
+  return { version: FILE_VERSION, publicKey, seed: toBase64(seed) };
+}
+
+export const signerOf = ({ seed }: { readonly seed: string }): Signer =>
+  signerFromSeed(fromBase64(seed));
+
+/** The signer for a file's seed, provided that it fits the public key beside it. */
+export function checkedSigner(seed: string, publicKey: string, path: string): Signer {
+  const signer = signerOf({ seed });
+  if (toBase64(signer.publicKey) === publicKey) return signer;
+  throw new ConfigurationError(`${path} is damaged: its seed does not fit its public key`);
+}
+
+export function writeKey(path: string, key: KeyFile): void {
+  writeJsonFile(path, key, { secret: true });
+}
+
+export function readKey(path: string, advice?: string): LoadedKey {
+  const key = readJsonFile(path, keyFileSchema, advice);
+  return { ...key, signer: checkedSigner(key.seed, key.publicKey, path) };
+}
+
+export function readReplicaKey({ dir, cluster }: ClusterFolder, id: number): LoadedKey {
+  if (cluster.replicas[id] === undefined) {
+    throw new ConfigurationError(`there is no replica ${id}: ids go from 0 to ${cluster.n - 1}`);
+  }
+  const path = replicaKeyPath(dir, id);
+  const key = readKey(path, `put replica ${id}'s key there`);
+  if (key.publicKey === cluster.replicas[id]) return key;
+  throw new ConfigurationError(
+    `${path} is not the key that ${clusterPath(dir)} lists for replica ${id}: use that replica's own key file`,
+  );
+}
+
+export function readAuthority({ dir, cluster }: ClusterFolder): LoadedKey {
+  const path = authorityPath(dir);
+  const key = readKey(path, "run this where the cluster's authority key is kept");
+  if (key.publicKey === cluster.authority) return key;
+  throw new ConfigurationError(`${path} is not the authority that ${clusterPath(dir)} names`);
+}
