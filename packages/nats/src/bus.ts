@@ -1,0 +1,203 @@
+import type { Socket } from 'node:net';
+import type { Bus } from '@fastbft/actors';
+import { messageOf } from '@fastbft/wire';
+import type { Cluster } from '@fastbft/wire';
+import type { NatsConnection, Status } from 'nats';
+import { checkNatsUrl, dial } from './dial';
+import type { DialOptions } from './dial';
+import { Reassembler, fragmentsOf, isFragment, sizeLimits } from './fragments';
+
+export type BusEvent =
+  | { readonly type: 'disconnected'; readonly url: string }
+  | { readonly type: 'reconnected'; readonly url: string }
+  /** The broker refused something, or a subscriber threw. The bus goes on. */
+  | { readonly type: 'error'; readonly message: string };
+
+export interface BusOptions extends DialOptions {
+  /** Sets how large a message each sender may have reassembled. */
+  readonly cluster?: Cluster;
+  /** The same for senders that are not replicas, in place of a client's limit. */
+  readonly maxMessageBytes?: number;
+  /** While this much waits for the broker to read it, what is published is dropped. */
+  readonly maxBufferedBytes?: number;
+  /** After a move to another broker, tries the first this often, and returns once it answers. */
+  readonly returnToFirstMs?: number;
+  readonly onEvent?: (event: BusEvent) => void;
+}
+
+export interface BusCounters {
+  /** Messages not sent, because the broker was away or not reading. */
+  droppedOutgoing: number;
+  /** Fragments and unfinished messages that were malformed, too large or too many. */
+  droppedFragments: number;
+  reconnects: number;
+}
+
+/**
+ * The client library has no back-pressure, and waits for ever to flush to a frozen broker. Both
+ * need its socket, which it does not publish; nor can it be told which broker to try next.
+ * `bus.test.ts` fails if this shape changes.
+ */
+interface Internals {
+  readonly protocol: {
+    readonly connected: boolean;
+    readonly transport: { readonly socket?: Socket };
+    /** The brokers, in the order in which they will be tried. */
+    readonly servers: { getServers(): { readonly src: string }[] };
+    readonly server: { readonly src: string };
+  };
+}
+
+const DEFAULT_BUFFERED_BYTES = 32 * 1024 * 1024;
+const CLOSE_TIMEOUT_MS = 1000;
+
+/** The `Bus` port on core NATS. */
+export class NatsBus implements Bus {
+  readonly counters: BusCounters = { droppedOutgoing: 0, droppedFragments: 0, reconnects: 0 };
+  private readonly protocol: Internals['protocol'];
+  private readonly maxBufferedBytes: number;
+  private lastDialled: Internals['protocol']['transport'];
+  private returnTimer: NodeJS.Timeout | undefined;
+  private closed: Promise<void> | undefined;
+
+  constructor(
+    /** It stays the same object across reconnects. */
+    readonly connection: NatsConnection,
+    private readonly options: BusOptions,
+  ) {
+    this.protocol = (connection as unknown as Internals).protocol;
+    this.lastDialled = this.protocol.transport;
+    this.maxBufferedBytes = options.maxBufferedBytes ?? DEFAULT_BUFFERED_BYTES;
+    void this.watch();
+    this.scheduleReturn();
+  }
+
+  get connected(): boolean {
+    return this.protocol.connected && !this.connection.isClosed();
+  }
+
+  /** The broker in use, or the one being tried, as `host:port`. */
+  get url(): string {
+    return this.connection.getServer();
+  }
+
+  get bufferedBytes(): number {
+    return this.protocol.transport.socket?.writableLength ?? 0;
+  }
+
+  publish(subject: string, bytes: Uint8Array): void {
+    const maxPayload = this.connection.info?.max_payload;
+    if (!maxPayload || !this.protocol.connected || this.bufferedBytes >= this.maxBufferedBytes) {
+      this.counters.droppedOutgoing++;
+      return;
+    }
+    try {
+      if (bytes.length <= maxPayload && !isFragment(bytes)) this.connection.publish(subject, bytes);
+      else
+        for (const part of fragmentsOf(bytes, maxPayload)) this.connection.publish(subject, part);
+    } catch {
+      this.counters.droppedOutgoing++;
+    }
+  }
+
+  /** `bytes` may be a view of the socket's buffer: copy what you keep. */
+  subscribe(pattern: string, receive: (subject: string, bytes: Uint8Array) => void): () => void {
+    const limits = sizeLimits(this.options.cluster, this.options.maxMessageBytes);
+    const reassembler = new Reassembler(limits, () => this.counters.droppedFragments++);
+    const subscription = this.connection.subscribe(pattern, {
+      callback: (error, message) => {
+        // The broker's refusal of a subscription also comes as a status, which reports it.
+        if (error) return;
+        try {
+          const { subject, data } = message;
+          const bytes = isFragment(data) ? reassembler.add(subject, data) : data;
+          if (bytes) receive(subject, bytes);
+        } catch (thrown) {
+          // An exception would end the library's read loop, and leave the connection deaf.
+          this.options.onEvent?.({ type: 'error', message: messageOf(thrown) });
+        }
+      },
+    });
+    return () => subscription.unsubscribe();
+  }
+
+  /** Resolves to whether the broker has taken all that was published and subscribed so far. */
+  async flush(timeoutMs = 5000): Promise<boolean> {
+    if (!this.connected) return false;
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, timeoutMs, false)));
+    const flushed = this.connection.flush().then(
+      () => true,
+      () => false,
+    );
+    return Promise.race([flushed, late]).finally(() => clearTimeout(timer));
+  }
+
+  /** Leaves this broker for the next in the list, as when it answers pings and delivers nothing. */
+  moveToNextBroker(): void {
+    if (this.connected) this.protocol.transport.socket?.destroy();
+  }
+
+  /** Sends what is waiting, if the broker takes it soon, and disconnects. */
+  close(): Promise<void> {
+    clearTimeout(this.returnTimer);
+    this.closed ??= this.flush(CLOSE_TIMEOUT_MS).then(async () => {
+      const { socket } = this.protocol.transport;
+      await this.connection.close();
+      socket?.destroy();
+    });
+    return this.closed;
+  }
+
+  private scheduleReturn(): void {
+    const { returnToFirstMs, urls } = this.options;
+    if (returnToFirstMs === undefined || urls.length < 2 || this.closed) return;
+    const attempt = (): void => void this.returnToFirst().then(() => this.scheduleReturn());
+    this.returnTimer = setTimeout(attempt, returnToFirstMs).unref();
+  }
+
+  private async returnToFirst(): Promise<void> {
+    const first = this.options.urls[0]!;
+    const { host } = checkNatsUrl(first);
+    if (!this.connected || this.protocol.server.src === host) return;
+    const probe = await dial({ ...this.options, urls: [first] }).catch(() => undefined);
+    if (!probe) return;
+    await probe.close();
+    this.protocol.servers
+      .getServers()
+      .sort((a, b) => Number(b.src === host) - Number(a.src === host));
+    this.moveToNextBroker();
+  }
+
+  private async watch(): Promise<void> {
+    for await (const status of this.connection.status()) this.onStatus(status);
+  }
+
+  private onStatus({ type, data, permissionContext }: Status): void {
+    const { onEvent } = this.options;
+    switch (type as string) {
+      case 'disconnect':
+        return onEvent?.({ type: 'disconnected', url: String(data) });
+      case 'reconnect':
+        this.counters.reconnects++;
+        return onEvent?.({ type: 'reconnected', url: String(data) });
+      case 'staleConnection':
+        return this.moveToNextBroker();
+      case 'reconnecting':
+        // An attempt that timed out on a frozen broker leaves its socket open.
+        if (this.lastDialled !== this.protocol.transport) this.lastDialled.socket?.destroy();
+        this.lastDialled = this.protocol.transport;
+        return;
+      case 'error': {
+        const { operation, subject } = permissionContext ?? {};
+        const what = operation ? ` (${operation} on ${subject})` : '';
+        return onEvent?.({ type: 'error', message: `the broker says ${String(data)}${what}` });
+      }
+    }
+  }
+}
+
+/** Throws a `BrokerError` if no broker lets it in. Once connected, it reconnects for ever. */
+export async function connectBus(options: BusOptions): Promise<NatsBus> {
+  return new NatsBus(await dial(options), options);
+}

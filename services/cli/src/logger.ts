@@ -1,0 +1,20 @@
+import type { Logger } from 'pino';
+
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+/** JSON lines on standard error. They are written at once, so the last ones survive an exit. */
+export async function createLogger(name: string, level: LogLevel = 'info'): Promise<Logger> {
+  const { default: pino } = await import('pino');
+  return pino(
+    {
+      name,
+      level,
+      base: { pid: process.pid },
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      redact: ['*.seed', '*.nkeySeed', '*.token'],
+    },
+    pino.destination({ dest: 2, sync: true }),
+  );
+}

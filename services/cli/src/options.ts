@@ -1,0 +1,85 @@
+import { InvalidArgumentError, Option } from 'commander';
+import type { Command } from 'commander';
+import { LOG_LEVELS } from './logger';
+import type { LogLevel } from './logger';
+
+export interface JsonOptions {
+  readonly json?: boolean;
+}
+
+/** What `withCluster` adds to a command's options. */
+export interface ClusterOptions extends JsonOptions {
+  readonly dir: string;
+  /** One URL, or several with commas between them. */
+  readonly natsUrl?: string;
+}
+
+export const withJson = (command: Command): Command =>
+  command.option('--json', 'print the result as JSON');
+
+/** Adds `--dir`, `--nats-url` and `--json`. */
+export const withCluster = (command: Command): Command =>
+  withJson(
+    command
+      .option('--dir <folder>', "the cluster's folder", './.fastbft')
+      .option('--nats-url <url>', 'the broker to use, in place of the one in the cluster file'),
+  );
+
+/** Ends a command's `--help` with these command lines. */
+export const withExamples = (command: Command, ...lines: string[]): Command =>
+  command.addHelpText(
+    'after',
+    `\nExample${lines.length > 1 ? 's' : ''}:\n${lines.map((line) => `  $ ${line}`).join('\n')}`,
+  );
+
+/** A parser for an option that takes a whole number. */
+export function integer(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    const value = /^\d+$/.test(text) ? Number(text) : NaN;
+    if (value >= min && value <= max) return value;
+    const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+    throw new InvalidArgumentError(`Give a whole number ${range}.`);
+  };
+}
+
+/** A parser for an option that takes a number, which may have a fraction. */
+export function decimal(min: number, max: number): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === '' ? NaN : Number(text);
+    if (value >= min && value <= max) return value;
+    throw new InvalidArgumentError(`Give a number from ${min} to ${max}.`);
+  };
+}
+
+/** Port 0 means any free one. */
+export const port = integer(0, 65_535);
+
+export const protocolOption = (): Option =>
+  new Option('--protocol <name>', 'how many replicas each tolerated fault takes')
+    .choices(['5f+1', '7f+1'])
+    .default('5f+1');
+
+/** Lets every option of every command come from a variable: `--nats-url` is `FASTBFT_NATS_URL`. */
+export function readOptionsFromEnvironment(command: Command): void {
+  for (const option of command.options) {
+    if (option.envVar || !option.long || option.long === '--version') continue;
+    const name = `FASTBFT_${option.long.slice(2).toUpperCase().replaceAll('-', '_')}`;
+    const value = process.env[name];
+    // Commander would take a switch to be on if its variable is set at all.
+    const off = !option.required && !option.optional && /^(0|false|no|off)$/i.test(value ?? '');
+    if (value !== '' && !off) option.env(name);
+  }
+  command.commands.forEach(readOptionsFromEnvironment);
+}
+
+export interface LogOptions {
+  readonly logLevel: LogLevel;
+}
+
+/** Adds `--log-level`, for a command that runs until it is stopped. */
+export const withLogLevel = (command: Command, level: LogLevel = 'info'): Command =>
+  command.addOption(
+    new Option('--log-level <level>', 'the least that is logged')
+      .choices(LOG_LEVELS)
+      .default(level),
+  );
