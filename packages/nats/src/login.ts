@@ -8,10 +8,11 @@ import { Prefix } from 'nkeys.js/lib/nkeys';
  * a login signs, so this must never be the key that signs votes or requests. It is derived, one
  * way, so that an identity still has only one secret to keep.
  */
-export function nkeySeedOf(secret: Uint8Array): Uint8Array {
+export function nkeySeedOf(secret: Uint8Array): string {
   const derived = createHmac('sha256', secret).update('fastbft broker login 1').digest();
-  return Codec.encodeSeed(Prefix.User, derived);
+  return Buffer.from(Codec.encodeSeed(Prefix.User, derived)).toString();
 }
 
 /** The public half of that login, as a broker's configuration lists it. */
-export const nkeyOf = (secret: Uint8Array): string => fromSeed(nkeySeedOf(secret)).getPublicKey();
+export const nkeyOf = (secret: Uint8Array): string =>
+  fromSeed(Buffer.from(nkeySeedOf(secret))).getPublicKey();

@@ -1,8 +1,11 @@
+import { randomInt } from 'node:crypto';
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { nkeySeedOf } from '@fastbft/nats';
+import type { DialOptions } from '@fastbft/nats';
 import { ConfigurationError } from '@fastbft/wire';
 import { z } from 'zod';
-import type { ClusterFolder } from './cluster-file';
+import type { ClusterFile, ClusterFolder } from './cluster-file';
 import { FILE_VERSION, readJsonFile, versionSchema, writeJsonFile } from './json-file';
 import { natsUrlSchema } from './network-settings';
 
@@ -41,20 +44,40 @@ export function advertiseDev(dir: string, natsUrl: string): () => void {
   return withdraw;
 }
 
-/**
- * The brokers to try: the caller's choice, else a running `dev`'s, else the cluster file's. A
- * replica that has a broker of its own uses only that one.
- */
+export interface BrokerChoice {
+  /** One URL, or several with commas between, in place of those that the folder names. */
+  readonly natsUrl?: string;
+  /** Set by a replica and its workers, which prefer the broker at their own site. */
+  readonly replica?: number;
+}
+
+/** A replica's own site comes first. Clients start anywhere, which spreads them over the brokers. */
+function siteUrls({ replicas }: ClusterFile, replica: number | undefined): string {
+  const first = replica ?? randomInt(replicas.length);
+  const sites = [...replicas.slice(first), ...replicas.slice(0, first)];
+  return sites.map(({ natsUrl }) => natsUrl ?? '').join(',');
+}
+
+/** The brokers to try, in order: the caller's choice, else a running `dev`'s, else the file's. */
 export function brokerUrls(
   { dir, file }: ClusterFolder,
-  { natsUrl, replica }: { readonly natsUrl?: string; readonly replica?: number } = {},
+  { natsUrl, replica }: BrokerChoice = {},
 ): string[] {
-  const own = replica === undefined ? undefined : file.replicas[replica]?.natsUrl;
-  const sites = file.replicas.map((entry) => entry.natsUrl ?? '').join(',');
-  const chosen = natsUrl || runningDev(dir)?.natsUrl || own || file.natsUrl || sites;
+  const chosen = natsUrl || runningDev(dir)?.natsUrl || file.natsUrl || siteUrls(file, replica);
   const urls = chosen.split(',').map((url) => url.trim());
   if (urls.some(Boolean)) return [...new Set(urls.filter(Boolean))];
   throw new ConfigurationError(
     `no broker is known for ${dir}: start "fastbft dev", give --nats-url, or set "natsUrl" in cluster.json`,
   );
+}
+
+/** Where and how the holder of `secret` connects. On a mesh that is with TLS and its own NKey. */
+export function brokerAccess(
+  folder: ClusterFolder,
+  secret: Uint8Array,
+  choice: BrokerChoice = {},
+): Pick<DialOptions, 'urls' | 'tls' | 'nkeySeed'> {
+  const urls = brokerUrls(folder, choice);
+  const { tls } = folder.file;
+  return tls ? { urls, tls, nkeySeed: nkeySeedOf(secret) } : { urls };
 }

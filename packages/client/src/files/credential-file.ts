@@ -20,7 +20,6 @@ import {
   writeJsonFile,
 } from './json-file';
 import { checkedSigner, generateKey } from './key-file';
-import { loginFields } from './network-settings';
 
 /** The credential that `init` writes. */
 export const DEFAULT_CLIENT = 'admin';
@@ -30,7 +29,6 @@ export const credentialFileSchema = z.strictObject({
   credential: credentialSchema,
   /** The secret. */
   seed: digestSchema,
-  ...loginFields,
 });
 export type CredentialFile = z.infer<typeof credentialFileSchema>;
 export type LoadedCredential = CredentialFile & { readonly signer: Signer };

@@ -12,14 +12,12 @@ import { z } from 'zod';
 import { clusterPath } from './cluster-file';
 import type { ClusterFolder } from './cluster-file';
 import { FILE_VERSION, readJsonFile, versionSchema, writeJsonFile } from './json-file';
-import { loginFields } from './network-settings';
 
 export const keyFileSchema = z.strictObject({
   version: versionSchema,
   publicKey: digestSchema,
   /** The secret. */
   seed: digestSchema,
-  ...loginFields,
 });
 export type KeyFile = z.infer<typeof keyFileSchema>;
 export type LoadedKey = KeyFile & { readonly signer: Signer };
