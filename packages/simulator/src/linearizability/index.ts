@@ -1,0 +1,3 @@
+export * from './check';
+export * from './history';
+export * from './kv-model';
