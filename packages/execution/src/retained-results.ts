@@ -1,0 +1,83 @@
+import { DamagedRecordError } from '@fastbft/actors';
+import type { StateReader, StateWrite } from '@fastbft/actors';
+import { bytesSchema, decode, encode, idSchema, tagOf } from '@fastbft/wire';
+import type { Id, Tag } from '@fastbft/wire';
+import { z } from 'zod';
+
+const MiB = 1024 * 1024;
+export const MAX_RETAINED_BYTES = 16 * MiB;
+const MAX_STORED_BYTES = MiB / 2;
+/** About what an entry costs beside its results. */
+const ENTRY_BYTES = 384;
+
+const RECORD_KEY = 'results';
+const RECORD_VERSION = 1;
+const recordSchema = z.tuple([
+  z.literal(RECORD_VERSION),
+  z.array(z.tuple([idSchema, z.string(), bytesSchema])),
+]);
+
+interface Retained {
+  readonly id: Id;
+  readonly client: string;
+  readonly results: Uint8Array;
+}
+
+const bytesOf = ({ results }: Retained): number => ENTRY_BYTES + results.length;
+
+/** The newest results, for clients that missed their replies. */
+export class RetainedResults {
+  /** Oldest first. */
+  private readonly entries = new Map<Id, Retained>();
+  /** One iterator for good: a fresh one would step over every deleted entry again. */
+  private readonly oldest = this.entries.values();
+  private bytes = 0;
+
+  /**
+   * Starts from what the last checkpoint stored. That is only a cache, so a record that is damaged
+   * or of another version is as good as none: clients then hear `Forgotten`.
+   */
+  static load(state: StateReader): RetainedResults {
+    const retained = new RetainedResults();
+    try {
+      const bytes = state.get(RECORD_KEY);
+      const [, entries = []] = (bytes && decode(bytes, recordSchema)) ?? [];
+      for (const [id, client, results] of entries) retained.add(id, client, results);
+    } catch (error) {
+      if (!(error instanceof DamagedRecordError)) throw error;
+    }
+    return retained;
+  }
+
+  add(id: Id, client: string, results: Uint8Array): void {
+    if (this.entries.has(id)) return;
+    // A copy, so that a few bytes do not pin the encoder's whole buffer.
+    const entry = { id, client, results: new Uint8Array(results) };
+    this.entries.set(id, entry);
+    this.bytes += bytesOf(entry);
+    while (this.bytes > MAX_RETAINED_BYTES && this.entries.size > 1) {
+      const evicted = this.oldest.next().value!;
+      this.entries.delete(evicted.id);
+      this.bytes -= bytesOf(evicted);
+    }
+  }
+
+  /** Only the client that sent a command gets its results. */
+  get(id: Id, client: string): Uint8Array | undefined {
+    const entry = this.entries.get(id);
+    return entry?.client === client ? entry.results : undefined;
+  }
+
+  /** The newest results of the tags up to `epoch`, which a restart will not execute again. */
+  record(epoch: Tag): StateWrite {
+    const kept: [Id, string, Uint8Array][] = [];
+    let room = MAX_STORED_BYTES;
+    for (const entry of [...this.entries.values()].reverse()) {
+      if (room < ENTRY_BYTES) break;
+      if (bytesOf(entry) > room || tagOf(entry.id) > epoch) continue;
+      room -= bytesOf(entry);
+      kept.push([entry.id, entry.client, entry.results]);
+    }
+    return [RECORD_KEY, encode([RECORD_VERSION, kept.reverse()])];
+  }
+}
