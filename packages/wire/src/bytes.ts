@@ -8,6 +8,7 @@ export const digestSchema = z.string().regex(/^[\w-]{43}$/, 'must be 32 bytes in
 export const sha256 = (data: Uint8Array | string): Buffer => hash('sha256', data, 'buffer');
 /** SHA-256 in base64url. */
 export const digestOf = (data: Uint8Array | string): string => hash('sha256', data, 'base64url');
+export const hexDigestOf = (data: Uint8Array | string): string => hash('sha256', data, 'hex');
 
 export const sameBytes = (a: Uint8Array, b: Uint8Array): boolean =>
   a.length === b.length && Buffer.compare(a, b) === 0;

@@ -1,0 +1,5 @@
+export * from './baseline-record';
+export * from './parts';
+export * from './snapshot';
+export { EMPTY_STATE_HASH } from './trie-node';
+export type { Changes } from './trie-update';

@@ -1,0 +1,242 @@
+import type { StateReader, StateWrite } from '@fastbft/actors';
+import type { Baseline, HistoryEntry } from '@fastbft/consensus';
+import type { Cluster, StableCheckpoint, Tag } from '@fastbft/wire';
+import { baselineWrite, readBaseline, targetOf } from './baseline-record';
+import type { Target } from './baseline-record';
+import { ByteCache } from './byte-cache';
+import { encodeHistory, readHistory } from './history';
+import { childrenOf, isHistoryPlace, readPart, recordKey, valuePart } from './parts';
+import type { Part } from './parts';
+import { EMPTY_LEAF, EMPTY_STATE_HASH, MAX_DEPTH, NIBBLES, childCount } from './trie-node';
+import { childHash, entryValue, findEntry, isApart, isLeaf, keyCount } from './trie-node';
+import { nibbleOf, positionOf } from './trie-node';
+import { TrieUpdate } from './trie-update';
+import type { Changes, Difference, StoredPart } from './trie-update';
+
+const MiB = 1024 * 1024;
+const BRANCH_CACHE_BYTES = 8 * MiB;
+const LEAF_CACHE_BYTES = 32 * MiB;
+const LEASE_BYTES = 32 * MiB;
+const LEASE_EPOCHS = 2;
+const LEASED_PARTS_PER_SLICE = 256;
+
+/** The disk does not hold what the checkpoint's hashes say. Peers have to supply it. */
+export class DamagedStateError extends Error {
+  override readonly name = 'DamagedStateError';
+
+  constructor(readonly record: string) {
+    super(`the stored record ${JSON.stringify(record)} is missing or damaged`);
+  }
+}
+
+/** The next checkpoint, computed and not yet stable. */
+export interface Pending extends Difference {
+  readonly epoch: Tag;
+  readonly stateHash: string;
+  readonly historyHash: string;
+  readonly changes: Changes;
+  readonly history: readonly HistoryEntry[];
+  readonly historyParts: readonly Part[];
+}
+
+/**
+ * The stable checkpoint on disk, read through bounded caches. Every part is checked against its
+ * parent's hash when it is read, so damage gives a `DamagedStateError` and never a wrong value.
+ */
+export class Snapshot {
+  /** What `prepare` made last, until it is on disk. */
+  pending: Pending | undefined;
+  /** Once damage is found, the snapshot refuses all work. The repair restarts the node. */
+  damage: DamagedStateError | undefined;
+  /** Counts the starts and ends of installs, so it is odd while one is being written. */
+  revision = 0;
+  private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] };
+  // By path, so they hold only nodes of the current tree.
+  private readonly branches = new ByteCache(BRANCH_CACHE_BYTES);
+  private readonly leaves = new ByteCache(LEAF_CACHE_BYTES);
+  private unstored: ReadonlyMap<string, StoredPart> | undefined;
+  private leased: { parts: ByteCache; through: number } | undefined;
+
+  private constructor(
+    readonly reader: StateReader,
+    readonly cluster: Cluster,
+    private current: Target,
+  ) {
+    const { historyHash } = current;
+    this.history =
+      historyHash === undefined
+        ? { parts: [], entries: [] }
+        : readHistory(historyHash, (part) => this.read(part));
+  }
+
+  static load(reader: StateReader, cluster: Cluster): Snapshot {
+    return new Snapshot(reader, cluster, readBaseline(reader, cluster));
+  }
+
+  get target(): Target {
+    return this.current;
+  }
+
+  get baseline(): Baseline {
+    return { stable: this.current.stable, history: this.history.entries };
+  }
+
+  get epoch(): Tag {
+    return this.current.epoch;
+  }
+
+  get stateHash(): string {
+    return this.current.stateHash;
+  }
+
+  get keyCount(): number {
+    return keyCount(this.root());
+  }
+
+  /** Whether an install's writes are on their way to the disk. */
+  get isInstalling(): boolean {
+    return this.revision % 2 === 1;
+  }
+
+  /** The bytes may be shared with the cache, and must not be changed. */
+  get(key: string): Uint8Array | undefined {
+    const position = positionOf(key);
+    let node: Buffer | undefined = this.root();
+    for (let path = ''; !isLeaf(node);) {
+      const nibble = nibbleOf(position, path.length);
+      path += NIBBLES[nibble]!;
+      node = this.child(node, nibble, path);
+      if (!node) return undefined;
+    }
+    const at = findEntry(node, position, key);
+    if (at === undefined) return undefined;
+    return isApart(node, at) ? this.read(valuePart(node, at)) : entryValue(node, at);
+  }
+
+  /** Computes the next checkpoint and changes nothing. The history must be in canonical order. */
+  *prepare(changes: Changes, history: readonly HistoryEntry[]): Generator<void, Pending> {
+    this.refuseIfDamaged();
+    const update = new TrieUpdate((node) => this.cached(node.place) ?? this.read(node));
+    const stateHash = yield* update.run(this.stateHash, changes);
+    const { historyHash, parts } = yield* encodeHistory(history);
+    const { added, removed } = update;
+    for (const part of this.history.parts) removed.set(recordKey(part), part);
+    for (const part of parts) {
+      if (!removed.delete(recordKey(part))) added.set(recordKey(part), part);
+    }
+    const historyParts = parts.map(({ place, hash }) => ({ place, hash }));
+    const epoch = (this.epoch + 1) as Tag;
+    const hashes = { stateHash, historyHash };
+    return (this.pending = { epoch, ...hashes, added, removed, changes, history, historyParts });
+  }
+
+  /**
+   * Returns the writes that make `pending` the baseline. The caller stores them as one batch, in
+   * the same step. From then on `get` answers from the new state, whatever the disk has reached.
+   */
+  *install(pending: Pending, stable: StableCheckpoint): Generator<void, StateWrite[]> {
+    const { epoch, stateHash, historyHash } = stable.checkpoint;
+    const agrees = stateHash === pending.stateHash && historyHash === pending.historyHash;
+    if (pending !== this.pending || epoch !== this.epoch + 1 || !agrees) {
+      throw new Error(`checkpoint ${epoch} is not the one that this node computed`);
+    }
+    yield* this.keepForLease(pending);
+    this.refuseIfDamaged();
+
+    const writes = [baselineWrite(stable, this.cluster)];
+    for (const [key, { place }] of pending.removed) {
+      writes.push([key, null]);
+      this.branches.delete(place);
+      this.leaves.delete(place);
+    }
+    for (const [key, { place, bytes }] of pending.added) {
+      writes.push([key, bytes]);
+      if (place.length <= MAX_DEPTH && !isHistoryPlace(place)) this.remember(place, bytes);
+    }
+    this.current = targetOf(stable, this.cluster);
+    this.history = { parts: pending.historyParts, entries: pending.history };
+    this.unstored = pending.added;
+    this.revision++;
+    return writes;
+  }
+
+  /** The writes of `install` are on disk. */
+  advance(): void {
+    this.unstored = undefined;
+    this.pending = undefined;
+    this.revision++;
+  }
+
+  /** Reads a part of the current checkpoint, past the caches. */
+  read(part: Part): Buffer {
+    const key = recordKey(part);
+    const bytes = this.unstored?.get(key)?.bytes ?? readPart(this.reader, part);
+    if (bytes) return bytes;
+    throw (this.damage ??= new DamagedStateError(key));
+  }
+
+  /** Whether the current checkpoint has this very part. */
+  holds({ place, hash }: Part): boolean {
+    const isIt = (part: Part): boolean => part.place === place && part.hash === hash;
+    if (isHistoryPlace(place)) return this.history.parts.some(isIt);
+    if (place === '') return hash === this.stateHash;
+    let node: Buffer | undefined = this.root();
+    let depth = 0;
+    for (; node && !isLeaf(node); depth++) {
+      const nibble = NIBBLES.indexOf(place[depth]!);
+      if (nibble < 0) return false;
+      if (depth === place.length - 1) return childHash(node, nibble) === hash;
+      node = this.child(node, nibble, place.slice(0, depth + 1));
+    }
+    return node !== undefined && childrenOf(place.slice(0, depth), node).some(isIt);
+  }
+
+  /** Any part that this node can vouch for by its hash, current or not. */
+  lend(part: Part): Buffer | undefined {
+    // A borrower needs several round trips, so what the next checkpoints replace is kept for it.
+    this.leased ??= { parts: new ByteCache(LEASE_BYTES), through: 0 };
+    this.leased.through = this.epoch + LEASE_EPOCHS;
+    const key = recordKey(part);
+    const inMemory = this.pending?.added.get(key)?.bytes ?? this.leased.parts.get(key);
+    return inMemory ?? readPart(this.reader, part);
+  }
+
+  private *keepForLease({ epoch, removed }: Pending): Generator<void, void> {
+    if (this.leased && epoch > this.leased.through) this.leased = undefined;
+    if (!this.leased) return;
+    let count = 0;
+    let room = LEASE_BYTES / 2;
+    for (const [key, part] of removed) {
+      const bytes = this.cached(part.place) ?? readPart(this.reader, part);
+      room -= bytes?.length ?? 0;
+      if (room < 0) return;
+      if (bytes) this.leased.parts.set(key, bytes);
+      if (++count % LEASED_PARTS_PER_SLICE === 0) yield;
+    }
+  }
+
+  private refuseIfDamaged(): void {
+    if (this.damage) throw this.damage;
+  }
+
+  private root(): Buffer {
+    this.refuseIfDamaged();
+    if (this.stateHash === EMPTY_STATE_HASH) return EMPTY_LEAF;
+    return this.cached('') ?? this.remember('', this.read({ place: '', hash: this.stateHash }));
+  }
+
+  private child(branch: Buffer, nibble: number, place: string): Buffer | undefined {
+    if (childCount(branch, nibble) === 0) return undefined;
+    const cached = this.cached(place);
+    return cached ?? this.remember(place, this.read({ place, hash: childHash(branch, nibble) }));
+  }
+
+  private cached(path: string): Buffer | undefined {
+    return this.branches.get(path) ?? this.leaves.get(path);
+  }
+
+  private remember(path: string, node: Buffer): Buffer {
+    (isLeaf(node) ? this.leaves : this.branches).set(path, node);
+    return node;
+  }
+}
