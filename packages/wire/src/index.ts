@@ -14,3 +14,5 @@ export * from './request';
 export * from './signatures';
 export * from './subjects';
 export * from './verifier';
+export * from './ed25519';
+export * from './values';

@@ -1,0 +1,168 @@
+import { LIMITS, ValueError, decodeValue, encodeValue } from '@fastbft/wire';
+import type { Value } from '@fastbft/wire';
+import type { ZodError } from 'zod';
+import type { AnyMachine, Context, State } from './machine';
+import { ENCODED_NULL, failure } from './outcome';
+import type { Failure } from './outcome';
+import type { Entry } from './payload';
+
+export type Read = (key: string) => Uint8Array | undefined;
+
+/** What an operation did, before any of it counts. */
+export interface Success {
+  readonly ok: true;
+  readonly result: Uint8Array;
+  /** For each key that it may write: the new value, null to delete, or undefined if untouched. */
+  readonly written: readonly (Uint8Array | null | undefined)[];
+}
+export type Effect = Success | Failure;
+
+const quoted = (key: unknown): string =>
+  typeof key === 'string' ? JSON.stringify(key.slice(0, 200)) : `of type ${typeof key}`;
+
+export const undeclared = (verb: 'read' | 'wrote', key: unknown): Failure =>
+  failure('undeclared-key', `the operation ${verb} the key ${quoted(key)} without declaring so`);
+
+export const unstorable = (key: string | undefined, reason: string): Failure =>
+  failure(
+    'unstorable',
+    `${key === undefined ? 'the result' : `the value for ${quoted(key)}`} cannot be stored: ${reason}`,
+  );
+
+/** zod's wording changes with its version and locale, so replicas give only the place. */
+function placeOf({ issues }: ZodError): string {
+  const path = issues[0]?.path ?? [];
+  return path.length > 0 ? ` at ${path.map(String).join('.')}` : '';
+}
+
+/** The errors that the JavaScript engine throws, in words that may change with its version. */
+export const ENGINE_ERROR = /^(Type|Range|Reference|Syntax|URI)Error\b/;
+
+function thrown(error: unknown): Failure {
+  try {
+    if (typeof error !== 'object' || error === null) return failure('failed', String(error));
+    const { name, message } = error as Partial<Error>;
+    if (typeof message === 'string') {
+      return failure('failed', ENGINE_ERROR.test(String(name)) ? `${name}: ${message}` : message);
+    }
+  } catch {
+    // Whatever was thrown throws again when looked at.
+  }
+  return failure('failed', 'the machine threw something that has no message');
+}
+
+const isStackOverflow = (error: unknown): boolean =>
+  (error as Partial<Error> | undefined)?.message === 'Maximum call stack size exceeded';
+
+/** One operation's view of the state. Its faults stick, so a machine cannot catch and hide them. */
+class Scope {
+  readonly written: (Uint8Array | null | undefined)[] = [];
+  fault: Failure | undefined;
+  /** The store failed. That is this replica's trouble, and must not become a result. */
+  readError: { readonly error: unknown } | undefined;
+  isOver = false;
+
+  constructor(
+    private readonly machine: AnyMachine,
+    private readonly entry: Entry,
+    private readonly read: Read,
+  ) {}
+
+  /** Only these three reach the machine, and they work when taken apart from `state`. */
+  state(): State<unknown> {
+    return {
+      get: (key) => this.get(key),
+      put: (key, value) => void (this.written[this.slotOf(key)] = this.encode(key, value)),
+      delete: (key) => void (this.written[this.slotOf(key)] = null),
+    };
+  }
+
+  encode(key: string | undefined, value: unknown): Uint8Array {
+    const misfit = key === undefined ? undefined : this.machine.value?.safeParse(value).error;
+    if (misfit) this.fail(unstorable(key, `it does not fit the value schema${placeOf(misfit)}`));
+    try {
+      return encodeValue(value, LIMITS.valueBytes);
+    } catch (error) {
+      if (error instanceof ValueError) this.fail(unstorable(key, error.message));
+      throw error;
+    }
+  }
+
+  private get(key: string): Value | undefined {
+    this.checkNotOver();
+    const slot = this.entry.writes.indexOf(key);
+    if (slot < 0 && !this.entry.reads.includes(key)) this.fail(undeclared('read', key));
+    let bytes = slot < 0 ? undefined : this.written[slot];
+    try {
+      if (bytes === undefined) bytes = this.read(key);
+    } catch (error) {
+      // A machine that recurses without end may happen to run out of stack inside the store.
+      if (!isStackOverflow(error)) this.readError ??= { error };
+      throw error;
+    }
+    return bytes ? decodeValue(bytes) : undefined;
+  }
+
+  private slotOf(key: string): number {
+    this.checkNotOver();
+    const slot = this.entry.writes.indexOf(key);
+    return slot < 0 ? this.fail(undeclared('wrote', key)) : slot;
+  }
+
+  private checkNotOver(): void {
+    if (this.isOver) throw new Error('the state was used after its operation had ended');
+  }
+
+  private fail(fault: Failure): never {
+    this.fault ??= fault;
+    throw new Error(fault.message);
+  }
+}
+
+/** An operation's value, or why its bytes hold none. */
+export function decodeOperation(bytes: Uint8Array): { ok: true; value: Value } | Failure {
+  try {
+    return { ok: true, value: decodeValue(bytes) };
+  } catch (error) {
+    if (!(error instanceof ValueError)) throw error;
+    return failure('invalid', `the operation is not a value: ${error.message}`);
+  }
+}
+
+function invoke(machine: AnyMachine, operation: Value, scope: Scope, context: Context): Effect {
+  const parsed = machine.operation.safeParse(operation);
+  if (!parsed.success) {
+    return failure('invalid', `the operation does not fit the schema${placeOf(parsed.error)}`);
+  }
+  const result = machine.apply(parsed.data, scope.state(), context);
+  if (result === undefined || result === null) {
+    return { ok: true, result: ENCODED_NULL, written: scope.written };
+  }
+  if (typeof (result as Partial<Promise<unknown>>).then === 'function') {
+    // Left alone, its rejection would stop the process.
+    (result as Promise<unknown>).then(undefined, () => undefined);
+    return unstorable(undefined, 'it is a promise, and apply must be synchronous');
+  }
+  return { ok: true, result: scope.encode(undefined, result), written: scope.written };
+}
+
+/** Runs the user's code on one operation, in a replica or a worker. It throws only if `read` does. */
+export function applyOperation(
+  machine: AnyMachine,
+  entry: Entry,
+  read: Read,
+  context: Context,
+): Effect {
+  const operation = decodeOperation(entry.bytes);
+  if (!operation.ok) return operation;
+  const scope = new Scope(machine, entry, read);
+  let effect: Effect;
+  try {
+    effect = invoke(machine, operation.value, scope, context);
+  } catch (error) {
+    effect = thrown(error);
+  }
+  scope.isOver = true;
+  if (scope.readError) throw scope.readError.error;
+  return scope.fault ?? effect;
+}

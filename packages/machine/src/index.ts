@@ -1,0 +1,14 @@
+export type { Read } from './apply';
+export { runCommand } from './command';
+export type { CommandResult } from './command';
+export { sweep } from './idempotency';
+export { kv } from './kv';
+export { loadMachine } from './load';
+export { defineMachine } from './machine';
+export type { AnyMachine, Context, Keys, Machine, OperationOf, ResultOf, State } from './machine';
+export { decodeOutcomes } from './outcome';
+export type { Failure, FailureCode, Outcome } from './outcome';
+export { assemble, countOperations, describePayload } from './payload';
+export { BATCH_LIMITS, InvalidOperationError, prepare, prepareRevocation } from './prepare';
+export type { Prepared } from './prepare';
+export { isSystemKey, revocationKey } from './system-keys';

@@ -1,0 +1,95 @@
+import { encodeValue, sameBytes } from '@fastbft/wire';
+import type { Value } from '@fastbft/wire';
+import { z } from 'zod';
+import { defineMachine } from './machine';
+import type { Keys, State } from './machine';
+
+const key = z.string();
+// Encoding checks the rest, and a schema that walked the value would copy it.
+const value = z.custom<Value>((given) => given !== undefined, 'a value is required');
+
+const steps = [
+  z.strictObject({ op: z.literal('get'), key }),
+  z.strictObject({ op: z.literal('put'), key, value }),
+  z.strictObject({ op: z.literal('delete'), key }),
+  z.strictObject({ op: z.literal('append'), key, value: z.string() }),
+  z.strictObject({ op: z.literal('cas'), key, expect: value, value }),
+] as const;
+const stepSchema = z.discriminatedUnion('op', steps);
+const txnSchema = z.strictObject({
+  op: z.literal('txn'),
+  if: z.array(z.strictObject({ key, expect: value })).default([]),
+  then: z.array(stepSchema).default([]),
+  else: z.array(stepSchema).default([]),
+});
+
+type Step = z.output<typeof stepSchema>;
+type Txn = z.output<typeof txnSchema>;
+type StepOf<Op extends Step['op']> = Extract<Step, { op: Op }>;
+
+/** An `expect` of null stands for a missing key. */
+function holds(state: State<Value>, key: string, expect: Value): boolean {
+  const current = state.get(key);
+  if (expect === null) return current === undefined;
+  return current !== undefined && sameBytes(encodeValue(current), encodeValue(expect));
+}
+
+const stepHandlers = {
+  get: ({ key }: StepOf<'get'>, state: State<Value>): Value => state.get(key) ?? null,
+  put({ key, value }: StepOf<'put'>, state: State<Value>): null {
+    state.put(key, value);
+    return null;
+  },
+  delete({ key }: StepOf<'delete'>, state: State<Value>): boolean {
+    if (state.get(key) === undefined) return false;
+    state.delete(key);
+    return true;
+  },
+  append({ key, value }: StepOf<'append'>, state: State<Value>): null {
+    const current = state.get(key);
+    if (current !== undefined && typeof current !== 'string') {
+      throw new Error(`cannot append to ${JSON.stringify(key)}: its value is not a string`);
+    }
+    state.put(key, (current ?? '') + value);
+    return null;
+  },
+  cas({ key, expect, value }: StepOf<'cas'>, state: State<Value>): boolean {
+    if (!holds(state, key, expect)) return false;
+    state.put(key, value);
+    return true;
+  },
+};
+
+/** Each step may read a large value, so their number is limited as that of keys is. */
+const MAX_TXN_STEPS = 512;
+
+function txn(operation: Txn, state: State<Value>): { succeeded: boolean; results: Value[] } {
+  if (Math.max(operation.if.length, operation.then.length, operation.else.length) > MAX_TXN_STEPS) {
+    throw new Error(`each list of a txn may have at most ${MAX_TXN_STEPS} items`);
+  }
+  const succeeded = operation.if.every(({ key, expect }) => holds(state, key, expect));
+  const results = (succeeded ? operation.then : operation.else).map((step) =>
+    stepHandlers[step.op](step as never, state),
+  );
+  return { succeeded, results };
+}
+
+function keysOf(operation: Step | Txn): Keys {
+  if (operation.op === 'get') return { reads: [operation.key] };
+  if (operation.op !== 'txn') return { writes: [operation.key] };
+  // Which branch runs is not known until execution, so both are declared.
+  const both = [...operation.then, ...operation.else];
+  return {
+    reads: [...operation.if, ...both].map(({ key }) => key),
+    writes: both.filter(({ op }) => op !== 'get').map(({ key }) => key),
+  };
+}
+
+/** The key-value machine, which a cluster runs unless it is given another. */
+export const kv = defineMachine({
+  name: 'kv',
+  version: 1,
+  operation: z.discriminatedUnion('op', [...steps, txnSchema]),
+  keys: keysOf,
+  apply: { ...stepHandlers, txn },
+});

@@ -1,0 +1,156 @@
+import { ConfigurationError } from '@fastbft/wire';
+import type { Role, Value } from '@fastbft/wire';
+import { z } from 'zod';
+import type { ZodType } from 'zod';
+
+/** The keys that an operation may touch. A written key may be read too. */
+export interface Keys {
+  readonly reads?: readonly string[];
+  readonly writes?: readonly string[];
+}
+
+/** Without a `value` schema nothing is known of what a key holds, as with `JSON.parse`. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+type Unchecked = any;
+
+/** An operation's view of the replicated state. Values are copied on their way in and out. */
+export interface State<Stored = Unchecked> {
+  get(key: string): Stored | undefined;
+  put(key: string, value: Stored): void;
+  delete(key: string): void;
+}
+
+export interface Context {
+  /** The name in the credential that signed the operation. */
+  readonly client: string;
+  readonly role: Role;
+}
+
+type Apply<Operation, Stored, Result> = (
+  operation: Operation,
+  state: State<Stored>,
+  context: Context,
+) => Result;
+
+/** One function for each value of the operations' `op` field. */
+type Handlers<Operation, Stored> = [Operation] extends [{ op: string }]
+  ? { [Op in Operation['op']]: Apply<Operation & { op: Op }, Stored, unknown> }
+  : never;
+
+interface Definition<Schema extends ZodType, Stored> {
+  readonly name: string;
+  /** Raise it whenever any operation would give another result or other writes. */
+  readonly version: number;
+  readonly operation: Schema;
+  /** If given, it types `state`, and every value that is put must fit it. */
+  readonly value?: ZodType<Stored>;
+  readonly keys: (operation: z.output<Schema>) => Keys;
+}
+
+/** What `defineMachine` returns. Its type parameters only carry types to the client. */
+export interface Machine<Operation = unknown, Results = unknown> {
+  readonly name: string;
+  readonly version: number;
+  readonly operation: ZodType;
+  readonly value?: ZodType | undefined;
+  keys(operation: unknown): Keys;
+  apply(operation: unknown, state: State<unknown>, context: Context): unknown;
+  /** Never set. */
+  readonly types?: { readonly operation: Operation; readonly results: Results };
+}
+export type AnyMachine = Machine;
+
+/** A result of `undefined` reaches the client as `null`. */
+type Delivered<Result> = unknown extends Result ? Result : Result extends void ? null : Result;
+
+export type OperationOf<M extends AnyMachine> = NonNullable<M['types']>['operation'];
+
+export type ResultOf<M extends AnyMachine, Op = OperationOf<M>> = NonNullable<
+  M['types']
+>['results'] extends infer Results
+  ? Results extends { always: infer Result }
+    ? Delivered<Result>
+    : Results extends { byOp: infer ByOp }
+      ? Op extends { op: infer Name extends keyof ByOp }
+        ? Delivered<ByOp[Name]>
+        : Delivered<ByOp[keyof ByOp]>
+      : Value
+  : never;
+
+type ResultsOf<ByOp> = {
+  [Op in keyof ByOp]: ByOp[Op] extends (...parameters: never[]) => infer Result ? Result : never;
+};
+
+const isFunction = (value: unknown): boolean => typeof value === 'function';
+// The user's zod may be another copy than ours, so `instanceof` will not do.
+const schemaSchema = z.custom<ZodType>(
+  (value) => isFunction((value as ZodType | null | undefined)?.safeParse),
+  'must be a zod schema',
+);
+const isHandlers = (value: unknown): boolean =>
+  typeof value === 'object' && value !== null && Object.values(value).every(isFunction);
+const definitionSchema = z.strictObject({
+  name: z.string().min(1).max(128),
+  version: z.int().min(0),
+  operation: schemaSchema,
+  value: schemaSchema.optional(),
+  keys: z.custom<AnyMachine['keys']>(isFunction, 'must be a function'),
+  apply: z.custom<AnyMachine['apply'] | Record<string, AnyMachine['apply']>>(
+    (value) => isFunction(value) || isHandlers(value),
+    'must be a function, or an object with a function for each "op"',
+  ),
+});
+
+/** The first fault that a schema found, in one line. */
+export function describeFault({ issues }: z.ZodError): string {
+  const { path, message } = issues[0]!;
+  return path.length > 0 ? `${path.map(String).join('.')}: ${message}` : message;
+}
+
+function dispatchTo(handlers: Record<string, AnyMachine['apply']>): AnyMachine['apply'] {
+  const byOp = new Map<unknown, AnyMachine['apply']>(Object.entries(handlers));
+  return (operation, state, context) => {
+    const { op } = operation as { op: unknown };
+    const handler = byOp.get(op);
+    if (!handler) throw new Error(`the machine has no function for the op ${JSON.stringify(op)}`);
+    return handler(operation, state, context);
+  };
+}
+
+/** Checks a definition that no compiler has seen. A machine is its own valid definition. */
+export function machineFrom(definition: unknown): AnyMachine {
+  const parsed = definitionSchema.safeParse(definition);
+  if (!parsed.success) {
+    throw new ConfigurationError(`not a valid machine: ${describeFault(parsed.error)}`);
+  }
+  const { apply } = parsed.data;
+  const functions = typeof apply === 'function' ? [apply] : Object.values(apply);
+  if (functions.some((each) => each.constructor.name === 'AsyncFunction')) {
+    throw new ConfigurationError('not a valid machine: apply: must not be async');
+  }
+  return Object.freeze({
+    ...parsed.data,
+    apply: typeof apply === 'function' ? apply : dispatchTo(apply),
+  });
+}
+
+/**
+ * Defines a state machine. `apply` must be deterministic: no clock, randomness, I/O or memory of
+ * its own. Give it as one function, or as a function for each `op` to type each result apart.
+ */
+export function defineMachine<
+  Schema extends ZodType,
+  Stored = Unchecked,
+  const Given extends
+    Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored> =
+    Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored>,
+>(
+  definition: Definition<Schema, Stored> & { readonly apply: Given },
+): Machine<
+  z.input<Schema>,
+  Given extends (...parameters: never[]) => infer Result
+    ? { always: Result }
+    : { byOp: ResultsOf<Given> }
+> {
+  return machineFrom(definition) as never;
+}
