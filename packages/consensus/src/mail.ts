@@ -1,6 +1,8 @@
+import type { Outbox } from '@fastbft/actors';
 import type { Command, Decision, Dependencies, Id, ReplicaId } from '@fastbft/wire';
 import type { StableCheckpoint, Tag, View } from '@fastbft/wire';
 import type { InstanceDescription, ReplicaDescription } from './description';
+import type { ConsensusEvent } from './events';
 
 /** A command of a checkpointed tag, with all that later votes need to know of it. */
 export interface HistoryEntry {
@@ -25,8 +27,8 @@ export type ReplicaMail =
   /** This node holds the state of the stable checkpoint `epoch`. */
   | { readonly type: 'checkpointed'; readonly epoch: Tag }
   | { readonly type: 'unmute'; readonly after: Tag }
-  /** From the recovery actor, which wants a `settled` for this pair. */
-  | { readonly type: 'watch'; readonly waiter: Id; readonly wait: Id }
+  /** From the recovery actor, which wants a `settled` for each of these. */
+  | { readonly type: 'watch'; readonly waits: readonly Id[] }
   /** From the host, which gets a `description` with the same token. */
   | { readonly type: 'describe'; readonly token: string; readonly id: Id | null };
 
@@ -53,8 +55,8 @@ export type CoordinatorMail =
 
 export type RecoveryMail =
   | { readonly type: 'await'; readonly waiter: Id; readonly view: View; readonly waits: Id[] }
-  /** The instance `wait` has its outcome, which may leave `waiter` out of its dependencies. */
-  | { readonly type: 'settled'; readonly waiter: Id; readonly wait: Id; readonly omits: boolean }
+  /** `wait` has its outcome: the unexecuted commands that it depends on, or null for noop. */
+  | { readonly type: 'settled'; readonly wait: Id; readonly explicit: readonly Id[] | null }
   /** The coordinator of this view has stopped. */
   | { readonly type: 'abandon'; readonly waiter: Id; readonly view: View };
 
@@ -95,7 +97,14 @@ export type EpochMail =
       readonly stateHash: string;
       readonly historyHash: string;
     }
-  | { readonly type: 'installed'; readonly epoch: Tag };
+  | { readonly type: 'installed'; readonly epoch: Tag }
+  /** From the replica: a heartbeat showed that this peer lacks a turn or a checkpoint. */
+  | {
+      readonly type: 'lagging';
+      readonly peer: ReplicaId;
+      readonly open: Tag;
+      readonly stable: Tag;
+    };
 
 export interface DescriptionMail {
   readonly type: 'description';
@@ -118,3 +127,5 @@ export interface NodeMail {
   host: DescriptionMail;
   [coordinator: CoordinatorAddress]: CoordinatorMail;
 }
+
+export type ConsensusOutbox = Outbox<NodeMail, ConsensusEvent>;

@@ -1,0 +1,50 @@
+import type { Actor, Address, Log } from '@fastbft/actors';
+import type { MessageType } from '@fastbft/wire';
+import { Epoch } from './epoch/epoch';
+import { readRecords } from './records';
+import { Recovery } from './recovery';
+import type { ReplicaOptions } from './replica/context';
+import { Replica } from './replica/replica';
+
+export interface ConsensusOptions extends ReplicaOptions {
+  readonly log: Log;
+}
+
+/** A node's long-lived protocol actors, as its log and its stored checkpoint leave them. */
+export function createConsensusActors(options: ConsensusOptions): Record<Address, Actor> {
+  const records = readRecords(options.log);
+  const { votesLost } = options.log;
+  return {
+    replica: new Replica(options, records, votesLost),
+    recovery: new Recovery(),
+    epoch: new Epoch(options, records, votesLost),
+  };
+}
+
+const replica = ['replica'];
+const epoch = ['epoch'];
+
+export const CONSENSUS_ROUTES: Partial<Record<MessageType, readonly Address[]>> = {
+  Request: replica,
+  Forward: replica,
+  FastVote: replica,
+  Status: replica,
+  Validate: replica,
+  ValidateOk: replica,
+  Propose: replica,
+  Vote: replica,
+  ViewChange: replica,
+  NewView: replica,
+  Commit: replica,
+  Hello: replica,
+  Heartbeat: replica,
+  Sync: replica,
+  Progress: replica,
+  Fetch: replica,
+  Ask: epoch,
+  Turn: epoch,
+  Checkpoint: epoch,
+  Stable: epoch,
+  Rejoin: epoch,
+  RejoinOk: epoch,
+};

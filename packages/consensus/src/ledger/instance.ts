@@ -1,0 +1,108 @@
+import { asView, intersects, tagOf } from '@fastbft/wire';
+import type { Command, Decision, Dependencies, Id, Tag, Verified, View } from '@fastbft/wire';
+import type { DependencySet } from './dependencies';
+import type { Use } from './key-index';
+
+export interface Keys {
+  readonly reads: readonly string[];
+  readonly writes: readonly string[];
+}
+
+export const NO_KEYS: Keys = { reads: [], writes: [] };
+
+export interface Outcome {
+  /** 0 on the fast path. */
+  readonly view: View;
+  readonly value: Decision;
+  /** Empty for a void instance, whose tag's close is its certificate. */
+  readonly certificate: readonly Uint8Array[];
+}
+
+export const VOID: Outcome = { view: asView(0), value: null, certificate: [] };
+
+/** A valid vote with its value decoded. Null is noop. */
+export interface Counted<Type extends 'FastVote' | 'Vote'> {
+  readonly message: Verified<Type>;
+  readonly set: DependencySet | null;
+}
+
+/** What a replica knows of one command, or of one tag's close. */
+export class Instance {
+  readonly tag: Tag;
+  /** Absent on a close, and on a command that is known only from a checkpoint's history. */
+  request: { readonly command: Command; readonly envelope: Uint8Array } | undefined;
+  /** Present exactly while the command is in the paper's `known`. */
+  uses: Use[] | undefined;
+  /** Its place in this node's order of execution, from 1. It is 0 until that is fixed. */
+  order = 0;
+  outcome: Outcome | undefined;
+
+  // This replica's promises. Each is on disk before anything that reveals it is sent.
+  fastVote: Dependencies | undefined;
+  votedOnTime = false;
+  /** Refused because a conflicting command with a higher tag was known (E2 iii). */
+  overtaken = false;
+  /** Above 0 only once there is a fast vote (R1). */
+  view = asView(0);
+  /** The f+1 `ViewChange` messages that ended the view before, if this replica saw them. */
+  viewChanges: readonly Uint8Array[] = [];
+  vote: { readonly view: View; readonly value: Decision } | undefined;
+
+  /** `fastVote` decoded. Absent after a restart, when its anchors may not be ordered yet. */
+  ownSet: DependencySet | undefined;
+  /** The first valid fast vote of each replica. */
+  readonly fastVotes: Counted<'FastVote'>[] = [];
+  /** Present from the first recovery message until the outcome. */
+  round: Round | undefined;
+  /** Whether the view's timer, or the wait for a last fast vote, is running. */
+  timed = false;
+  /** The tick in which the client's resend was last answered. */
+  answeredAtTick = -1;
+
+  constructor(
+    readonly id: Id,
+    readonly keys: Keys,
+    readonly bornAtTick: number,
+  ) {
+    this.tag = tagOf(id);
+  }
+
+  /** x ⋈ y: one writes a key that the other reads or writes. */
+  conflictsWith({ keys }: Instance): boolean {
+    return this.writesKeyOf(keys) || intersects(keys.writes, this.keys.reads);
+  }
+
+  writesKeyOf({ reads, writes }: Keys): boolean {
+    return intersects(this.keys.writes, writes) || intersects(this.keys.writes, reads);
+  }
+
+  /** Dependencies, waits and refuters have this command's tag or the one before (E3). */
+  sees(tag: Tag): boolean {
+    return tag === this.tag || tag === this.tag - 1;
+  }
+}
+
+/** A valid `Status` with its values decoded. */
+export interface DecodedStatus {
+  readonly message: Verified<'Status'>;
+  readonly fastVote: DependencySet;
+  readonly vote: DependencySet | null;
+}
+
+/** What has been heard of an instance's recovery. Each map keeps one entry per sender. */
+export class Round {
+  readonly votes = new Map<number, Counted<'Vote'>>();
+  readonly statuses = new Map<number, DecodedStatus>();
+  readonly viewChanges = new Map<number, Verified<'ViewChange'>>();
+  /** The latest message of each type and sender, kept to catch a contradiction. */
+  readonly said = new Map<string, Verified>();
+  /** The distinct values in this view's statuses. Present while this node's coordinator runs. */
+  labels: (DependencySet | null)[] | undefined;
+  /** The lower-ranked instances that this replica last named in a `ValidateOk`. */
+  waits: readonly Id[] = [];
+  /** The view that this replica has asked to leave. */
+  gaveUp = asView(0);
+  timeouts = 0;
+}
+
+export const roundOf = (instance: Instance): Round => (instance.round ??= new Round());

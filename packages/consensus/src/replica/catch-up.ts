@@ -1,0 +1,136 @@
+import { ALL_REPLICAS, IDS_PER_PAGE, closeId, replicaParty, tagOf } from '@fastbft/wire';
+import type { Body, Id, ReplicaId, Verified } from '@fastbft/wire';
+import type { Context } from './context';
+import type { Peer } from './peers';
+
+// NATS delivers at most once, so whatever a replica lacks, it pulls (R12).
+
+const PULLS_PER_TICK = 256;
+const SERVED_BYTES_PER_TICK = 8 * 1024 * 1024;
+/** A replica that lost its votes is mute for three tags past the newest stable checkpoint. */
+const MAX_MUTED_AHEAD = 4;
+
+export function sendHeartbeat(context: Context): void {
+  const { ledger, mutedThrough, feed } = context;
+  const body = { open: ledger.open, stable: ledger.stable, mutedThrough, progress: feed.news() };
+  context.out.send({ type: 'Heartbeat', to: ALL_REPLICAS, body });
+}
+
+export function onHeartbeat(context: Context, peer: Peer, body: Body<'Heartbeat'>): void {
+  const { ledger } = context;
+  const { open, stable, mutedThrough } = body;
+  peer.heardAtTick = context.tick;
+  peer.open = open;
+  peer.mutedThrough = mutedThrough;
+  if (open < ledger.open || stable < ledger.stable) {
+    context.out.tell('epoch', { type: 'lagging', peer: peer.id, open, stable });
+  }
+  if (mutedThrough >= ledger.open && mutedThrough <= ledger.stable + MAX_MUTED_AHEAD) {
+    context.wantTurn(ledger.open);
+  }
+  if (!onProgress(context, peer, body.progress)) {
+    context.out.send({ type: 'Sync', to: replicaParty(peer.id), body: { from: peer.cursor } });
+  }
+}
+
+/** Reads a page of the peer's commit order. Returns false if one before it was missed. */
+export function onProgress(context: Context, peer: Peer, page: Body<'Progress'>): boolean {
+  if (page.boot !== peer.boot) {
+    peer.boot = page.boot;
+    peer.cursor = 0;
+  }
+  peer.cursor = Math.max(peer.cursor, page.first);
+  if (page.from > peer.cursor) return false;
+
+  const { ledger } = context;
+  const limit = 4 * (context.cluster.maxMembers + 1);
+  for (const id of page.ids.slice(peer.cursor - page.from)) {
+    // When there is no room the cursor stays, and a later `Sync` reads on from it.
+    if (peer.missing.size >= limit || peer.cursor === 0xffffffff) break;
+    if (!ledger.isDecided(id) && !peer.missing.has(id)) peer.missing.set(id, context.tick);
+    peer.cursor++;
+  }
+  return true;
+}
+
+/** Asks for what peers committed a tick ago or more. Each id is asked of one, and they take turns. */
+export function pullMissing(context: Context): void {
+  const { ledger, tick } = context;
+  const peers = context.peers.all;
+  const silent = context.peers.silent(tick);
+  const asked = new Set<Id>();
+  for (let turn = 0; turn < peers.length; turn++) {
+    const peer = peers[(turn + tick) % peers.length]!;
+    const ids: Id[] = [];
+    for (const [id, heardAtTick] of peer.missing) {
+      if (ledger.isDecided(id)) peer.missing.delete(id);
+      else if (ids.length === PULLS_PER_TICK || silent.includes(peer)) continue;
+      else if (heardAtTick < tick && tagOf(id) <= ledger.open && !asked.has(id)) ids.push(id);
+    }
+    for (const id of ids) asked.add(id);
+    fetchFrom(context, peer.id, ids, ids);
+  }
+}
+
+/** Asks the senders of held messages for what those name. */
+export function fetchForHeld(context: Context, nowMs: number): void {
+  const { deltaMs } = context.cluster;
+  const wanted = new Map<ReplicaId, { requests: Set<Id>; certificates: Set<Id> }>();
+  for (const entry of context.held.all) {
+    const { message, objection } = entry;
+    if (nowMs - entry.heldAtMs > 32 * deltaMs) context.held.remove(entry);
+    if (nowMs < entry.fetchAtMs || !context.peers.get(message.replica)) continue;
+    entry.fetchAtMs = nowMs + 2 * deltaMs;
+    const wants = wanted.get(message.replica) ?? { requests: new Set(), certificates: new Set() };
+    wanted.set(message.replica, wants);
+    for (const id of objection.requests) wants.requests.add(id);
+    for (const id of objection.certificates) wants.certificates.add(id);
+  }
+  for (const [peer, { requests, certificates }] of wanted) {
+    fetchFrom(context, peer, [...requests], [...certificates]);
+  }
+}
+
+function fetchFrom(context: Context, peer: ReplicaId, requests: Id[], certificates: Id[]): void {
+  const { ledger } = context;
+  const body = {
+    requests: requests.filter((id) => !ledger.get(id)).slice(0, IDS_PER_PAGE),
+    certificates: certificates.filter((id) => !ledger.isDecided(id)).slice(0, IDS_PER_PAGE),
+  };
+  if (body.requests.length + body.certificates.length === 0) return;
+  context.out.send({ type: 'Fetch', to: replicaParty(peer), body });
+}
+
+export function onFetch(context: Context, peer: Peer, { body }: Verified<'Fetch'>): void {
+  for (const id of body.requests) {
+    const request = context.ledger.get(id)?.request?.envelope;
+    if (!request || !hasAllowance(peer, request.length)) continue;
+    const to = replicaParty(peer.id);
+    context.out.send({ type: 'Forward', to, instance: id, body: { request } });
+  }
+  for (const id of body.certificates) sendCertificate(context, peer, id);
+}
+
+/** Sends the certificate for this id, if there is one. That of a void id is its tag's close. */
+export function sendCertificate(context: Context, peer: Peer, id: Id): void {
+  const { ledger } = context;
+  let x = ledger.get(id);
+  if (!x?.outcome?.certificate.length && ledger.isVoid(id)) x = ledger.get(closeId(tagOf(id)));
+  const votes = [...(x?.outcome?.certificate ?? [])];
+  if (!x || !votes[0] || peer.served.certificates.has(x.id)) return;
+  if (!hasAllowance(peer, votes.length * votes[0].length)) return;
+  peer.served.certificates.add(x.id);
+  context.out.send({ type: 'Commit', to: replicaParty(peer.id), instance: x.id, body: { votes } });
+}
+
+export function onSync(context: Context, peer: Peer, from: number): void {
+  const body = context.feed.page(from);
+  if (!hasAllowance(peer, 64 * (body.ids.length + 8))) return;
+  context.out.send({ type: 'Progress', to: replicaParty(peer.id), body });
+}
+
+function hasAllowance(peer: Peer, bytes: number): boolean {
+  if (peer.served.bytes >= SERVED_BYTES_PER_TICK) return false;
+  peer.served.bytes += bytes;
+  return true;
+}

@@ -1,0 +1,77 @@
+import { isCloseId } from '@fastbft/wire';
+import type { Id, Verified } from '@fastbft/wire';
+import { VOID } from '../ledger/instance';
+import type { Instance, Outcome } from '../ledger/instance';
+import { Objection } from '../verdict';
+import type { Verdict } from '../verdict';
+import type { Context } from './context';
+import { sendProofOfNoop } from './requests';
+import { stopView } from './views';
+import { voteOrRefuse } from './voting';
+
+/** A certificate from a peer, verified as a unit (R8). */
+export function onCommit(
+  context: Context,
+  x: Instance,
+  message: Verified<'Commit'>,
+): Verdict<void> {
+  const outcome = context.validity.certificate(x, message.body.votes);
+  return outcome instanceof Objection ? outcome : commit(context, x, outcome);
+}
+
+/** The paper's `commit`. Peers learn of it from heartbeats, and pull the certificate if need be. */
+export function commit(context: Context, x: Instance, outcome: Outcome): void {
+  const { out, replaying } = context;
+  const { id } = x;
+  const { view, value, certificate } = outcome;
+  context.remember(x, { kind: 'commit', id, view, value, envelopes: [...certificate] });
+  context.feed.append(id);
+  finish(context, x, outcome);
+  if (isCloseId(id)) return drain(context, x, value!.explicit);
+
+  out.emit({ type: 'committed', id, view, value, replayed: replaying });
+  if (value === null) return out.tell('executor', { type: 'noop', id });
+  context.ledger.known.add(x); // R6
+  // On replay the anchors are committed but perhaps not ordered yet, so they are waited for too.
+  const dependencies = replaying ? [...value.anchors, ...value.explicit] : value.explicit;
+  out.tell('executor', { type: 'committed', command: x.request!.command, dependencies });
+}
+
+/** R7: an outcome ends the instance's timers and its coordinator. */
+function finish(context: Context, x: Instance, outcome: Outcome): void {
+  stopView(context, x);
+  x.outcome = outcome;
+  x.round = x.ownSet = undefined;
+  context.ledger.unfinished.delete(x);
+  if (outcome.value === null) {
+    context.ledger.known.remove(x);
+    if (!context.replaying) sendProofOfNoop(context, x, x.request!.command.client);
+  }
+  context.held.wake(x.id);
+  if (context.watched.has(x.id)) settle(context, x.id);
+}
+
+/** E5: the close is decided. Members get this replica's vote, and every other id is void. */
+function drain(context: Context, close: Instance, members: readonly Id[]): void {
+  const { out } = context;
+  const book = context.ledger.book(close.tag);
+  book.members = new Set(members);
+  out.emit({ type: 'closed', tag: book.tag, members });
+  out.tell('executor', { type: 'closed', tag: book.tag, members });
+
+  for (const x of book.commands) {
+    if (x.outcome || book.members.has(x.id)) continue;
+    finish(context, x, VOID);
+    if (!context.replaying) out.emit({ type: 'voided', id: x.id });
+  }
+  if (!context.replaying) for (const x of book.commands) voteOrRefuse(context, x);
+  context.held.wakeAll();
+}
+
+/** Tells the recovery actor how a wait ended, now or once it has. */
+export function settle(context: Context, wait: Id): void {
+  const explicit = context.ledger.explicitOutcome(wait);
+  if (explicit === undefined) return void context.watched.add(wait);
+  context.watched.delete(wait);
+  context.out.tell('recovery', { type: 'settled', wait, explicit });
+}

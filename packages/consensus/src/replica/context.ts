@@ -1,0 +1,84 @@
+import { Outbox } from '@fastbft/actors';
+import { ALL_REPLICAS, asTag } from '@fastbft/wire';
+import type { Cluster, Draft, Id, ReplicaId, Tag, Verifier } from '@fastbft/wire';
+import type { Instance } from '../ledger/instance';
+import { Ledger } from '../ledger/ledger';
+import type { Baseline, ConsensusOutbox } from '../mail';
+import { encodeRecord } from '../records';
+import type { ProtocolRecord } from '../records';
+import { Validity } from '../validity';
+import { CommitFeed } from './commit-feed';
+import { Held } from './held';
+import { Peers } from './peers';
+
+/** Stands for "every tag" while a replica that lost its votes does not know how many they span. */
+export const ALL_TAGS = asTag(0xffffffff);
+
+export interface ReplicaOptions {
+  readonly self: ReplicaId;
+  readonly verifier: Verifier;
+  readonly baseline: Baseline;
+  /** Differs at every start of the actors. */
+  readonly session: string;
+}
+
+/** The replica actor's state, which its handlers in this folder share. */
+export class Context {
+  readonly out: ConsensusOutbox = new Outbox();
+  readonly self: ReplicaId;
+  readonly verifier: Verifier;
+  readonly cluster: Cluster;
+  readonly ledger: Ledger;
+  readonly validity: Validity;
+  readonly peers: Peers;
+  readonly feed: CommitFeed;
+  readonly held = new Held();
+  /** The instances that the recovery actor waits for. */
+  readonly watched = new Set<Id>();
+  /** This replica signs no vote, list or refusal in tags up to this one. */
+  mutedThrough = asTag(0);
+  /** Counts heartbeats, which are 2Δ apart. */
+  tick = 0;
+  /** While the log is read back, outcomes are neither logged nor sent again. */
+  replaying = false;
+  private wantedTurn: Tag | undefined;
+
+  constructor({ self, verifier, baseline, session }: ReplicaOptions) {
+    this.self = self;
+    this.verifier = verifier;
+    this.cluster = verifier.cluster;
+    this.ledger = new Ledger(this.cluster, baseline);
+    this.validity = new Validity(this.ledger, verifier);
+    this.peers = new Peers(this.cluster, self, this.ledger.open);
+    this.feed = new CommitFeed(session);
+  }
+
+  isMuted(tag: Tag): boolean {
+    return tag <= this.mutedThrough;
+  }
+
+  /** Logs a promise. Nothing leaves this node until it is on disk (R11). */
+  promise(x: Instance, record: ProtocolRecord): void {
+    this.out.persist(x.tag, encodeRecord(record));
+  }
+
+  /** Logs something that later promises may rest on. It reaches the disk no later than they do. */
+  remember(x: Instance, record: ProtocolRecord): void {
+    if (!this.replaying) this.out.persistLazily(x.tag, encodeRecord(record));
+  }
+
+  broadcast(x: Instance, message: DistributiveOmit<Draft, 'to' | 'instance'>): void {
+    this.out.send({ ...message, to: ALL_REPLICAS, instance: x.id });
+  }
+
+  /** Asks for the next tag, if this one is still the newest. */
+  wantTurn(tag: Tag): void {
+    if (tag !== this.ledger.open || tag === this.wantedTurn) return;
+    this.wantedTurn = tag;
+    this.out.tell('epoch', { type: 'wantTurn', tag });
+  }
+}
+
+type DistributiveOmit<Union, Key extends PropertyKey> = Union extends unknown
+  ? Omit<Union, Key>
+  : never;

@@ -1,0 +1,55 @@
+import type { Id } from '@fastbft/wire';
+import type { InstanceDescription, ReplicaDescription } from '../description';
+import { VOID } from '../ledger/instance';
+import type { Instance } from '../ledger/instance';
+import type { Context } from './context';
+
+export function describeReplica(context: Context): ReplicaDescription {
+  const { open, stable, unfinished } = context.ledger;
+  return {
+    open,
+    stable,
+    muted: context.isMuted(open),
+    unfinished: unfinished.size,
+    held: context.held.all.size,
+    silent: context.peers.silent(context.tick).map((peer) => peer.id),
+  };
+}
+
+export function describeInstance({ ledger }: Context, id: Id): InstanceDescription | null {
+  const x = ledger.get(id);
+  if (!x) return null;
+  const { outcome } = x;
+  const waitingFor = outcome
+    ? (outcome.value?.explicit ?? []).filter(
+        (y) => !ledger.get(y)?.order && ledger.explicitOutcome(y) !== null,
+      )
+    : (x.round?.waits ?? []).filter((y) => !ledger.isDecided(y));
+  return {
+    id,
+    phase: phaseOf(x),
+    client: x.request?.command.client ?? null,
+    reads: x.keys.reads,
+    writes: x.keys.writes,
+    view: x.view,
+    fastVotes: x.fastVotes.map(({ message }) => ({
+      replica: message.replica,
+      value: message.body,
+    })),
+    votes: [...(x.round?.votes.values() ?? [])].map(({ message: { replica, view, body } }) => ({
+      replica,
+      view,
+      value: body.value,
+    })),
+    decided: outcome && outcome !== VOID ? { view: outcome.view, value: outcome.value } : null,
+    waitingFor: x.order ? [] : waitingFor,
+  };
+}
+
+function phaseOf(x: Instance): InstanceDescription['phase'] {
+  if (x.order) return 'ordered';
+  if (x.outcome === VOID) return 'void';
+  if (x.outcome) return x.outcome.value ? 'committed' : 'noop';
+  if (x.view > 0) return 'recovering';
+  return x.request && !x.fastVote ? 'refused' : 'voting';
+}

@@ -1,0 +1,51 @@
+import { asView, isCloseId } from '@fastbft/wire';
+import type { Verified } from '@fastbft/wire';
+import { sameValue } from '../ledger/dependencies';
+import type { Instance } from '../ledger/instance';
+import { INVALID, Objection } from '../verdict';
+import type { Verdict } from '../verdict';
+import { commit } from './commit';
+import type { Context } from './context';
+import { enterView, startTimer } from './views';
+import { compareWithEarlier } from './witness';
+
+/** Tallies the fast votes of all n replicas, in any view (R8). */
+export function onFastVote(
+  context: Context,
+  x: Instance,
+  message: Verified<'FastVote'>,
+): Verdict<void> {
+  if (isCloseId(x.id)) return INVALID;
+  const earlier = x.fastVotes.find((vote) => vote.message.replica === message.replica);
+  if (earlier) return compareWithEarlier(context, earlier.message, message);
+
+  const decoded = context.validity.fastVote(x, message.body);
+  if (decoded instanceof Objection) return decoded;
+  // Matching votes share one set, so they can be counted by identity.
+  const set = x.fastVotes.find((vote) => sameValue(vote.set, decoded))?.set ?? decoded;
+  x.fastVotes.push({ message, set });
+
+  const matching = x.fastVotes.filter((vote) => vote.set === set);
+  if (matching.length >= context.cluster.quorum) {
+    const certificate = matching.map((vote) => vote.message.bytes);
+    commit(context, x, { view: asView(0), value: set.encoding, certificate });
+  } else if (matching.length < x.fastVotes.length) {
+    considerRecovery(context, x);
+  }
+}
+
+/** Enters view 1 once no fast quorum is in sight, or Δ after Q votes that do not match. */
+export function considerRecovery(context: Context, x: Instance): void {
+  if (x.view > 0 || !x.fastVote) return;
+  const { n, quorum, deltaMs } = context.cluster;
+  const votes = x.fastVotes;
+  const best = Math.max(0, ...votes.map(({ set }) => votes.filter((v) => v.set === set).length));
+  if (best === votes.length) return;
+
+  const absent = context.peers
+    .absent(x.tag, context.tick)
+    .filter((peer) => !votes.some((vote) => vote.message.replica === peer));
+  const expected = n - votes.length - absent.length;
+  if (best + expected < quorum) enterView(context, x, asView(1));
+  else if (votes.length >= quorum && !x.timed) startTimer(context, x, deltaMs);
+}

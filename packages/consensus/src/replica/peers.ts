@@ -1,0 +1,49 @@
+import { asTag } from '@fastbft/wire';
+import type { Cluster, Id, ReplicaId, Tag } from '@fastbft/wire';
+
+/** What one other replica has said of itself. It guides timing and pulling, never a decision. */
+export class Peer {
+  heardAtTick = 0;
+  mutedThrough = asTag(0);
+  /** The start of the peer that `cursor` counts from. */
+  boot = '';
+  /** How far this replica has read the peer's commit order. */
+  cursor = 0;
+  /** What the peer has committed and this replica has not, with the tick in which it said so. */
+  readonly missing = new Map<Id, number>();
+  /** What the peer has been sent on request in this tick. */
+  readonly served = { bytes: 0, certificates: new Set<Id>() };
+  accused = 0;
+
+  constructor(
+    readonly id: ReplicaId,
+    public open: Tag,
+  ) {}
+}
+
+const SILENT_AFTER_TICKS = 2;
+
+export class Peers {
+  readonly all: readonly Peer[];
+
+  constructor(cluster: Cluster, self: ReplicaId, open: Tag) {
+    this.all = cluster.replicaIds.filter((id) => id !== self).map((id) => new Peer(id, open));
+  }
+
+  /** Undefined for this replica itself. */
+  get(id: ReplicaId): Peer | undefined {
+    return this.all.find((peer) => peer.id === id);
+  }
+
+  silent(tick: number): Peer[] {
+    return this.all.filter((peer) => tick - peer.heardAtTick > SILENT_AFTER_TICKS);
+  }
+
+  /** Those not worth waiting for in this tag: silent of late, abstaining, or far behind. */
+  absent(tag: Tag, tick: number): ReplicaId[] {
+    const silent = this.silent(tick);
+    return this.all
+      .filter((peer) => silent.includes(peer) || peer.mutedThrough >= tag || peer.open < tag - 1)
+      .map((peer) => peer.id);
+  }
+}

@@ -1,0 +1,150 @@
+import type { Actor, Effect, SystemMail } from '@fastbft/actors';
+import { asTag, asView, isId } from '@fastbft/wire';
+import type { Id, Tag, Verified } from '@fastbft/wire';
+import type { ReplicaMail } from '../mail';
+import { encodeRecord } from '../records';
+import type { ProtocolRecord } from '../records';
+import { Objection } from '../verdict';
+import { fetchForHeld } from './catch-up';
+import { settle } from './commit';
+import { ALL_TAGS, Context } from './context';
+import type { ReplicaOptions } from './context';
+import { describeInstance, describeReplica } from './describe';
+import { dispatch, open } from './dispatch';
+import { restore } from './restore';
+import { announce, onTick, resend } from './tick';
+import { enterView, onTimer, startViewTimer } from './views';
+
+/** Votes and commits. Its handlers are in the files beside this one, and `dispatch.ts` lists them. */
+export class Replica implements Actor<ReplicaMail> {
+  private readonly context: Context;
+  private logIsLoaded = true;
+  private fetchIsTimed = false;
+
+  constructor(
+    options: ReplicaOptions,
+    private records: readonly ProtocolRecord[],
+    private readonly votesLost: boolean,
+  ) {
+    this.context = new Context(options);
+  }
+
+  receive(mail: ReplicaMail | SystemMail, nowMs: number): readonly Effect[] {
+    const { context } = this;
+    this.handle(mail, nowMs);
+    // A message is woken only by progress, of which one mail makes a finite amount.
+    for (let woken; (woken = context.held.takeWoken());) {
+      for (const message of woken) this.consider(message, nowMs);
+    }
+    return context.out.take();
+  }
+
+  private handle(mail: ReplicaMail | SystemMail, nowMs: number): void {
+    const { context } = this;
+    const { ledger } = context;
+    switch (mail.type) {
+      case 'envelope': {
+        const message = open(context, mail.envelope);
+        return message && this.consider(message, nowMs);
+      }
+      case 'ordered':
+        return this.onOrdered(mail.ids);
+      case 'timer':
+        return this.onTimer(mail.name, nowMs);
+      case 'start':
+        return this.start();
+      case 'open':
+        if (mail.tag > ledger.open) ledger.open = mail.tag;
+        announce(context);
+        return context.held.wakeAll();
+      case 'close':
+        if (ledger.isLive(mail.tag)) enterView(context, ledger.book(mail.tag).close, asView(1));
+        return;
+      case 'checkpointed':
+        return this.onCheckpointed(mail.epoch);
+      case 'unmute':
+        context.mutedThrough = mail.after;
+        return;
+      case 'watch':
+        return mail.waits.forEach((wait) => settle(context, wait));
+      case 'describe':
+        return context.out.tell('host', {
+          type: 'description',
+          token: mail.token,
+          replica: describeReplica(context),
+          instance: mail.id && describeInstance(context, mail.id),
+        });
+    }
+  }
+
+  private start(): void {
+    const { context } = this;
+    this.logIsLoaded = restore(context, this.records);
+    this.records = [];
+    if (this.votesLost) context.mutedThrough = ALL_TAGS;
+    this.logMuteThroughStable();
+    for (const x of context.ledger.unfinished) {
+      if (x.view > 0 && !context.isMuted(x.tag)) startViewTimer(context, x);
+      resend(context, x);
+    }
+    onTick(context);
+  }
+
+  private consider(message: Verified, nowMs: number): void {
+    const { context } = this;
+    const objection = dispatch(context, message);
+    if (!(objection instanceof Objection)) return;
+    if (!objection.awaits) return context.out.drop('invalid', message.from);
+    // What it lacks is mostly on its way already, so the fetch waits a little.
+    const entry = { message, objection, heldAtMs: nowMs, fetchAtMs: nowMs + this.fetchDelayMs };
+    if (!context.held.add(entry)) context.out.drop('overflow', message.from);
+    this.timeFetch();
+  }
+
+  private get fetchDelayMs(): number {
+    return this.context.cluster.deltaMs / 2;
+  }
+
+  private timeFetch(): void {
+    if (this.fetchIsTimed || this.context.held.all.size === 0) return;
+    this.fetchIsTimed = true;
+    this.context.out.setTimer('fetch', this.fetchDelayMs);
+  }
+
+  private onTimer(name: string, nowMs: number): void {
+    const { context } = this;
+    if (name === 'tick') return onTick(context);
+    if (name === 'fetch') {
+      this.fetchIsTimed = false;
+      fetchForHeld(context, nowMs);
+      return this.timeFetch();
+    }
+    const x = isId(name) ? context.ledger.get(name) : undefined;
+    if (x?.timed) onTimer(context, x);
+  }
+
+  private onOrdered(ids: readonly Id[]): void {
+    const { ledger, held } = this.context;
+    for (const id of ids) {
+      ledger.known.order(ledger.get(id)!);
+      held.wake(id);
+    }
+  }
+
+  private onCheckpointed(epoch: Tag): void {
+    const { context } = this;
+    if (!this.logIsLoaded) return context.out.push({ type: 'restart' });
+    context.out.push({ type: 'truncate', through: context.ledger.stable });
+    context.ledger.checkpoint(epoch);
+    context.feed.forgetBefore(epoch);
+    this.logMuteThroughStable();
+    context.held.wakeAll();
+  }
+
+  /** The log is about to lose these tags. Should the state be lost too, they must not seem new. */
+  private logMuteThroughStable(): void {
+    const { ledger, out } = this.context;
+    const record = encodeRecord({ kind: 'mute', through: ledger.stable });
+    out.persist(asTag(ledger.stable + 2), record);
+  }
+}

@@ -1,0 +1,32 @@
+import { contradict } from '@fastbft/wire';
+import type { Verified } from '@fastbft/wire';
+import { roundOf } from '../ledger/instance';
+import type { Instance } from '../ledger/instance';
+import type { Context } from './context';
+
+const ACCUSATIONS_PER_TICK = 4;
+
+/** Drops a second message where one is allowed, and reports the pair if they differ. */
+export function compareWithEarlier(context: Context, earlier: Verified, message: Verified): void {
+  if (!contradict(earlier, message)) return context.out.drop('replayed', message.from);
+  context.out.drop('invalid', message.from);
+  const peer = context.peers.get(message.replica);
+  if (!peer || peer.accused++ >= ACCUSATIONS_PER_TICK) return;
+  context.out.emit({
+    type: 'misbehaviour',
+    replica: message.replica,
+    id: message.instance!,
+    evidence: [earlier.bytes, message.bytes],
+  });
+}
+
+/** Notes a recovery message. Returns false if its sender has said otherwise in the same view. */
+export function isConsistent(context: Context, x: Instance, message: Verified): boolean {
+  const { said } = roundOf(x);
+  const slot = `${message.type} ${message.replica}`;
+  const earlier = said.get(slot);
+  if (!earlier || earlier.view < message.view) said.set(slot, message);
+  if (!earlier || !contradict(earlier, message)) return true;
+  compareWithEarlier(context, earlier, message);
+  return false;
+}
