@@ -16,6 +16,8 @@ export interface CommandResult {
   readonly results: Uint8Array;
   /** New values, with null for a deletion. */
   readonly writes: Map<string, Uint8Array | null>;
+  /** How many operations were answered and not deferred, for metrics. */
+  readonly operations: number;
 }
 
 /** What is to become of an operation: the machine runs `call`, or the framework has the answer. */
@@ -129,8 +131,9 @@ export class CommandRun {
   }
 
   finish(): CommandResult {
+    const operations = this.outcomes.length;
     while (this.outcomes.length < this.entries.length) this.outcomes.push(DEFERRED);
-    return { results: joinOutcomes(this.outcomes), writes: this.writes };
+    return { results: joinOutcomes(this.outcomes), writes: this.writes, operations };
   }
 
   private planRevocation(call: Entry, name: string): Plan {

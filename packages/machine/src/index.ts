@@ -12,3 +12,4 @@ export { assemble, countOperations, describePayload } from './payload';
 export { BATCH_LIMITS, InvalidOperationError, prepare, prepareRevocation } from './prepare';
 export type { Prepared } from './prepare';
 export { isSystemKey, revocationKey } from './system-keys';
+export { workerSecretOf } from './remote/protocol';
