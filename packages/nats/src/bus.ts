@@ -42,8 +42,11 @@ interface Internals {
   readonly protocol: {
     readonly connected: boolean;
     readonly transport: { readonly socket?: Socket };
-    /** The brokers, in the order in which they will be tried. */
-    readonly servers: { getServers(): { readonly src: string }[] };
+    readonly servers: {
+      /** The live list, in the order in which the brokers will be tried. */
+      getServers(): { readonly src: string }[];
+      addServer(host: string): void;
+    };
     readonly server: { readonly src: string };
   };
 }
@@ -56,6 +59,7 @@ export class NatsBus implements Bus {
   readonly counters: BusCounters = { droppedOutgoing: 0, droppedFragments: 0, reconnects: 0 };
   private readonly protocol: Internals['protocol'];
   private readonly maxBufferedBytes: number;
+  private readonly hosts: readonly string[];
   private lastDialled: Internals['protocol']['transport'];
   private returnTimer: NodeJS.Timeout | undefined;
   private closed: Promise<void> | undefined;
@@ -68,6 +72,8 @@ export class NatsBus implements Bus {
     this.protocol = (connection as unknown as Internals).protocol;
     this.lastDialled = this.protocol.transport;
     this.maxBufferedBytes = options.maxBufferedBytes ?? DEFAULT_BUFFERED_BYTES;
+    this.hosts = options.urls.map((url) => checkNatsUrl(url).host);
+    this.tryNext(this.hosts.indexOf(this.protocol.server.src) + 1);
     void this.watch();
     this.scheduleReturn();
   }
@@ -149,6 +155,18 @@ export class NatsBus implements Bus {
     return this.closed;
   }
 
+  /**
+   * Sets where the next reconnect starts. Left alone, the library would retry the broker that has
+   * just failed, and would forget for good those that were down at the start.
+   */
+  private tryNext(index: number): void {
+    const { servers } = this.protocol;
+    servers.getServers().length = 0;
+    for (const host of [...this.hosts.slice(index), ...this.hosts.slice(0, index)]) {
+      servers.addServer(host);
+    }
+  }
+
   private scheduleReturn(): void {
     const { returnToFirstMs, urls } = this.options;
     if (returnToFirstMs === undefined || urls.length < 2 || this.closed) return;
@@ -157,15 +175,13 @@ export class NatsBus implements Bus {
   }
 
   private async returnToFirst(): Promise<void> {
-    const first = this.options.urls[0]!;
-    const { host } = checkNatsUrl(first);
-    if (!this.connected || this.protocol.server.src === host) return;
-    const probe = await dial({ ...this.options, urls: [first] }).catch(() => undefined);
+    if (!this.connected || this.protocol.server.src === this.hosts[0]) return;
+    const probe = await dial({ ...this.options, urls: this.options.urls.slice(0, 1) }).catch(
+      () => undefined,
+    );
     if (!probe) return;
     await probe.close();
-    this.protocol.servers
-      .getServers()
-      .sort((a, b) => Number(b.src === host) - Number(a.src === host));
+    this.tryNext(0);
     this.moveToNextBroker();
   }
 

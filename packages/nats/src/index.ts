@@ -3,7 +3,7 @@ export type { BusCounters, BusEvent, BusOptions, NatsBus } from './bus';
 export { spawnChild } from './child';
 export type { Child, ChildOptions, Exit } from './child';
 export { BrokerError, checkNatsUrl, redactUrl } from './dial';
-export type { TlsSettings } from './dial';
+export type { DialOptions, TlsSettings } from './dial';
 export { findNatsServer } from './find-server';
 export { startNatsServer } from './server';
 export type { NatsServer, NatsServerOptions } from './server';
