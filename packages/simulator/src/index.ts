@@ -1,1 +1,12 @@
+export { Violation, shortId } from './checkers/checker';
+export type { Property } from './checkers/checker';
+export * from './handmade';
 export * from './linearizability';
+export * from './message';
+export type { Rule, Weather } from './network';
+export type { CrashPoint } from './process';
+export * from './random';
+export * from './simulated-client';
+export * from './simulated-replica';
+export * from './simulation';
+export type { SimulationOptions } from './world';

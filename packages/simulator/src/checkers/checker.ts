@@ -1,0 +1,42 @@
+import type { NodeEvent } from '@fastbft/execution';
+import type { Id } from '@fastbft/wire';
+import type { Message } from '../message';
+
+export type Property =
+  | 'agreement'
+  | 'visibility'
+  | 'order'
+  | 'determinism'
+  | 'external-validity'
+  | 'at-most-once'
+  | 'linearizability'
+  | 'liveness'
+  | 'promises'
+  | 'anchors'
+  | 'robustness';
+
+/** A run has broken one of the protocol's promises. */
+export class Violation extends Error {
+  override readonly name = 'Violation';
+
+  constructor(
+    readonly property: Property,
+    readonly detail: string,
+  ) {
+    super(`${property}: ${detail}`);
+  }
+}
+
+/** Watches the correct replicas for one property, and throws a `Violation` if it fails. */
+export interface Checker {
+  onSend?(replica: number, message: Message): void;
+  /** Each start of a replica's actors, the first too, is a `restarted` event. */
+  onEvent?(replica: number, event: NodeEvent): void;
+  /** Checks what takes the whole run so far to judge. */
+  audit?(): void;
+}
+
+/** Long enough to tell apart the ids of one run. */
+export const shortId = (id: Id): string => `${parseInt(id.slice(0, 8), 16)}-${id.slice(9, 14)}`;
+
+export const showIds = (ids: Iterable<Id>): string => `{${[...ids].sort().map(shortId).join(' ')}}`;

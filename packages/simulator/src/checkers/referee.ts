@@ -1,0 +1,96 @@
+import type { NodeEvent } from '@fastbft/execution';
+import { commandOf } from '@fastbft/wire';
+import type { Cluster } from '@fastbft/wire';
+import type { Model } from '../linearizability';
+import type { Message } from '../message';
+import { Agreement } from './agreement';
+import { Anchors } from './anchors';
+import { AtMostOnce } from './at-most-once';
+import { Violation } from './checker';
+import type { Checker } from './checker';
+import { Determinism } from './determinism';
+import { ExternalValidity } from './external-validity';
+import { Ledger } from './ledger';
+import { Linearizability } from './linearizability';
+import { Applied, Order } from './order';
+import { Promises } from './promises';
+import { Robustness } from './robustness';
+import { Visibility } from './visibility';
+
+/**
+ * Shows every checker what the correct replicas do. It keeps the first violation and does not
+ * throw it, since it is called from within a node, which would take the error for its own.
+ */
+export class Referee {
+  violation: Violation | undefined;
+  readonly ledger: Ledger;
+  readonly history: Linearizability;
+  readonly applied: readonly Applied[];
+  private readonly checkers: readonly Checker[];
+
+  constructor(
+    cluster: Cluster,
+    private readonly byzantine: readonly number[],
+    model: Model<unknown, unknown> | undefined,
+  ) {
+    const ledger = new Ledger(cluster.quorum - byzantine.length);
+    const appliedAt = (replica: number): Applied => this.applied[replica]!;
+    this.ledger = ledger;
+    this.history = new Linearizability(model);
+    this.applied = cluster.replicaIds.map(() => new Applied());
+    this.checkers = [
+      new Robustness((replica) => this.isCorrect(replica)),
+      new ExternalValidity(ledger),
+      ledger,
+      new AtMostOnce(ledger, appliedAt),
+      new Order(ledger, appliedAt),
+      new Agreement(ledger),
+      new Visibility(ledger),
+      new Determinism(),
+      new Promises(),
+      new Anchors(ledger),
+      this.history,
+    ];
+  }
+
+  isCorrect(replica: number): boolean {
+    return !this.byzantine.includes(replica);
+  }
+
+  /** Notes a request that a client really signed. */
+  onRequest(message: Message<'Request'>): void {
+    const id = message.instance!;
+    const command = this.ledger.commands.get(id) ?? commandOf(id, message.body);
+    if (command) this.ledger.commands.set(id, command);
+  }
+
+  onSend(message: Message): void {
+    const { from } = message;
+    if (typeof from !== 'number' || !this.isCorrect(from)) return;
+    this.consult((checker) => checker.onSend?.(from, message));
+  }
+
+  onEvent(replica: number, event: NodeEvent): void {
+    if (!this.isCorrect(replica) || event.type === 'dropped') return;
+    this.consult((checker) => checker.onEvent?.(replica, event));
+    this.applied[replica]!.follow(event);
+  }
+
+  audit(): void {
+    this.consult((checker) => checker.audit?.());
+  }
+
+  report(violation: Violation): void {
+    this.violation ??= violation;
+  }
+
+  private consult(ask: (checker: Checker) => void): void {
+    if (this.violation) return;
+    try {
+      for (const checker of this.checkers) ask(checker);
+    } catch (error) {
+      if (!(error instanceof Violation)) throw error;
+      this.report(error);
+    }
+  }
+}

@@ -1,0 +1,93 @@
+import type { Log, LogRecord, StateStore, StateWrite, Store } from '@fastbft/actors';
+import type { Process } from './process';
+import type { Random } from './random';
+
+/** What survives a process. Only what has been synced is here. */
+export class Disk {
+  records: LogRecord[] = [];
+  state = new Map<string, Uint8Array>();
+  votesLost = false;
+  /** How long a write of state takes. */
+  writeDelayMs = (): number => 0;
+  private truncatedThrough = -1;
+  private unwritten: (readonly StateWrite[])[] = [];
+
+  constructor(private readonly random: Random) {}
+
+  open(process: Process): Store {
+    return { log: this.openLog(process), state: this.openState(process) };
+  }
+
+  /** Of what was under way, the oldest part may have landed, though nobody was told. */
+  losePower(): void {
+    const landed = this.unwritten.splice(0, this.random.integer(0, this.unwritten.length));
+    for (const writes of landed) this.apply(writes);
+    this.unwritten = [];
+    if (this.random.chance(0.5)) this.dropTruncated();
+  }
+
+  /** Loses the log, as when it is damaged, and unless `keepState` all the rest too. */
+  wipe({ keepState = false } = {}): void {
+    this.records = [];
+    this.truncatedThrough = -1;
+    this.votesLost = true;
+    if (!keepState) this.state = new Map();
+  }
+
+  private openLog(process: Process): Log {
+    const votesLost = (): boolean => this.votesLost;
+    return {
+      get votesLost() {
+        return votesLost();
+      },
+      read: () => this.records.map(({ bytes }) => bytes),
+      append: (records) => {
+        process.reach('before-sync');
+        if (!process.alive) return;
+        for (const { tag, bytes } of records) this.records.push({ tag, bytes: Buffer.from(bytes) });
+        process.reach('after-sync');
+      },
+      // Deletion is not synced, so the latest truncation may be undone by a crash.
+      truncate: (through) => {
+        if (!process.alive) return;
+        this.dropTruncated();
+        this.truncatedThrough = through;
+      },
+      trust: () => void (this.votesLost &&= !process.alive),
+    };
+  }
+
+  private openState(process: Process): StateStore {
+    const callbacks: (() => void)[] = [];
+    return {
+      get: (key) => this.state.get(key),
+      keys: (prefix, limit, after = '') =>
+        [...this.state.keys()]
+          .filter((key) => key.startsWith(prefix) && key > after)
+          .sort()
+          .slice(0, limit),
+      write: (writes, done) => {
+        if (!process.alive) return;
+        this.unwritten.push(writes.map(([key, bytes]) => [key, bytes && Buffer.from(bytes)]));
+        callbacks.push(done);
+        process.reach('during-write');
+        // Whichever delay ends first, batches land in order.
+        process.schedule(this.writeDelayMs(), () => {
+          this.apply(this.unwritten.shift()!);
+          callbacks.shift()!();
+        });
+      },
+    };
+  }
+
+  private apply(writes: readonly StateWrite[]): void {
+    for (const [key, bytes] of writes) {
+      if (bytes) this.state.set(key, bytes);
+      else this.state.delete(key);
+    }
+  }
+
+  private dropTruncated(): void {
+    this.records = this.records.filter(({ tag }) => tag > this.truncatedThrough);
+  }
+}

@@ -1,0 +1,82 @@
+import { assemble, prepare } from '@fastbft/machine';
+import { ALL_REPLICAS, asTag, asView, coordinatorOf, digestOf } from '@fastbft/wire';
+import { encodeContent, requestId, sortedSet } from '@fastbft/wire';
+import type { Dependencies, Id } from '@fastbft/wire';
+import type { Message } from './message';
+import type { World } from './world';
+
+type Named = Id | { readonly id: Id };
+const idOf = (named: Named): Id => (typeof named === 'string' ? named : named.id);
+
+/** A dependency set as a vote carries it. */
+export const dependencies = (
+  explicit: readonly Named[] = [],
+  anchors: readonly Named[] = [],
+): Dependencies => ({
+  anchors: sortedSet(anchors.map(idOf)),
+  explicit: sortedSet(explicit.map(idOf)),
+});
+
+export interface RequestOptions {
+  /** It appends its label to each of these keys. The key `k` unless it has reads or operations. */
+  readonly writes?: readonly string[];
+  readonly reads?: readonly string[];
+  /** The machine's operations, in place of `reads` and `writes`. */
+  readonly operations?: readonly unknown[];
+  /** Keys to declare that are not those of its operations, which then must not take effect. */
+  readonly declare?: { readonly reads: readonly string[]; readonly writes: readonly string[] };
+  readonly label?: string;
+  readonly client?: string;
+  /** The first tag unless given. */
+  readonly tag?: number;
+  /** It ranks lower than this request, or higher. */
+  readonly below?: Named;
+  readonly above?: Named;
+  /** The coordinator of its view 1. Each later view's is the next replica. */
+  readonly coordinator?: number;
+}
+
+/** A valid request that no client node made, and that nobody resends. */
+export interface HandmadeRequest {
+  readonly id: Id;
+  readonly message: Message<'Request'>;
+}
+
+const MAX_NONCES = 200_000;
+
+/** Makes a request, and tries nonces until its id has the rank and coordinator asked for. */
+export function makeRequest(world: World, options: RequestOptions): HandmadeRequest {
+  const { cluster, referee, machine, scheduler } = world;
+  const { client = 'script', tag = cluster.genesisEpoch + 1, below, above, coordinator } = options;
+  const serial = referee.ledger.commands.size;
+  const {
+    reads = [],
+    writes = options.reads ? [] : ['k'],
+    label = `${client}${serial},`,
+  } = options;
+  const operations = options.operations ?? [
+    ...reads.map((key) => ({ op: 'get', key })),
+    ...writes.map((key) => ({ op: 'append', key, value: label })),
+  ];
+  const prepared = operations.map((operation) => prepare(machine, operation));
+  const batch = { ...assemble(client, prepared), ...options.declare };
+  const credential = world.credentialOf(client);
+
+  for (let nonce = 0; nonce < MAX_NONCES; nonce++) {
+    const content = encodeContent({ ...batch, nonce: `${serial}.${nonce}` });
+    const id = requestId(cluster, client, asTag(tag), 0, digestOf(content), credential.role);
+    if ((below && id >= idOf(below)) || (above && id <= idOf(above))) continue;
+    if (coordinator !== undefined && coordinatorOf(id, asView(1), cluster) !== coordinator)
+      continue;
+
+    const body = { credential, attempt: 0, content, proof: [] };
+    const draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body } as const;
+    const message = world.sign(client, draft) as Message<'Request'>;
+    referee.onRequest(message);
+    for (const input of options.declare ? [] : operations) {
+      referee.history.calls.add({ input, startMs: scheduler.nowMs, endMs: null });
+    }
+    return { id, message };
+  }
+  throw new Error('no nonce gives a request of that rank: is its tag too high or too low?');
+}

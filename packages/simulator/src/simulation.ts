@@ -1,0 +1,190 @@
+import { ALL_REPLICAS, asReplicaId, asView, clientParty, replicaParty } from '@fastbft/wire';
+import type { Body, Cluster, Draft, Id, MessageType } from '@fastbft/wire';
+import { Violation } from './checkers/checker';
+import { unfinishedWork } from './checkers/liveness';
+import { makeRequest } from './handmade';
+import type { HandmadeRequest, RequestOptions } from './handmade';
+import { matches } from './message';
+import type { Message, Pattern, Who } from './message';
+import type { Rule } from './network';
+import { SimulatedClient } from './simulated-client';
+import { SimulatedReplica } from './simulated-replica';
+import { World } from './world';
+import type { SimulationOptions } from './world';
+
+/** A message for a Byzantine replica to sign. It is addressed to all replicas unless `to` is set. */
+export interface Lie<Type extends MessageType> {
+  readonly type: Type;
+  readonly instance?: Id | { readonly id: Id };
+  readonly view?: number;
+  readonly to?: Who;
+  readonly body: Body<Type>;
+}
+
+/** More than any cluster needs, so that a loop that takes no time ends the run. */
+const MAX_STEPS_PER_DELTA = 500_000;
+const DEFAULT_LIMIT_DELTAS = 300;
+
+/**
+ * A cluster of production nodes under a script's control. Times are in Δ. Time moves only in the
+ * `run` methods, and they, `deliver` and `release` throw a `Violation` once a checker finds one.
+ */
+export class Simulation {
+  readonly world: World;
+  readonly cluster: Cluster;
+  readonly replicas: readonly SimulatedReplica[];
+  readonly correct: readonly SimulatedReplica[];
+  readonly clients = new Map<string, SimulatedClient>();
+
+  /** `configure` sees each replica before the correct ones start. */
+  constructor(options: SimulationOptions = {}, configure?: (replica: SimulatedReplica) => void) {
+    this.world = new World(options);
+    this.cluster = this.world.cluster;
+    this.replicas = this.cluster.replicaIds.map((id) => new SimulatedReplica(id, this.world));
+    this.correct = this.replicas.filter((replica) => replica.correct);
+    if (configure) this.replicas.forEach(configure);
+    for (const replica of this.correct) replica.start();
+  }
+
+  get nowDeltas(): number {
+    return this.world.scheduler.nowMs / this.cluster.deltaMs;
+  }
+
+  replica(id: number): SimulatedReplica {
+    const replica = this.replicas[id];
+    if (!replica) throw new RangeError(`there is no replica ${id} among ${this.cluster.n}`);
+    return replica;
+  }
+
+  /** A correct client, started on first use. */
+  client(name = 'alice'): SimulatedClient {
+    if (!this.clients.has(name)) this.clients.set(name, new SimulatedClient(name, this.world));
+    return this.clients.get(name)!;
+  }
+
+  /** Signs a request with a chosen tag, rank and coordinator. Nobody has it until `deliver`. */
+  request(options: RequestOptions = {}): HandmadeRequest {
+    return makeRequest(this.world, options);
+  }
+
+  /** Signs with a Byzantine replica's key. Nobody has the message until `deliver`. */
+  sign<Type extends MessageType>(replica: number, lie: Lie<Type>): Message<Type> {
+    const { type, instance, view, to, body } = lie;
+    const addressee =
+      typeof to === 'number' ? replicaParty(asReplicaId(to)) : to && clientParty(to);
+    const draft = {
+      type,
+      to: addressee || ALL_REPLICAS,
+      instance: typeof instance === 'object' ? instance.id : instance,
+      view: asView(view ?? 0),
+      body,
+    };
+    return this.world.sign(replica, draft as Draft) as Message<Type>;
+  }
+
+  /** Hands over a request or any message now, whatever the rules: to `to`, or all its addressees. */
+  deliver(what: HandmadeRequest | Message, to?: Who | readonly Who[]): void {
+    const { from, subject, bytes } = 'message' in what ? what.message : what;
+    const only = to === undefined ? undefined : [to].flat();
+    this.world.network.inject(this.world.messageOf(from, subject, bytes), only);
+    this.run(0);
+  }
+
+  /** Keeps back what matches, from now on. Of the rules that match a message, the newest wins. */
+  hold<Type extends MessageType>(pattern: Pattern<Type> = {}): Rule {
+    return this.world.network.addRule('hold', pattern);
+  }
+
+  /** Loses what matches, from now on, and what matches among the held messages. */
+  drop<Type extends MessageType>(pattern: Pattern<Type> = {}): Rule {
+    return this.world.network.addRule('drop', pattern);
+  }
+
+  /** Makes an exception to older rules. What they hold that matches travels on. */
+  allow<Type extends MessageType>(pattern: Pattern<Type> = {}): Rule {
+    return this.world.network.addRule('allow', pattern);
+  }
+
+  /** Delivers the held messages that match, now, and says how many. The rules stay. */
+  release<Type extends MessageType>(pattern: Pattern<Type> = {}): number {
+    const count = this.world.network.release(pattern);
+    this.run(0);
+    return count;
+  }
+
+  /** Lifts every rule. */
+  heal(): void {
+    this.world.network.liftAll();
+  }
+
+  /** What has been sent so far, whether or not it arrived. A resent message is there again. */
+  sent<Type extends MessageType>(pattern: Pattern<Type> = {}): Message<Type>[] {
+    const { network } = this.world;
+    const found = network.messages.filter((message) =>
+      network.receiversOf(message.addressee).some(({ who }) => matches(pattern, message, who)),
+    );
+    return found as Message<Type>[];
+  }
+
+  /** The plain set that an instance has decided: null for noop, undefined if none is known. */
+  decided({ id }: { readonly id: Id }): Id[] | null | undefined {
+    const { ledger } = this.world.referee;
+    const value = ledger.outcomeOf(id)?.value;
+    const set = value && ledger.plainSet(id, value);
+    return set && [...set].sort();
+  }
+
+  after(deltas: number, run: () => void): void {
+    this.world.scheduler.after(deltas * this.cluster.deltaMs, run);
+  }
+
+  run(deltas: number): void {
+    this.advance(deltas, () => false);
+    this.audit();
+  }
+
+  /** Runs until the condition holds. If it does not in time, that is a violation of liveness. */
+  runUntil(condition: () => unknown, limitDeltas = DEFAULT_LIMIT_DELTAS): void {
+    const met = this.advance(limitDeltas, condition);
+    this.audit();
+    if (!met) throw new Violation('liveness', `after ${limitDeltas}Δ, still not ${condition}`);
+  }
+
+  /** Runs until clients have their answers, and running correct replicas have finished all work. */
+  settle(limitDeltas = DEFAULT_LIMIT_DELTAS): void {
+    const { ledger } = this.world.referee;
+    let work: string | undefined;
+    for (let deltas = 0; deltas < limitDeltas; deltas++) {
+      this.advance(1, () => false);
+      work = unfinishedWork(ledger, this.replicas, this.clients.values());
+      if (work === undefined) break;
+    }
+    this.audit();
+    if (work) throw new Violation('liveness', `after ${limitDeltas}Δ, ${work}`);
+  }
+
+  private advance(deltas: number, isDone: () => unknown): boolean {
+    const { scheduler, referee } = this.world;
+    const endMs = scheduler.nowMs + deltas * this.cluster.deltaMs;
+    let windowEndMs = 0;
+    let steps = 0;
+    do {
+      if (referee.violation) throw referee.violation;
+      if (isDone()) return true;
+      if (scheduler.nowMs >= windowEndMs) {
+        windowEndMs = scheduler.nowMs + this.cluster.deltaMs;
+        steps = 0;
+      }
+      if (++steps > MAX_STEPS_PER_DELTA) {
+        throw new Violation('liveness', `${MAX_STEPS_PER_DELTA} steps in one Δ: a storm or a loop`);
+      }
+    } while (scheduler.step(endMs));
+    return Boolean(isDone());
+  }
+
+  private audit(): void {
+    const { referee } = this.world;
+    referee.audit();
+    if (referee.violation) throw referee.violation;
+  }
+}

@@ -1,0 +1,113 @@
+import type { NodeEvent } from '@fastbft/execution';
+import { kv } from '@fastbft/machine';
+import type { AnyMachine } from '@fastbft/machine';
+import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, Verifier } from '@fastbft/wire';
+import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
+import { asReplicaId, seal, subjectOf, toBase64 } from '@fastbft/wire';
+import type { Cluster, Credential, Draft, Identity, Protocol, Signer } from '@fastbft/wire';
+import { Referee } from './checkers/referee';
+import { kvModel } from './linearizability';
+import type { Model } from './linearizability';
+import { Message } from './message';
+import type { Who } from './message';
+import { Network } from './network';
+import { Random } from './random';
+import { Scheduler } from './scheduler';
+import { IdealSignatures } from './signatures';
+
+export interface SimulationOptions {
+  readonly seed?: number;
+  /** 6 unless given, or 8 under 7f+1. */
+  readonly replicas?: number;
+  readonly protocol?: Protocol;
+  /** `noop`, as in the paper, unless given. */
+  readonly onRefuted?: Identity['onRefuted'];
+  /** B, the most commands that a replica votes for in one tag. One client may use half. */
+  readonly epochCommands?: number;
+  /** The checkers ignore these replicas. They are silent unless they are started. */
+  readonly byzantine?: readonly number[];
+  /** How long every message takes, as a share of Δ: 0.1 unless given. */
+  readonly delayDeltas?: number;
+  /** The key-value machine unless given. */
+  readonly machine?: AnyMachine;
+  /** Without one, linearizability is checked only for the key-value machine. */
+  readonly model?: Model<unknown, unknown>;
+}
+
+/** What the nodes of one run share: keys, time, the network and the referee. */
+export class World {
+  readonly random: Random;
+  readonly scheduler = new Scheduler();
+  readonly cluster: Cluster;
+  readonly machine: AnyMachine;
+  readonly signatures: IdealSignatures;
+  /** Shared by all nodes, so that each signature is looked up once. */
+  readonly verifier: Verifier;
+  readonly network: Network;
+  readonly referee: Referee;
+  /** Hears each replica's events, and its faults. */
+  readonly listeners: ((replica: number, event: NodeEvent | Fault) => void)[] = [];
+  private readonly authority: Signer;
+  private readonly signers = new Map<Who, Signer>();
+  private readonly credentials = new Map<string, Credential>();
+
+  constructor(options: SimulationOptions) {
+    const { seed = 0, protocol = '5f+1', onRefuted = 'noop', machine = kv } = options;
+    const { replicas = protocol === '5f+1' ? 6 : 8, epochCommands = 256 } = options;
+    this.random = new Random(seed);
+    this.machine = machine;
+    this.signatures = new IdealSignatures(`seed ${seed}`);
+    this.authority = this.signatures.createSigner();
+    const identity: Identity = {
+      name: 'sim',
+      protocol,
+      onRefuted,
+      machine: { name: machine.name, version: machine.version },
+      authority: toBase64(this.authority.publicKey),
+      replicas: Array.from({ length: replicas }, (_, id) => toBase64(this.signerOf(id).publicKey)),
+      epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: epochCommands },
+      genesis: null,
+    };
+    this.cluster = createCluster(identity, DEFAULT_DELTA_MS);
+    this.verifier = new Verifier(this.cluster, this.signatures);
+    const model = options.model ?? (machine === kv ? kvModel : undefined);
+    this.referee = new Referee(this.cluster, options.byzantine ?? [], model);
+    const delays = [(options.delayDeltas ?? 0.1) * this.cluster.deltaMs];
+    this.network = new Network(this.scheduler, this.cluster, () => delays);
+    this.network.onSend = (message) => this.referee.onSend(message);
+  }
+
+  signerOf(who: Who): Signer {
+    if (!this.signers.has(who)) this.signers.set(who, this.signatures.createSigner());
+    return this.signers.get(who)!;
+  }
+
+  credentialOf(name: string): Credential {
+    if (!this.credentials.has(name)) {
+      const publicKey = toBase64(this.signerOf(name).publicKey);
+      const claim = { name, role: 'client', publicKey } as const;
+      this.credentials.set(name, issueCredential(claim, this.authority));
+    }
+    return this.credentials.get(name)!;
+  }
+
+  /** Signs a message that no node made. With `as`, it claims to be from somebody else. */
+  sign(who: Who, draft: Draft, as: Who = who): Message {
+    if (typeof who === 'number' && this.referee.isCorrect(who)) {
+      throw new Error(`replica ${who} is correct, so nobody else has its key`);
+    }
+    const party = typeof as === 'number' ? replicaParty(asReplicaId(as)) : clientParty(as);
+    const envelope = seal([draft], party, this.cluster, this.signerOf(who))[0]!;
+    return this.messageOf(who, subjectOf(envelope, this.cluster), envelope.bytes);
+  }
+
+  messageOf(from: Who, subject: string, bytes: Uint8Array): Message {
+    return new Message(from, subject, bytes, this.scheduler.nowMs, this.cluster);
+  }
+}
+
+/** Something that was done to a replica. */
+export interface Fault {
+  readonly type: 'fault';
+  readonly what: string;
+}
