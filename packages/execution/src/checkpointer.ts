@@ -1,0 +1,117 @@
+import type { HistoryEntry } from '@fastbft/consensus';
+import { sweep } from '@fastbft/machine';
+import { asTag, tagOf } from '@fastbft/wire';
+import type { Command, Id, StableCheckpoint, Tag } from '@fastbft/wire';
+import type { ExecutorOutbox } from './executor-mail';
+import type { DependencyGraph } from './graph';
+import { canonicalHistory } from './history-order';
+import type { Overlays } from './overlays';
+import type { RetainedResults } from './retained-results';
+import type { Snapshot } from './state';
+
+export const CHECKPOINT_TIMER = 'checkpoint';
+
+interface LiveTag {
+  readonly ordered: HistoryEntry[];
+  /** How many of them have run. */
+  executed: number;
+  /** Once the tag is closed, the members that have not yet been seen to be ordered or noop. */
+  unsettled: Id[] | undefined;
+}
+
+export interface CheckpointerParts {
+  readonly snapshot: Snapshot;
+  readonly graph: DependencyGraph;
+  readonly overlays: Overlays;
+  readonly retained: RetainedResults;
+  readonly out: ExecutorOutbox;
+}
+
+/** The executor's half of E7: it computes the next checkpoint, and stores it once it is stable. */
+export class Checkpointer {
+  private readonly tags = new Map<Tag, LiveTag>();
+  /** The tag after the checkpoint that is on disk. */
+  private next: Tag;
+  private phase: 'executing' | 'computing' | 'computed' | 'installing' = 'executing';
+  /** Long work, of which one slice is done in each turn. */
+  private work: Generator<void, void> | undefined;
+
+  constructor(private readonly parts: CheckpointerParts) {
+    this.next = asTag(parts.snapshot.epoch + 1);
+  }
+
+  ordered({ id, reads, writes }: Command): void {
+    this.liveTag(tagOf(id)).ordered.push({ id, reads, writes });
+  }
+
+  executed(tag: Tag): void {
+    this.liveTag(tag).executed++;
+  }
+
+  closed(tag: Tag, members: readonly Id[]): void {
+    if (tag >= this.next) this.liveTag(tag).unsettled = [...members];
+  }
+
+  /** Starts on the next checkpoint if its tag is closed and all its members are done. */
+  startIfDue(): void {
+    const live = this.tags.get(this.next);
+    if (this.phase !== 'executing' || !live?.unsettled) return;
+    const { unsettled, ordered, executed } = live;
+    while (unsettled.length > 0 && this.parts.graph.isSettled(unsettled.at(-1)!)) unsettled.pop();
+    if (unsettled.length > 0 || executed < ordered.length) return;
+    this.phase = 'computing';
+    this.begin(this.compute(this.next, ordered));
+  }
+
+  stabilize(stable: StableCheckpoint): void {
+    if (this.phase !== 'computed' || stable.checkpoint.epoch !== this.next) return;
+    this.phase = 'installing';
+    this.begin(this.install(stable));
+  }
+
+  stored(): void {
+    const { snapshot, graph, overlays, out } = this.parts;
+    const epoch = this.next;
+    snapshot.advance();
+    graph.checkpoint(epoch);
+    overlays.drop(epoch);
+    this.tags.delete(epoch);
+    this.next = asTag(epoch + 1);
+    this.phase = 'executing';
+    out.tell('epoch', { type: 'installed', epoch });
+  }
+
+  doSlice(): void {
+    if (this.work?.next().done === false) this.parts.out.setTimer(CHECKPOINT_TIMER, 0);
+    else this.work = undefined;
+  }
+
+  /** Not in this turn, whose replies and votes should not wait for it. */
+  private begin(work: Generator<void, void>): void {
+    this.work = work;
+    this.parts.out.setTimer(CHECKPOINT_TIMER, 0);
+  }
+
+  private *compute(epoch: Tag, ordered: readonly HistoryEntry[]): Generator<void, void> {
+    const { snapshot, overlays, out } = this.parts;
+    const written = overlays.of(epoch).keys();
+    overlays.write(epoch, sweep(epoch, written, overlays.reader(epoch), snapshot.cluster.epoch));
+    const history = yield* canonicalHistory(ordered);
+    const { stateHash, historyHash } = yield* snapshot.prepare(overlays.of(epoch), history);
+    this.phase = 'computed';
+    out.tell('epoch', { type: 'computed', epoch, stateHash, historyHash });
+  }
+
+  private *install(stable: StableCheckpoint): Generator<void, void> {
+    const { snapshot, retained, out } = this.parts;
+    const writes = yield* snapshot.install(snapshot.pending!, stable);
+    writes.push(retained.record(stable.checkpoint.epoch));
+    out.push({ type: 'store', writes, done: { type: 'stored' } });
+  }
+
+  private liveTag(tag: Tag): LiveTag {
+    let live = this.tags.get(tag);
+    if (!live) this.tags.set(tag, (live = { ordered: [], executed: 0, unsettled: undefined }));
+    return live;
+  }
+}

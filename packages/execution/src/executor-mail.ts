@@ -1,0 +1,42 @@
+import type { Outbox } from '@fastbft/actors';
+import type { ExecutorMail, NodeMail } from '@fastbft/consensus';
+import type { CommandResult } from '@fastbft/machine';
+import type { Command, Id } from '@fastbft/wire';
+
+/** For the port that leads to a remote machine. */
+export interface MachineJob {
+  readonly type: 'run';
+  /** The answer repeats it, so that an executor ignores the jobs of the one before a restart. */
+  readonly session: string;
+  readonly command: Command;
+  /** Those of the command's keys that have a value. */
+  readonly values: Map<string, Uint8Array>;
+}
+
+export type ExecutorActorMail =
+  | ExecutorMail
+  | { readonly type: 'stored' }
+  | {
+      readonly type: 'ran';
+      readonly session: string;
+      readonly id: Id;
+      readonly result: CommandResult | Error;
+    };
+
+/** A command has run. After a restart, those above the stable checkpoint run again. */
+export interface ExecutedEvent {
+  readonly type: 'executed';
+  readonly id: Id;
+  readonly client: string;
+  readonly reads: readonly string[];
+  readonly writes: readonly string[];
+  readonly operations: number;
+  readonly results: Uint8Array;
+}
+
+interface Peers extends Pick<NodeMail, 'replica' | 'epoch'> {
+  transfer: { readonly type: 'repair' };
+  machine: MachineJob;
+}
+
+export type ExecutorOutbox = Outbox<Peers, ExecutedEvent>;
