@@ -18,6 +18,7 @@ import { enterView, onTimer, startViewTimer } from './views';
 /** Votes and commits. Its handlers are in the files beside this one, and `dispatch.ts` lists them. */
 export class Replica implements Actor<ReplicaMail> {
   private readonly context: Context;
+  /** False while the state is too old for the log. The replica abstains until it can load it all. */
   private logIsLoaded = true;
   private fetchIsTimed = false;
 
@@ -63,7 +64,7 @@ export class Replica implements Actor<ReplicaMail> {
       case 'checkpointed':
         return this.onCheckpointed(mail.epoch);
       case 'unmute':
-        context.mutedThrough = mail.after;
+        if (this.logIsLoaded) context.mutedThrough = mail.after;
         return;
       case 'watch':
         return mail.waits.forEach((wait) => settle(context, wait));
@@ -81,7 +82,7 @@ export class Replica implements Actor<ReplicaMail> {
     const { context } = this;
     this.logIsLoaded = restore(context, this.records);
     this.records = [];
-    if (this.votesLost) context.mutedThrough = ALL_TAGS;
+    if (this.votesLost || !this.logIsLoaded) context.mutedThrough = ALL_TAGS;
     this.logMuteThroughStable();
     for (const x of context.ledger.unfinished) {
       if (x.view > 0 && !context.isMuted(x.tag)) startViewTimer(context, x);
