@@ -29,6 +29,18 @@ export const unstorable = (key: string | undefined, reason: string): Failure =>
     `${key === undefined ? 'the result' : `the value for ${quoted(key)}`} cannot be stored: ${reason}`,
   );
 
+/** How much one operation may write in all. */
+const MAX_WRITTEN_BYTES = 4 * 1024 * 1024;
+
+export function withinWriteLimit(effect: Effect): Effect {
+  if (!effect.ok) return effect;
+  let writtenBytes = 0;
+  for (const value of effect.written) writtenBytes += value?.length ?? 0;
+  return writtenBytes > MAX_WRITTEN_BYTES
+    ? failure('unstorable', `the operation wrote more than ${MAX_WRITTEN_BYTES} bytes in all`)
+    : effect;
+}
+
 /** zod's wording changes with its version and locale, so replicas give only the place. */
 function placeOf({ issues }: ZodError): string {
   const path = issues[0]?.path ?? [];

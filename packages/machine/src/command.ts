@@ -1,6 +1,6 @@
 import { LIMITS, encodeValue, nameSchema, tagOf } from '@fastbft/wire';
 import type { Command, EpochSettings } from '@fastbft/wire';
-import { applyOperation, unstorable } from './apply';
+import { applyOperation, unstorable, withinWriteLimit } from './apply';
 import type { Effect, Read } from './apply';
 import { MAX_REMEMBERED_BYTES, memorable, recall, remember } from './idempotency';
 import type { AnyMachine, Context } from './machine';
@@ -25,9 +25,6 @@ export type Plan =
   | { readonly call: Entry; readonly recordKey?: string }
   | { readonly call?: undefined; readonly outcome: Uint8Array; readonly revokes?: string };
 
-/** How much one operation may write in all. */
-export const MAX_WRITTEN_BYTES = 4 * 1024 * 1024;
-
 const REVOKED = encodeValue(true);
 const DEFERRED = encodeFailure(failure('deferred', 'the reply was full'));
 /** Room is kept for every operation to be deferred, and for the head of the array. */
@@ -39,15 +36,10 @@ const refusal = (code: FailureCode, message: string): Plan => ({
 });
 const RESERVED = refusal('invalid', 'the operation declares a key that the framework reserves');
 
-function withinLimits(effect: Effect, maxResultBytes: number): Effect {
-  if (!effect.ok) return effect;
-  if (effect.result.length > maxResultBytes) {
-    return unstorable(undefined, `it is larger than ${maxResultBytes} bytes`);
-  }
-  let writtenBytes = 0;
-  for (const value of effect.written) writtenBytes += value?.length ?? 0;
-  return writtenBytes > MAX_WRITTEN_BYTES
-    ? failure('unstorable', `the operation wrote more than ${MAX_WRITTEN_BYTES} bytes in all`)
+function withinLimits(given: Effect, maxResultBytes: number): Effect {
+  const effect = withinWriteLimit(given);
+  return effect.ok && effect.result.length > maxResultBytes
+    ? unstorable(undefined, `it is larger than ${maxResultBytes} bytes`)
     : effect;
 }
 

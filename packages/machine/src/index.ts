@@ -13,3 +13,6 @@ export { BATCH_LIMITS, InvalidOperationError, prepare, prepareRevocation } from 
 export type { Prepared } from './prepare';
 export { isSystemKey, revocationKey } from './system-keys';
 export { workerSecretOf } from './remote/protocol';
+export type { WorkerGroup } from './remote/protocol';
+export { RemoteMachine } from './remote/remote-machine';
+export { Worker } from './remote/worker';

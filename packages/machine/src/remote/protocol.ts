@@ -1,15 +1,10 @@
 // The protocol between a replica and its workers. `docs/workers.md` is its specification.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { LIMITS, bytesSchema, decode, encode, subjectRoot } from '@fastbft/wire';
+import { bytesSchema, decode, encode, subjectRoot } from '@fastbft/wire';
 import { z } from 'zod';
 
 export const WORKER_PROTOCOL_VERSION = 1;
 export const WORKER_QUEUE = 'workers';
-/** One operation may declare this much, and a job that is so large holds no other. */
-export const MAX_MESSAGE_BYTES =
-  LIMITS.keysPerOperation * (LIMITS.valueBytes + 2 * LIMITS.keyBytes) + 2 * LIMITS.operationBytes;
-/** Half of NATS's default `max_payload`. */
-const PIECE_BYTES = 512 * 1024;
 const MAC_BYTES = 32;
 
 /** Whose workers they are. */
@@ -95,52 +90,3 @@ export function openMessage<Kind extends keyof Bodies>(
   const decoded = decode<unknown>(body, schemas[kind]) as Bodies[Kind] | undefined;
   return decoded ?? (decode(body, newerSchema) ? 'newer-version' : 'malformed');
 }
-
-const MORE = Uint8Array.of(1);
-const LAST = Uint8Array.of(0);
-
-export const pieceCount = (message: Uint8Array): number => Math.ceil(message.length / PIECE_BYTES);
-
-/** A message travels in pieces, each after a byte that says whether more follow. */
-export const pieceOf = (message: Uint8Array, index: number): Uint8Array =>
-  Buffer.concat([
-    index + 1 < pieceCount(message) ? MORE : LAST,
-    message.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
-  ]);
-
-const MAX_UNFINISHED_MESSAGES = 256;
-
-/** Joins pieces. A piece that was lost or planted only makes the message fail its check. */
-export class Pieces {
-  private readonly unfinished = new Map<string, Uint8Array[]>();
-  private heldBytes = 0;
-
-  /** Returns the message if this piece ends it. */
-  add(stream: string, piece: Uint8Array): Uint8Array | undefined {
-    const earlier = this.remove(stream);
-    if (piece[0] !== MORE[0]) {
-      return earlier.length > 0
-        ? Buffer.concat([...earlier, piece.subarray(1)])
-        : piece.subarray(1);
-    }
-    earlier.push(piece.subarray(1));
-    this.unfinished.set(stream, earlier);
-    this.heldBytes += weightOf(earlier);
-    while (this.unfinished.size > MAX_UNFINISHED_MESSAGES || this.heldBytes > MAX_HELD_BYTES) {
-      this.remove(this.unfinished.keys().next().value!);
-    }
-    return undefined;
-  }
-
-  private remove(stream: string): Uint8Array[] {
-    const pieces = this.unfinished.get(stream) ?? [];
-    this.unfinished.delete(stream);
-    this.heldBytes -= weightOf(pieces);
-    return pieces;
-  }
-}
-
-const MAX_HELD_BYTES = MAX_MESSAGE_BYTES + 64 * PIECE_BYTES;
-/** A short piece counts as a whole one, which bounds their number too. */
-const weightOf = (pieces: readonly Uint8Array[]): number =>
-  pieces.reduce((sum, piece) => sum + Math.max(piece.length, PIECE_BYTES), 0);

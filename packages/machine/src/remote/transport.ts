@@ -16,3 +16,21 @@ export function send(
     // The connection is closed or draining.
   }
 }
+
+const REPEAT_AFTER_MS = 10_000;
+const MAX_MESSAGES_PER_PERIOD = 8;
+
+/** Anyone on the broker can cause trouble, so what is said about it is kept from flooding a log. */
+export function sparingly(say?: (message: string) => void): (message: string) => void {
+  const said = new Set<string>();
+  let periodStartMs = -Infinity;
+  return (message) => {
+    if (performance.now() - periodStartMs > REPEAT_AFTER_MS) {
+      said.clear();
+      periodStartMs = performance.now();
+    }
+    if (said.has(message) || said.size >= MAX_MESSAGES_PER_PERIOD) return;
+    said.add(message);
+    say?.(message);
+  };
+}

@@ -1,0 +1,54 @@
+import { LIMITS } from '@fastbft/wire';
+
+/** Half of NATS's default `max_payload`. */
+export const PIECE_BYTES = 512 * 1024;
+/** The largest job: one operation whose every key has a value of the largest size. */
+const MAX_MESSAGE_BYTES =
+  LIMITS.keysPerOperation * (LIMITS.valueBytes + 3 * LIMITS.keyBytes) + 2 * LIMITS.operationBytes;
+const MAX_HELD_BYTES = MAX_MESSAGE_BYTES + 64 * PIECE_BYTES;
+
+const MORE = Uint8Array.of(1);
+const LAST = Uint8Array.of(0);
+
+export const pieceCount = (message: Uint8Array): number => Math.ceil(message.length / PIECE_BYTES);
+
+/** A message travels in pieces, each after a byte that says whether more follow. */
+export const pieceOf = (message: Uint8Array, index: number): Uint8Array =>
+  Buffer.concat([
+    index + 1 < pieceCount(message) ? MORE : LAST,
+    message.subarray(index * PIECE_BYTES, (index + 1) * PIECE_BYTES),
+  ]);
+
+/** A short piece counts as a whole one, which bounds their number too. */
+const weightOf = (pieces: readonly Uint8Array[]): number =>
+  pieces.reduce((sum, piece) => sum + Math.max(piece.length, PIECE_BYTES), 0);
+
+/** Joins pieces. A piece that was lost or planted only makes the message fail its check. */
+export class Pieces {
+  private readonly unfinished = new Map<string, Uint8Array[]>();
+  private heldBytes = 0;
+
+  /** Returns the message if this piece ends it. */
+  add(stream: string, piece: Uint8Array): Uint8Array | undefined {
+    const earlier = this.remove(stream);
+    if (piece[0] !== MORE[0]) {
+      return earlier.length > 0
+        ? Buffer.concat([...earlier, piece.subarray(1)])
+        : piece.subarray(1);
+    }
+    earlier.push(piece.subarray(1));
+    this.unfinished.set(stream, earlier);
+    this.heldBytes += weightOf(earlier);
+    while (this.heldBytes > MAX_HELD_BYTES) {
+      this.remove(this.unfinished.keys().next().value!);
+    }
+    return undefined;
+  }
+
+  private remove(stream: string): Uint8Array[] {
+    const pieces = this.unfinished.get(stream) ?? [];
+    this.unfinished.delete(stream);
+    this.heldBytes -= weightOf(pieces);
+    return pieces;
+  }
+}

@@ -1,0 +1,129 @@
+import { randomUUID } from 'node:crypto';
+import type { Subscription } from 'nats';
+import { applyOperation, withinWriteLimit } from '../apply';
+import type { AnyMachine } from '../machine';
+import { Pieces, pieceCount, pieceOf } from './pieces';
+import { WORKER_PROTOCOL_VERSION, WORKER_QUEUE } from './protocol';
+import { openMessage, sealMessage, workerSubjectRoot } from './protocol';
+import type { Answer, Call, CallAnswer, Job, Unreadable, WorkerGroup } from './protocol';
+import { send, sparingly } from './transport';
+import type { Connection } from './transport';
+
+export interface WorkerOptions {
+  readonly connection: Connection;
+  readonly group: WorkerGroup;
+  readonly machine: AnyMachine;
+  /** Says, for the log, why a job was not run. One message is repeated only now and then. */
+  readonly onTrouble?: (message: string) => void;
+}
+
+export interface WorkerCounters {
+  jobs: number;
+  calls: number;
+  /** Jobs that were forged, malformed or meant for another machine. */
+  rejected: number;
+}
+
+/** Once an answer is this large the other calls are left out, and the replica sends them again. */
+const FULL_ANSWER_BYTES = 1024 * 1024;
+
+const TROUBLES: Record<Unreadable, string> = {
+  forged: "a job was dropped as forged: if all are, this worker has another replica's key",
+  'newer-version': 'a job was dropped because the replica is newer: upgrade this worker',
+  malformed: 'a job was dropped as malformed',
+};
+
+function answerCall(machine: AnyMachine, call: Call): CallAnswer {
+  const { operation: bytes, reads, writes, client, role } = call;
+  const values = new Map(call.values);
+  const context = Object.freeze({ client, role });
+  const effect = withinWriteLimit(
+    applyOperation(machine, { bytes, reads, writes }, (key) => values.get(key), context),
+  );
+  if (!effect.ok) return { code: effect.code, message: effect.message } as CallAnswer;
+  return {
+    result: effect.result,
+    writes: effect.written.flatMap<[string, Uint8Array | null]>((value, slot) =>
+      value === undefined ? [] : [[writes[slot]!, value]],
+    ),
+  };
+}
+
+function sizeOf(answer: CallAnswer): number {
+  if ('code' in answer) return answer.message.length;
+  let size = answer.result.length;
+  for (const [key, value] of answer.writes) size += key.length + (value?.length ?? 0);
+  return size;
+}
+
+function answerJob(machine: AnyMachine, { id, machine: wanted, calls }: Job): Answer {
+  const version = WORKER_PROTOCOL_VERSION;
+  if (wanted.name !== machine.name || wanted.version !== machine.version) {
+    const refusal = `it runs "${machine.name}" version ${machine.version}, and the cluster runs "${wanted.name}" version ${wanted.version}`;
+    return { version, id, refusal };
+  }
+  const outcomes: CallAnswer[] = [];
+  for (let size = 0; outcomes.length < calls.length && size < FULL_ANSWER_BYTES;) {
+    const outcome = answerCall(machine, calls[outcomes.length]!);
+    outcomes.push(outcome);
+    size += sizeOf(outcome);
+  }
+  return { version, id, outcomes };
+}
+
+/** Applies operations for one replica. It keeps no state, so it may be killed at any moment. */
+export class Worker {
+  readonly counters: WorkerCounters = { jobs: 0, calls: 0, rejected: 0 };
+  private readonly root: string;
+  /** Where the rest of a large job is sent, since the queue would scatter its pieces. */
+  private readonly ownSubject: string;
+  private readonly subscriptions: Subscription[];
+  private readonly pieces = new Pieces();
+  private readonly trouble: (message: string) => void;
+
+  constructor(private readonly options: WorkerOptions) {
+    this.root = workerSubjectRoot(options.group);
+    this.ownSubject = `${this.root}.workers.${randomUUID()}`;
+    this.trouble = sparingly(options.onTrouble);
+    const listen = (subject: string, queue?: string): Subscription =>
+      options.connection.subscribe(subject, {
+        queue,
+        callback: (error, { reply, data }) => {
+          if (!error && reply) this.receive(reply, data);
+        },
+      });
+    this.subscriptions = [listen(this.ownSubject), listen(`${this.root}.jobs`, WORKER_QUEUE)];
+  }
+
+  /** Leaves the queue, and resolves once the jobs that were already on their way are answered. */
+  async drain(): Promise<void> {
+    await Promise.allSettled(this.subscriptions.map((subscription) => subscription.drain()));
+  }
+
+  private receive(reply: string, piece: Uint8Array): void {
+    const { connection, group, machine } = this.options;
+    // The reply subject is not authenticated, so it may not point the worker anywhere else.
+    if (!reply.startsWith(`${this.root}.answers.`)) return;
+    const message = this.pieces.add(reply, piece);
+    if (!message) return send(connection, reply, new Uint8Array(), this.ownSubject);
+
+    const job = openMessage(group.secret, 'job', message);
+    if (typeof job === 'string') return this.reject(TROUBLES[job]);
+    const answer = answerJob(machine, job);
+    if ('refusal' in answer) {
+      this.reject(`this worker refused a job: ${answer.refusal}`);
+    } else {
+      this.counters.jobs++;
+      this.counters.calls += answer.outcomes.length;
+    }
+    const sealed = sealMessage(group.secret, 'answer', answer);
+    for (let index = 0; index < pieceCount(sealed); index++) {
+      send(connection, reply, pieceOf(sealed, index));
+    }
+  }
+
+  private reject(message: string): void {
+    this.counters.rejected++;
+    this.trouble(message);
+  }
+}
