@@ -4,13 +4,12 @@ import { Command, CommanderError } from 'commander';
 import { description, version } from '../../../package.json';
 import * as commands from './commands';
 import { readOptionsFromEnvironment, withExamples } from './options';
-import { printable } from './output';
+import { printNote, printable } from './output';
 
 const FAILURE = 1;
 const BAD_USAGE = 2;
 
-const complain = (message: string): void =>
-  void process.stderr.write(`fastbft: ${printable(message.trim())}\n`);
+const complain = (message: string): void => printNote(`fastbft: ${printable(message.trim())}`);
 
 function createProgram(): Command {
   // Commands inherit these settings when they are added.

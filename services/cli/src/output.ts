@@ -2,6 +2,9 @@ import type { JsonOptions } from './options';
 
 export const printLine = (text = ''): void => void process.stdout.write(`${text}\n`);
 
+/** Says something beside the result, on standard error. */
+export const printNote = (text: string): void => void process.stderr.write(`${text}\n`);
+
 /** Prints a command's result: `value` on one line with `--json`, and otherwise `text`. */
 export const printResult = ({ json }: JsonOptions, value: unknown, text: string): void =>
   printLine(json ? JSON.stringify(value) : text);

@@ -1,2 +1,2 @@
 // One line a command. Each file exports `register(program)`, and loads what is heavy in its action.
-export {};
+export { register as init } from './init';

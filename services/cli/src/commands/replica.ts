@@ -1,0 +1,42 @@
+import type { Command } from 'commander';
+import { createLogger } from '../logger';
+import { integer, withCluster, withExamples, withLogLevel } from '../options';
+import type { ClusterOptions, LogOptions } from '../options';
+import { untilStopped } from '../signals';
+
+interface Options extends ClusterOptions, LogOptions {
+  readonly id: number;
+  readonly machine?: string;
+  readonly actorsOverNats?: boolean;
+}
+
+async function replica(options: Options): Promise<void> {
+  const stopped = untilStopped();
+  const { startReplica } = await import('@fastbft/replica');
+  const logger = await createLogger(`replica-${options.id}`, options.logLevel);
+  const running = await startReplica({ ...options, logger });
+  const cause = await Promise.race([stopped, running.failed]);
+  if (typeof cause !== 'string') {
+    // What made it fail is worth more than what then fails to close.
+    await running.stop().catch(() => undefined);
+    throw new Error(`replica ${options.id} stopped: ${cause.message}`, { cause });
+  }
+  await running.stop();
+  logger.info({ signal: cause }, 'stopped');
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('replica')
+    .description('run one replica, until Ctrl-C or SIGTERM')
+    .requiredOption('--id <n>', 'which replica, from 0', integer(0))
+    .option('--machine <file>', 'where the machine is on this host, if not where init found it')
+    .option(
+      '--actors-over-nats',
+      "send the mail between the replica's own actors through NATS too",
+    );
+  withExamples(
+    withLogLevel(withCluster(command)),
+    'fastbft replica --id 0 --nats-url nats://127.0.0.1:4222',
+  ).action(replica);
+}

@@ -1,0 +1,69 @@
+import type { Cluster } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { describeCluster } from '../cluster-shape';
+import { integer, withCluster, withExamples } from '../options';
+import type { ClusterOptions } from '../options';
+import { printResult, printable, table } from '../output';
+import type { ReplicaReport } from '../survey';
+
+interface Options extends ClusterOptions {
+  readonly credential?: string;
+  readonly timeoutMs: number;
+}
+
+const HEADING = ['replica', 'state', 'fast', 'recovered', 'checkpoint', 'hash', 'memory', 'disk'];
+const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
+
+function rowOf(report: ReplicaReport): (string | number)[] {
+  if (!report.up) return [report.id, 'down'];
+  const { id, muted, fastCommits, recoveredCommits, checkpoint, rssBytes, diskBytes } = report;
+  return [
+    id,
+    muted ? 'rejoining' : 'up',
+    fastCommits,
+    recoveredCommits,
+    checkpoint?.epoch ?? '-',
+    checkpoint?.stateHash.slice(0, 12) ?? '-',
+    megabytes(rssBytes),
+    megabytes(diskBytes),
+  ];
+}
+
+function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
+  if (!report.up) return [];
+  const notes = report.differences.map(({ message }) => message);
+  if (report.deltaMs !== deltaMs) notes.push(`its deltaMs is ${report.deltaMs}, not ${deltaMs}`);
+  if (report.divergences > 0) notes.push("its state has differed from its peers': see its log");
+  if (report.crashes > 0) notes.push('one of its actors has crashed: see its log');
+  return notes.map((note) => printable(`Replica ${report.id} says: ${note}`));
+}
+
+async function status(options: Options): Promise<void> {
+  const { connect, readCluster } = await import('@fastbft/client');
+  const { askStatus } = await import('../survey');
+  const { dir, natsUrl, credential, timeoutMs } = options;
+  const folder = readCluster(dir);
+  const { cluster } = folder;
+  const client = await connect({ dir, natsUrl, credential });
+  const replicas = await askStatus(client, cluster, { timeoutMs }).finally(() => client.close());
+  const { name, protocol, n, f, quorum } = cluster;
+  const up = replicas.filter((report) => report.up).length;
+  const shortfall = `${up} of ${n} replicas answered, and ${quorum} are needed: check that they run, with this cluster.json and broker`;
+  const lines = [
+    printable(describeCluster(folder)),
+    table(HEADING, replicas.map(rowOf)),
+    ...replicas.flatMap((report) => notesOn(report, cluster)),
+    ...(up > 0 && up < quorum ? [`Only ${shortfall}.`] : []),
+  ];
+  printResult(options, { name, protocol, faults: f, quorum, replicas }, lines.join('\n'));
+  if (up === 0) throw new Error(shortfall);
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('status')
+    .description('show which replicas are up, and what each has committed')
+    .option('--credential <name>', "a client's name, or the path of its credential")
+    .option('--timeout-ms <ms>', 'how long to wait for an answer', integer(1, 600_000), 3000);
+  withExamples(withCluster(command), 'fastbft status --json').action(status);
+}

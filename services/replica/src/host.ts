@@ -1,0 +1,158 @@
+import { randomUUID } from 'node:crypto';
+import { systemClock } from '@fastbft/actors';
+import type { Bus, Runtime, Store } from '@fastbft/actors';
+import type { EpochMail } from '@fastbft/consensus';
+import { createNode } from '@fastbft/execution';
+import type { HostMail, NodeEvent, NodeOptions } from '@fastbft/execution';
+import type { NatsBus } from '@fastbft/nats';
+import { Verifier, ed25519, isId } from '@fastbft/wire';
+import type { Cluster, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
+import type { Logger } from 'pino';
+import { Descriptions } from './descriptions';
+import { VoteMeter, processGauges } from './gauges';
+import { Mismatches } from './mismatches';
+import { Queries } from './queries';
+import type { Answerer } from './queries';
+import { RateLimit } from './rate-limit';
+import type { ReplicaStatus } from './status';
+import { Tally } from './tally';
+
+export interface HostOptions {
+  readonly cluster: Cluster;
+  readonly self: ReplicaId;
+  readonly signer: Signer;
+  readonly machine: NodeOptions['machine'];
+  readonly store: Store;
+  readonly dataFolder: string;
+  readonly bus: NatsBus;
+  readonly actorBus?: Bus;
+  readonly logger: Logger;
+  readonly onFailure: (error: Error) => void;
+}
+
+const PEER_CHECK_MS = 5000;
+
+/** The program around a node's actors: it counts what they do, and answers for them. */
+export class Host {
+  /** Each gets every event, on the hot path. */
+  readonly listeners: ((event: NodeEvent) => void)[] = [];
+  /** By the question's `ask`. */
+  readonly answerers = new Map<string, Answerer>();
+  private readonly tally = new Tally();
+  private readonly verifier: Verifier;
+  private readonly meter: VoteMeter;
+  private readonly node: Runtime<NodeEvent>;
+  private readonly descriptions: Descriptions;
+  private readonly mismatches: Mismatches;
+  private readonly queries: Queries;
+  private readonly turnLimit: RateLimit;
+  private peerCheck: NodeJS.Timeout | undefined;
+  private silentPeers = '';
+
+  constructor(private readonly options: HostOptions) {
+    const { cluster, self, signer, machine, store, bus, actorBus, logger, onFailure } = options;
+    const verifier = (this.verifier = new Verifier(cluster, ed25519));
+    this.meter = new VoteMeter(bus);
+    this.node = createNode({
+      self,
+      signer,
+      verifier,
+      bus: this.meter,
+      clock: systemClock,
+      store,
+      nonce: randomUUID(),
+      machine,
+      actorBus,
+      hostRoutes: ['Query'],
+      onHostMail: (mail) => this.onMail(mail),
+      onEvent: (event) => this.onEvent(event),
+      onFailure,
+    });
+    this.descriptions = new Descriptions((mail) => this.node.tell('replica', mail));
+    const onDifference = (message: string): void => logger.error(message);
+    this.mismatches = new Mismatches({ cluster, self, signer, bus, onDifference });
+    this.queries = new Queries({
+      verifier,
+      answerers: this.answerers,
+      send: (draft) => this.node.send(draft),
+      onDrop: (reason, from) => this.onEvent({ type: 'dropped', reason, from }),
+    });
+    this.turnLimit = new RateLimit(cluster.deltaMs);
+    this.answerers
+      .set('status', { role: 'client', answer: () => this.status() })
+      .set('inspect', { role: 'admin', answer: ({ id }) => this.inspect(id) })
+      .set('checkpoint', { role: 'admin', answer: () => this.askForTurn() });
+  }
+
+  /** Resolves once the actors have replayed the log. */
+  async start(): Promise<void> {
+    this.node.start();
+    this.peerCheck = setInterval(() => void this.checkPeers(), PEER_CHECK_MS);
+    // The runtime has deferred its first turn in the same way, so that comes first.
+    await new Promise<void>((resolve) => systemClock.defer(resolve));
+  }
+
+  /** Finishes the turn and syncs what was waiting. */
+  stop(): void {
+    clearInterval(this.peerCheck);
+    this.node.stop();
+  }
+
+  async status(): Promise<ReplicaStatus> {
+    const { self, cluster, bus, dataFolder } = this.options;
+    const { replica } = await this.descriptions.ask(null);
+    return {
+      id: self,
+      deltaMs: cluster.deltaMs,
+      ...replica,
+      silent: [...replica.silent],
+      differences: this.mismatches.current,
+      ...this.tally,
+      counters: {
+        ...this.node.counters,
+        signaturesChecked: this.verifier.signaturesChecked,
+        ...this.meter.counters,
+        ...bus.counters,
+      },
+      ...processGauges(dataFolder),
+    };
+  }
+
+  private async inspect(id: unknown): Promise<object> {
+    if (!isId(id)) throw new Error('"id" must be the id of an instance');
+    const { replica, instance } = await this.descriptions.ask(id);
+    return { replica, instance };
+  }
+
+  private askForTurn(): object {
+    const asked = this.turnLimit.allows('turn');
+    if (asked) this.node.tell<EpochMail>('epoch', { type: 'wantTurn', tag: null });
+    return { asked, checkpoint: this.tally.checkpoint };
+  }
+
+  private onMail(mail: HostMail): void {
+    if (mail.type === 'description') this.descriptions.receive(mail);
+    else void this.queries.receive(mail.envelope as Received<'Query'>);
+  }
+
+  private onEvent(event: NodeEvent): void {
+    this.tally.count(event);
+    if (event.type === 'dropped' && event.reason === 'wrong-cluster') {
+      this.mismatches.onWrongCluster(event.from as Party);
+    }
+    for (const listener of this.listeners) listener(event);
+  }
+
+  /** A peer with another name for the cluster, or on another broker, shows only as silence. */
+  private async checkPeers(): Promise<void> {
+    const { cluster, logger, bus } = this.options;
+    const silent = (await this.descriptions.ask(null).catch(() => undefined))?.replica.silent;
+    if (!silent || silent.join(', ') === this.silentPeers) return;
+    this.silentPeers = silent.join(', ');
+    if (silent.length === 0) return logger.info('hears from all its peers');
+    logger.warn(
+      { silent },
+      `hears nothing from replica ${this.silentPeers}: check that each runs, names the cluster "${cluster.name}", and reaches the broker at ${bus.url}`,
+    );
+  }
+}

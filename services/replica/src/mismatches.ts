@@ -1,0 +1,114 @@
+import type { Bus } from '@fastbft/actors';
+import {
+  Verifier,
+  claimedSender,
+  ed25519,
+  identitySchema,
+  replicaOf,
+  replicaParty,
+  seal,
+  subjectOf,
+  subjectRoot,
+} from '@fastbft/wire';
+import type { Cluster, Identity, Party, ReplicaId, Signer } from '@fastbft/wire';
+import { RateLimit } from './rate-limit';
+import type { ReplicaStatus } from './status';
+
+/** Stands where an envelope names its cluster, since the two sides disagree on just that. */
+const ANY_CLUSTER = 'fastbft identity 1';
+const CARD_INTERVAL_MS = 5000;
+const FORGET_AFTER_MS = 3 * CARD_INTERVAL_MS;
+const MAX_MESSAGE_LENGTH = 512;
+
+function settingsOf({ machine, epoch, replicas, ...rest }: Identity): Map<string, unknown> {
+  return new Map<string, unknown>([
+    ['machine.name', machine.name],
+    ['machine.version', machine.version],
+    ...Object.entries(rest),
+    ...Object.entries(epoch).map(([name, value]) => [`epoch.${name}`, value] as const),
+    ['the number of replicas', replicas.length],
+    ...replicas.map((key, id) => [`replicas[${id}].publicKey`, key] as const),
+  ]);
+}
+
+/** Names each setting in which a peer's cluster file differs from this replica's. */
+export function differencesBetween(here: Identity, there: Identity): string[] {
+  const theirs = settingsOf(there);
+  return [...settingsOf(here)].flatMap(([name, value]) => {
+    const [own, other] = [JSON.stringify(value), JSON.stringify(theirs.get(name) ?? null)];
+    return !theirs.has(name) || own === other ? [] : [`${name} is ${other} there and ${own} here`];
+  });
+}
+
+export interface MismatchOptions {
+  readonly cluster: Cluster;
+  readonly self: ReplicaId;
+  readonly signer: Signer;
+  readonly bus: Bus;
+  /** Called when a difference is first seen. */
+  readonly onDifference: (message: string) => void;
+}
+
+/**
+ * A peer whose cluster file differs signs for another cluster id, so all its messages are dropped,
+ * and a hash does not say what differs. Both sides then send each other their settings, signed.
+ */
+export class Mismatches {
+  private readonly found = new Map<ReplicaId, { message: string; atMs: number }>();
+  private readonly sending = new RateLimit(CARD_INTERVAL_MS);
+  private readonly reading = new RateLimit(CARD_INTERVAL_MS / 2);
+  private readonly identity: Identity;
+  private readonly verifier: Verifier;
+
+  constructor(private readonly options: MismatchOptions) {
+    const { cluster, self, bus } = options;
+    this.identity = identitySchema.strip().parse(cluster);
+    this.verifier = new Verifier({ ...cluster, id: ANY_CLUSTER }, ed25519);
+    bus.subscribe(`${subjectRoot(cluster)}.node.Report.*.${replicaParty(self)}`, (subject, bytes) =>
+      this.read(claimedSender(subject) as Party, bytes),
+    );
+  }
+
+  get current(): ReplicaStatus['differences'] {
+    return [...this.found]
+      .filter(([, { atMs }]) => performance.now() - atMs < FORGET_AFTER_MS)
+      .map(([replica, { message }]) => ({ replica, message }));
+  }
+
+  /** Takes the claimed sender of an envelope for another cluster. */
+  onWrongCluster(from: Party): void {
+    if (replicaOf(from) === undefined || !this.sending.allows(from)) return;
+    const { self, signer, bus } = this.options;
+    const { cluster } = this.verifier;
+    const body = { nonce: '', json: JSON.stringify(this.identity), data: new Uint8Array() };
+    const [card] = seal([{ type: 'Report', to: from, body }], replicaParty(self), cluster, signer);
+    bus.publish(subjectOf(card!, cluster), card!.bytes);
+  }
+
+  private read(from: Party, bytes: Uint8Array): void {
+    const replica = replicaOf(from);
+    if (replica === undefined || replica >= this.options.cluster.n) return;
+    if (!this.reading.allows(from)) return;
+    const message = this.explain(replica, bytes)?.slice(0, MAX_MESSAGE_LENGTH);
+    if (message === undefined) return;
+    const known = this.current.some((difference) => difference.message === message);
+    this.found.set(replica, { message, atMs: performance.now() });
+    if (!known) this.options.onDifference(message);
+  }
+
+  private explain(replica: ReplicaId, bytes: Uint8Array): string | undefined {
+    const card = this.verifier.openNested(Buffer.from(bytes), 'Report');
+    if (card?.replica !== replica) {
+      return `something signs as replica ${replica} with another key than cluster.json lists: another cluster named "${this.identity.name}" may be using this broker`;
+    }
+    let identity: Identity;
+    try {
+      identity = identitySchema.parse(JSON.parse(card.body.json));
+    } catch {
+      return `replica ${replica} has settings that this release cannot read: run one release of fastbft everywhere`;
+    }
+    const differences = differencesBetween(this.identity, identity);
+    if (differences.length === 0) return undefined;
+    return `replica ${replica} has another cluster.json: ${differences.join('; ')}`;
+  }
+}

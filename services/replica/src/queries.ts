@@ -1,0 +1,57 @@
+import { messageOf } from '@fastbft/wire';
+import type { Draft, DropReason, Received, Role, Verifier } from '@fastbft/wire';
+import { z } from 'zod';
+import { RateLimit } from './rate-limit';
+
+const questionSchema = z.looseObject({ ask: z.string() });
+export type Question = z.infer<typeof questionSchema>;
+
+export interface Answerer {
+  /** The least role that may ask. */
+  readonly role: Role;
+  answer(question: Question): Promise<object> | object;
+}
+
+export interface QueryOptions {
+  readonly verifier: Verifier;
+  /** By the question's `ask`. */
+  readonly answerers: ReadonlyMap<string, Answerer>;
+  readonly send: (draft: Draft<'Report'>) => void;
+  readonly onDrop: (reason: DropReason, from: string) => void;
+}
+
+/** Each client may ask 20 questions a second, and 50 in a burst. */
+const INTERVAL_MS = 50;
+const BURST = 50;
+
+/** Answers operators' signed questions. An answer that fails is `{error}`. */
+export class Queries {
+  private readonly limit = new RateLimit(INTERVAL_MS, BURST);
+
+  constructor(private readonly options: QueryOptions) {}
+
+  async receive(envelope: Received<'Query'>): Promise<void> {
+    const { verifier, send, onDrop } = this.options;
+    const query = verifier.open(envelope);
+    if (typeof query === 'string') return onDrop(query, envelope.from);
+    // After the signature, so that nobody can spend another's allowance.
+    if (!this.limit.allows(query.from)) return onDrop('overflow', query.from);
+    const { credential, nonce, json } = query.body;
+    const answer = await this.answer(json, credential.role).catch((error: unknown) => ({
+      error: messageOf(error),
+    }));
+    const body = { nonce, json: JSON.stringify(answer), data: new Uint8Array() };
+    send({ type: 'Report', to: query.from, body });
+  }
+
+  private async answer(json: string, role: Role): Promise<object> {
+    const { answerers } = this.options;
+    const question = questionSchema.safeParse(JSON.parse(json)).data;
+    const answerer = question && answerers.get(question.ask);
+    if (!answerer) throw new Error(`"ask" must be one of ${[...answerers.keys()].join(', ')}`);
+    if (answerer.role === 'admin' && role !== 'admin') {
+      throw new Error(`only a client with the admin role may ask for "${question.ask}"`);
+    }
+    return answerer.answer(question);
+  }
+}

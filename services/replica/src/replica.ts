@@ -1,0 +1,113 @@
+import {
+  brokerAccess,
+  clusterPath,
+  machinePath,
+  readCluster,
+  readReplicaKey,
+  replicaDataPath,
+} from '@fastbft/client';
+import type { ClusterFolder } from '@fastbft/client';
+import { kv, loadMachine } from '@fastbft/machine';
+import type { AnyMachine } from '@fastbft/machine';
+import { connectBus } from '@fastbft/nats';
+import type { BusOptions, NatsBus } from '@fastbft/nats';
+import { openStore } from '@fastbft/storage';
+import { ConfigurationError, asReplicaId, ed25519Backend, fromBase64 } from '@fastbft/wire';
+import type { Logger } from 'pino';
+import { EventLog } from './event-log';
+import { Host } from './host';
+
+export interface ReplicaOptions {
+  readonly dir: string;
+  readonly id: number;
+  readonly natsUrl?: string;
+  /** The path of the machine's file, in place of the one in the cluster file. */
+  readonly machine?: string;
+  /** Sends the mail between this node's actors through the broker too. */
+  readonly actorsOverNats?: boolean;
+  readonly logger: Logger;
+}
+
+export interface RunningReplica {
+  /** Resolves if the node stops by itself: its disk failed, or its actors keep crashing. */
+  readonly failed: Promise<Error>;
+  /** Syncs, sends what is waiting, and lets go of the data folder. */
+  stop(): Promise<void>;
+}
+
+const RETURN_TO_OWN_BROKER_MS = 10_000;
+
+async function pinnedMachine(folder: ClusterFolder, override?: string): Promise<AnyMachine> {
+  const file = override ?? machinePath(folder);
+  const machine: AnyMachine = file === undefined ? kv : await loadMachine(file);
+  const { name, version } = folder.cluster.machine;
+  if (machine.name === name && machine.version === version) return machine;
+  throw new ConfigurationError(
+    `${clusterPath(folder.dir)} pins the machine ${name} version ${version}, but ${file ?? 'the built-in one'} is ${machine.name} version ${machine.version}: give the pinned one with --machine`,
+  );
+}
+
+/** Wires one replica to its disk and its broker, and resolves once it is taking messages. */
+export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
+  const { id, natsUrl, logger } = options;
+  const folder = readCluster(options.dir);
+  const { cluster } = folder;
+  const self = asReplicaId(id);
+  const { signer, seed } = readReplicaKey(folder, id);
+  const access = brokerAccess(folder, fromBase64(seed), { natsUrl, replica: id });
+  const machine = await pinnedMachine(folder, options.machine);
+  const dataFolder = replicaDataPath(folder.dir, id);
+  const eventLog = new EventLog(logger);
+
+  const closers: (() => Promise<void> | void)[] = [];
+  async function stop(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const close of closers.splice(0).reverse()) {
+      try {
+        await close();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+  async function openBus(purpose: string, more: Partial<BusOptions>): Promise<NatsBus> {
+    const bus = await connectBus({
+      ...access,
+      name: `fastbft ${cluster.name} ${purpose} ${id}`,
+      returnToFirstMs: RETURN_TO_OWN_BROKER_MS,
+      onEvent: (event) => eventLog.onBusEvent(event),
+      ...more,
+    });
+    closers.push(() => bus.close());
+    return bus;
+  }
+
+  try {
+    const store = await openStore(dataFolder, { clusterId: cluster.id, replica: id });
+    closers.push(() => store.close());
+    for (const warning of store.warnings) logger.warn(warning);
+    const bus = await openBus('replica', { cluster });
+    const actorBus = options.actorsOverNats
+      ? await openBus('actors', { echo: true, maxMessageBytes: cluster.maxEnvelopeBytes })
+      : undefined;
+
+    let onFailure!: (error: Error) => void;
+    const failed = new Promise<Error>((resolve) => (onFailure = resolve));
+    const parts = { cluster, self, signer, machine, store, dataFolder, bus, actorBus };
+    const host = new Host({ ...parts, logger, onFailure });
+    host.listeners.push((event) => eventLog.onNodeEvent(event));
+    closers.push(() => host.stop());
+    const failure = await Promise.race([failed, host.start()]);
+    if (failure) throw failure;
+    await bus.flush();
+    logger.info(
+      { cluster: cluster.name, broker: bus.url, signatures: ed25519Backend().name },
+      'ready',
+    );
+    return { failed, stop };
+  } catch (error) {
+    await stop().catch(() => undefined);
+    throw error;
+  }
+}

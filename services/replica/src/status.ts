@@ -1,0 +1,56 @@
+import { z } from 'zod';
+
+const count = z.number().min(0);
+const text = z.string().max(512);
+
+/** What a replica answers to `{ask: 'status'}`. Counts are since its process started. */
+export const replicaStatusSchema = z.object({
+  id: count,
+  uptimeMs: count,
+  deltaMs: count,
+  /** The newest tag, and that of the stable checkpoint. */
+  open: count,
+  stable: count,
+  /** Whether it abstains, after losing its votes. */
+  muted: z.boolean(),
+  unfinished: count,
+  held: count,
+  /** Peers that have sent no heartbeat of late. */
+  silent: z.array(count).max(64),
+  /** How its cluster file differs from those of its peers. */
+  differences: z.array(z.object({ replica: count, message: text })).max(64),
+  /** The latest stable checkpoint whose state it holds. */
+  checkpoint: z.object({ epoch: count, stateHash: z.string().regex(/^[\w-]{43}$/) }).nullable(),
+  /** Commands committed on the fast path and through recovery. Closes and replays are left out. */
+  fastCommits: count,
+  recoveredCommits: count,
+  /** The recovered commits that were noops. */
+  noops: count,
+  commands: count,
+  operations: count,
+  views: count,
+  refusals: count,
+  divergences: count,
+  crashes: count,
+  restarts: count,
+  /** Messages dropped, by reason. */
+  dropped: z.record(z.string().max(32), count),
+  counters: z.object({
+    received: count,
+    sent: count,
+    signatures: count,
+    signaturesChecked: count,
+    syncs: count,
+    /** The fast votes that it sent, and the bytes of their envelopes. */
+    votes: count,
+    voteBytes: count,
+    droppedOutgoing: count,
+    droppedFragments: count,
+    reconnects: count,
+  }),
+  cpuMs: count,
+  rssBytes: count,
+  heapBytes: count,
+  diskBytes: count,
+});
+export type ReplicaStatus = z.infer<typeof replicaStatusSchema>;

@@ -1,0 +1,48 @@
+import type { NodeEvent } from '@fastbft/execution';
+import { isCloseId } from '@fastbft/wire';
+import type { ReplicaStatus } from './status';
+
+/** What a replica has done since its process started, counted from its node's events. */
+export class Tally {
+  fastCommits = 0;
+  recoveredCommits = 0;
+  noops = 0;
+  commands = 0;
+  operations = 0;
+  views = 0;
+  refusals = 0;
+  divergences = 0;
+  crashes = 0;
+  restarts = 0;
+  checkpoint: ReplicaStatus['checkpoint'] = null;
+  readonly dropped: Record<string, number> = {};
+
+  count(event: NodeEvent): void {
+    switch (event.type) {
+      case 'committed':
+        if (event.replayed || isCloseId(event.id)) return;
+        if (event.value === null) this.noops++;
+        return void (event.view === 0 ? this.fastCommits++ : this.recoveredCommits++);
+      case 'executed':
+        this.commands++;
+        this.operations += event.operations;
+        return;
+      case 'dropped':
+        this.dropped[event.reason] = (this.dropped[event.reason] ?? 0) + 1;
+        return;
+      case 'checkpoint':
+        this.checkpoint = { epoch: event.checkpoint.epoch, stateHash: event.checkpoint.stateHash };
+        return;
+      case 'view':
+        return void this.views++;
+      case 'refused':
+        return void this.refusals++;
+      case 'diverged':
+        return void this.divergences++;
+      case 'crashed':
+        return void this.crashes++;
+      case 'restarted':
+        return void this.restarts++;
+    }
+  }
+}

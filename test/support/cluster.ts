@@ -1,0 +1,67 @@
+import { rmSync } from 'node:fs';
+import { connect } from '@fastbft/client';
+import type { Client } from '@fastbft/client';
+import { kv } from '@fastbft/machine';
+import type { AnyMachine } from '@fastbft/machine';
+import { initCluster } from '../../services/cli/src/init';
+import type { InitOptions } from '../../services/cli/src/init';
+import { LocalCluster } from '../../services/cli/src/local-cluster';
+import type { LocalClusterOptions } from '../../services/cli/src/local-cluster';
+import { agreedCheckpoint, askStatus } from '../../services/cli/src/survey';
+import type { ReplicaReport } from '../../services/cli/src/survey';
+import { CLI, runCli, scratchFolder } from './processes';
+import type { CliResult } from './processes';
+
+export * from './processes';
+
+export type TestClusterOptions = Omit<InitOptions & LocalClusterOptions, 'dir'>;
+
+/** Real processes in a scratch folder. `stop` also closes its clients and removes the folder. */
+export class TestCluster extends LocalCluster {
+  private readonly clients: Pick<Client, 'close'>[] = [];
+  private operator: Promise<Client> | undefined;
+
+  async connect<Machine extends AnyMachine = typeof kv>(
+    machine: Machine = kv as AnyMachine as Machine,
+    credential?: string,
+  ): Promise<Client<Machine>> {
+    const client = await connect({ dir: this.dir, natsUrl: this.natsUrl, machine, credential });
+    this.clients.push(client);
+    return client;
+  }
+
+  /** Runs a `fastbft` command against this cluster. */
+  cli(...args: string[]): Promise<CliResult> {
+    return runCli(args, { env: { FASTBFT_DIR: this.dir, FASTBFT_NATS_URL: this.natsUrl } });
+  }
+
+  async status(): Promise<ReplicaReport[]> {
+    return askStatus(await this.asOperator(), this.folder.cluster);
+  }
+
+  /** Waits until all the running replicas hold one checkpoint that covers every write so far. */
+  async agreedCheckpoint(): Promise<{ epoch: number; stateHash: string }> {
+    const running = this.ids.filter((id) => this.replica(id).running);
+    return agreedCheckpoint(await this.asOperator(), this.folder.cluster, running);
+  }
+
+  override async stop(): Promise<void> {
+    await Promise.all(this.clients.splice(0).map((client) => client.close({ drain: false })));
+    await super.stop();
+    rmSync(this.dir, { recursive: true, force: true });
+  }
+
+  private asOperator(): Promise<Client> {
+    this.operator ??= connect({ dir: this.dir, natsUrl: this.natsUrl }).then((client) => {
+      this.clients.push(client);
+      return client;
+    });
+    return this.operator;
+  }
+}
+
+export async function startCluster(options: TestClusterOptions = {}): Promise<TestCluster> {
+  const dir = scratchFolder();
+  await initCluster({ ...options, dir });
+  return new TestCluster({ cli: CLI, ...options, dir }).start();
+}
