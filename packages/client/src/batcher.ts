@@ -1,0 +1,121 @@
+import { BATCH_LIMITS } from '@fastbft/machine';
+import { HotKeys } from './hot-keys';
+import { KeyClaims } from './key-claims';
+import { POLICY, batchSize } from './policy';
+import type { Lane } from './policy';
+import type { Submission } from './submission';
+
+/** The operations of one command. */
+export interface Batch {
+  readonly submissions: readonly Submission[];
+  readonly lane: Lane;
+  readonly sizeBytes: number;
+  readonly formedAtMs: number;
+}
+
+/**
+ * Decides which waiting operations leave together, and when.
+ *
+ * An operation never passes an earlier one that it conflicts with, and never leaves while such a
+ * one is in flight. So a client's commands do not conflict with each other, a command that is stuck
+ * holds up only its own keys, and the operations on a key run in the order of submission.
+ */
+export class Batcher {
+  private queue: Submission[] = [];
+  private readonly inFlight = new Set<Batch>();
+  private readonly claims = new KeyClaims();
+  private readonly hotKeys = new HotKeys();
+  private operationsInFlight = 0;
+  private bytesInFlight = 0;
+
+  get waiting(): readonly Submission[] {
+    return this.queue;
+  }
+
+  enqueue(submissions: readonly Submission[]): void {
+    for (const submission of submissions) this.queue.push(submission);
+  }
+
+  dropSettled(): void {
+    this.queue = this.queue.filter(({ settlement }) => !settlement);
+  }
+
+  /** Frees a batch's slot and keys. Its unanswered operations go back to the head of the queue. */
+  release(batch: Batch): void {
+    this.inFlight.delete(batch);
+    this.operationsInFlight -= batch.submissions.length;
+    this.bytesInFlight -= batch.sizeBytes;
+    for (const { prepared } of batch.submissions) this.claims.remove(prepared);
+    const unanswered = batch.submissions.filter(({ settlement }) => !settlement);
+    if (unanswered.length > 0) this.queue = unanswered.concat(this.queue);
+  }
+
+  /** The next batch that may leave now. */
+  next(nowMs: number): Batch | undefined {
+    if (this.queue.length === 0 || this.inFlight.size >= POLICY.commandsInFlight) return undefined;
+    if (this.bytesInFlight >= POLICY.bytesInFlight) return undefined;
+    this.hotKeys.cool(nowMs);
+    return (this.hotKeys.any ? this.form('hot', nowMs) : undefined) ?? this.form('cold', nowMs);
+  }
+
+  /** When time alone will next free a slot, if any operation is waiting. */
+  nextSlotAtMs(nowMs: number): number | undefined {
+    const oldest = this.queue.length > 0 ? this.holders(nowMs)[0] : undefined;
+    return oldest && oldest.formedAtMs + POLICY.slotMs;
+  }
+
+  private holders(nowMs: number): Batch[] {
+    return [...this.inFlight].filter(({ formedAtMs }) => formedAtMs + POLICY.slotMs > nowMs);
+  }
+
+  private form(lane: Lane, nowMs: number): Batch | undefined {
+    const holders = this.holders(nowMs).filter((batch) => batch.lane === lane);
+    if (holders.length >= POLICY.slots[lane]) return undefined;
+    const { submissions, sizeBytes } = this.select(lane);
+    if (submissions.length === 0) return undefined;
+
+    for (const { prepared } of submissions) {
+      const collision = this.claims.add(prepared);
+      if (collision !== undefined) this.hotKeys.noteCollision(collision, nowMs);
+    }
+    const batch = { submissions, lane, sizeBytes, formedAtMs: nowMs };
+    this.inFlight.add(batch);
+    this.operationsInFlight += submissions.length;
+    this.bytesInFlight += sizeBytes;
+    return batch;
+  }
+
+  /** Takes from the queue, in order, the lane's operations that are free to leave and that fit. */
+  private select(lane: Lane): { submissions: Submission[]; sizeBytes: number } {
+    const pending = this.queue.length + this.operationsInFlight;
+    let room = Math.min(batchSize(lane, pending), BATCH_LIMITS.operations);
+    const submissions: Submission[] = [];
+    const left: Submission[] = [];
+    const passedOver = new KeyClaims();
+    let sizeBytes = 0;
+    let keys = 0;
+    let at = 0;
+    for (; at < this.queue.length && room > 0; at++) {
+      const submission = this.queue[at]!;
+      const { prepared, wantsReceipt } = submission;
+      if (
+        this.hotKeys.touchedBy(prepared) !== (lane === 'hot') ||
+        this.claims.conflictsWith(prepared) ||
+        passedOver.conflictsWith(prepared)
+      ) {
+        passedOver.add(prepared);
+        left.push(submission);
+        continue;
+      }
+      keys += prepared.reads.length + prepared.writes.length;
+      const fits = keys <= BATCH_LIMITS.keys && sizeBytes + prepared.size <= BATCH_LIMITS.bytes;
+      // A receipt shows its whole command, so its operation travels alone.
+      if (submissions.length > 0 && (!fits || wantsReceipt)) break;
+      submissions.push(submission);
+      sizeBytes += prepared.size;
+      room = wantsReceipt ? 0 : room - 1;
+    }
+    if (submissions.length > 0) this.queue = left.concat(this.queue.slice(at));
+    return { submissions, sizeBytes };
+  }
+}

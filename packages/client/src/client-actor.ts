@@ -1,0 +1,273 @@
+import { Outbox } from '@fastbft/actors';
+import type { Actor, Effect, SystemMail } from '@fastbft/actors';
+import { decodeOutcomes } from '@fastbft/machine';
+import { tagOf } from '@fastbft/wire';
+import type { Cluster, Credential, Id, Received, Tag, Verifier } from '@fastbft/wire';
+import type { AnswerType, Verdict } from './answers';
+import { Batcher } from './batcher';
+import type { Batch } from './batcher';
+import { OperationFailedError } from './errors';
+import type { Interruption, SubmitError } from './errors';
+import { diverged, forgotten, interrupted } from './failures';
+import { Flight } from './flight';
+import type { Attempt } from './flight';
+import { POLICY } from './policy';
+import { createReceipt } from './receipt';
+import type { ClientActorEvent, Settlement, Submission } from './submission';
+import { TagWatch } from './tag-watch';
+
+export type ClientMail =
+  | { readonly type: 'submit'; readonly submissions: readonly Submission[] }
+  | { readonly type: 'abort'; readonly submissions: readonly Submission[] }
+  /** The bus may have lost messages, so there is no point in waiting for a timer. */
+  | { readonly type: 'reconnected' };
+
+export interface SettledMail {
+  readonly type: 'settled';
+  readonly submissions: readonly Submission[];
+}
+
+export type ClientOutbox = Outbox<{ callers: SettledMail }, ClientActorEvent>;
+
+/** Deadlines that are closer together than this share one pass over the operations. */
+const DEADLINE_GRAIN_MS = 10;
+
+/**
+ * Signs requests, gathers f+1 matching replies, resends and resubmits. An operation goes out under
+ * a second id only once the first is proven never to execute, so it takes effect at most once.
+ */
+export class ClientActor implements Actor<ClientMail> {
+  private readonly out: ClientOutbox = new Outbox();
+  private readonly batcher = new Batcher();
+  private readonly tags: TagWatch;
+  private readonly cluster: Cluster;
+  /** By the id of its live attempt, which also names its resend timer. */
+  private readonly flights = new Map<Id, Flight>();
+  /** Commands whose last attempt is dead, and that wait for a tag. */
+  private retries: Flight[] = [];
+  private settled: Submission[] = [];
+  private commands = 0;
+  private deadlineMs = Infinity;
+  private nowMs = 0;
+
+  constructor(
+    private readonly credential: Credential,
+    private readonly verifier: Verifier,
+    private readonly session: string,
+  ) {
+    this.cluster = verifier.cluster;
+    this.tags = new TagWatch(credential, verifier, this.out);
+  }
+
+  receive(mail: ClientMail | SystemMail, nowMs: number): readonly Effect[] {
+    this.nowMs = nowMs;
+    this.handle(mail);
+    if (this.settled.length > 0) {
+      this.out.tell('callers', { type: 'settled', submissions: this.settled });
+      this.settled = [];
+    }
+    return this.out.take();
+  }
+
+  answering(nowMs: number): number {
+    return this.tags.answering(nowMs);
+  }
+
+  /** Settles every operation that it holds. Its runtime has stopped, so no mail will say so. */
+  abandonAll(): void {
+    this.interrupt('closed', () => true);
+  }
+
+  private handle(mail: ClientMail | SystemMail): void {
+    switch (mail.type) {
+      case 'start':
+        return this.tags.ask(this.nowMs);
+      case 'submit':
+        this.batcher.enqueue(mail.submissions);
+        this.watchDeadlines(mail.submissions);
+        return this.dispatch();
+      case 'abort': {
+        const aborted = new Set(mail.submissions);
+        return this.interrupt('aborted', (submission) => aborted.has(submission));
+      }
+      case 'reconnected':
+        this.tags.ask(this.nowMs);
+        for (const { live } of this.flights.values()) this.transmit(live!);
+        return;
+      case 'timer':
+        if (mail.name === 'dispatch' || mail.name === 'hello') return this.dispatch();
+        return mail.name === 'deadline' ? this.expire() : this.resend(mail.name as Id);
+      case 'envelope':
+        if (mail.envelope.type !== 'Announce') {
+          return this.onAnswer(mail.envelope as Received<AnswerType>);
+        }
+        if (this.tags.hear(mail.envelope as Received<'Announce'>, this.nowMs)) this.dispatch();
+    }
+  }
+
+  /** Sends all that may leave now. */
+  private dispatch(): void {
+    if (this.retries.length === 0 && this.batcher.waiting.length === 0) return this.tags.rest();
+    const tag = this.tags.need(this.nowMs);
+    if (tag === undefined) return;
+    for (const flight of this.retries.splice(0)) {
+      // The same content would carry an operation whose caller has given up, so the rest go afresh.
+      if (flight.batch.submissions.some(({ settlement }) => settlement)) {
+        this.batcher.release(flight.batch);
+      } else this.launch(flight, tag);
+    }
+    for (let batch; (batch = this.batcher.next(this.nowMs));) this.begin(batch, tag);
+    const slotAtMs = this.batcher.nextSlotAtMs(this.nowMs);
+    if (slotAtMs !== undefined) this.out.setTimer('dispatch', Math.ceil(slotAtMs - this.nowMs));
+  }
+
+  private begin(batch: Batch, tag: Tag): void {
+    const nonce = `${this.session}.${(this.commands++).toString(36)}`;
+    this.launch(new Flight(batch, nonce, this.credential), tag);
+  }
+
+  private launch(flight: Flight, tag: Tag): void {
+    const live = flight.begin(tag, this.verifier);
+    this.flights.set(live.id, flight);
+    this.transmit(live);
+    const operations = flight.batch.submissions.length;
+    this.out.emit({ type: 'sent', id: live.id, attempt: live.request.body.attempt, operations });
+  }
+
+  private transmit({ id, request, resends }: Attempt): void {
+    const { first, longest } = POLICY.resend;
+    this.out.send(request);
+    this.out.setTimer(id, Math.min(first * 2 ** resends, longest) * this.cluster.deltaMs);
+  }
+
+  private resend(id: Id): void {
+    const live = this.flights.get(id)?.live;
+    if (!live) return;
+    live.resends++;
+    this.transmit(live);
+    this.out.emit({ type: 'resent', id, count: live.resends });
+    // A broker can pass announcements and drop requests, so a second silence counts against it too.
+    const answered = this.tags.answering(this.nowMs);
+    if (answered < this.cluster.quorum || live.resends > 1) {
+      this.out.emit({ type: 'stalled', answered });
+    }
+  }
+
+  private onAnswer(envelope: Received<AnswerType>): void {
+    // An unknown id is finished already, or belongs to another process with this credential.
+    const flight = this.flights.get(envelope.instance!);
+    const verdict = flight?.live!.answers.add(envelope);
+    if (typeof verdict === 'string') this.out.drop(verdict, envelope.from);
+    else if (verdict) this.conclude(flight!, verdict);
+  }
+
+  private conclude(flight: Flight, verdict: Verdict): void {
+    const { batch, live } = flight;
+    const { id } = live!;
+    if (verdict.type === 'dead') {
+      this.land(id);
+      flight.bury(verdict.proof);
+      if (verdict.cause !== 'noop') this.tags.retire(tagOf(id));
+      this.retries.push(flight);
+      this.out.emit({ type: 'retrying', id, cause: verdict.cause });
+      return this.dispatch();
+    }
+    if (verdict.type === 'executed') this.deliver(batch, live!, verdict);
+    else if (verdict.type === 'forgotten') this.failAll(batch, forgotten(id));
+    else this.failAll(batch, diverged(id, batch.submissions, verdict.replies, this.cluster));
+    this.finish(flight);
+  }
+
+  private deliver(batch: Batch, live: Attempt, verdict: Verdict & { type: 'executed' }): void {
+    const { id } = live;
+    const { replies, dissenting } = verdict;
+    if (dissenting.length > 0) {
+      this.out.emit({ type: 'disagreement', id, replicas: dissenting.map((one) => one.replica) });
+    }
+    const outcomes = decodeOutcomes(replies[0]!.body.results);
+    if (outcomes?.length !== batch.submissions.length) {
+      return this.failAll(batch, diverged(id, batch.submissions, replies, this.cluster));
+    }
+    batch.submissions.forEach((submission, index) => {
+      const outcome = outcomes[index]!;
+      if (outcome.ok) {
+        const receipt = submission.wantsReceipt ? createReceipt(live, replies) : undefined;
+        this.settle(submission, { ok: true, value: outcome.value, id, receipt });
+      } else if (outcome.code !== 'deferred') {
+        const error = new OperationFailedError(outcome.code, outcome.message, { id });
+        this.settle(submission, { ok: false, error });
+      }
+      // A deferred operation did not run. It stays unanswered, and so goes back in the queue.
+    });
+  }
+
+  private land(id: Id): void {
+    this.flights.delete(id);
+    this.out.cancelTimer(id);
+  }
+
+  private finish(flight: Flight): void {
+    this.land(flight.live!.id);
+    this.batcher.release(flight.batch);
+    // Not at once: the callers just answered will submit again, and can share the next command.
+    if (this.batcher.waiting.length > 0) this.out.setTimer('dispatch', 0);
+  }
+
+  private watchDeadlines(submissions: readonly Submission[], graceMs = 0): void {
+    let earliestMs = this.deadlineMs;
+    for (const { deadlineMs, settlement } of submissions) {
+      if (deadlineMs < earliestMs && !settlement) earliestMs = deadlineMs;
+    }
+    if (earliestMs === this.deadlineMs) return;
+    this.deadlineMs = earliestMs;
+    this.out.setTimer('deadline', Math.max(Math.ceil(earliestMs - this.nowMs), graceMs));
+  }
+
+  private expire(): void {
+    this.interrupt('timeout', ({ deadlineMs }) => deadlineMs <= this.nowMs);
+    this.deadlineMs = Infinity;
+    const sent = [...this.flights.values(), ...this.retries].map(({ batch }) => batch.submissions);
+    for (const group of [...sent, this.batcher.waiting]) {
+      this.watchDeadlines(group, DEADLINE_GRAIN_MS);
+    }
+  }
+
+  /** Stops waiting for the chosen operations, and drops the commands that nobody waits for. */
+  private interrupt(reason: Interruption, chosen: (submission: Submission) => boolean): void {
+    const answering = this.tags.answering(this.nowMs);
+    const fail = (submissions: readonly Submission[], attempt?: Attempt): void => {
+      for (const submission of submissions) {
+        if (submission.settlement || !chosen(submission)) continue;
+        const error = interrupted(reason, submission, {
+          cluster: this.cluster,
+          answering,
+          attempt,
+        });
+        this.settle(submission, { ok: false, error });
+      }
+    };
+    const isAbandoned = ({ batch }: Flight): boolean =>
+      batch.submissions.every(({ settlement }) => settlement);
+
+    fail(this.batcher.waiting);
+    this.batcher.dropSettled();
+    for (const flight of [...this.flights.values(), ...this.retries]) {
+      fail(flight.batch.submissions, flight.live);
+      if (!isAbandoned(flight)) continue;
+      if (flight.live) this.land(flight.live.id);
+      this.batcher.release(flight.batch);
+    }
+    this.retries = this.retries.filter((flight) => !isAbandoned(flight));
+    this.out.setTimer('dispatch', 0);
+  }
+
+  private failAll({ submissions }: Batch, error: SubmitError): void {
+    for (const submission of submissions) this.settle(submission, { ok: false, error });
+  }
+
+  private settle(submission: Submission, settlement: Settlement): void {
+    if (submission.settlement) return;
+    submission.settlement = settlement;
+    this.settled.push(submission);
+  }
+}

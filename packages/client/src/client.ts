@@ -1,0 +1,228 @@
+import { randomBytes } from 'node:crypto';
+import { systemClock } from '@fastbft/actors';
+import { prepare, prepareRevocation } from '@fastbft/machine';
+import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
+import { ConfigurationError, messageOf, toBase64 } from '@fastbft/wire';
+import type { Cluster } from '@fastbft/wire';
+import { Aborts } from './aborts';
+import { NotRunError } from './errors';
+import { Listeners } from './events';
+import type { ClientEvent, EventOf } from './events';
+import { neverSent } from './failures';
+import type { LoadedCredential } from './files/credential-file';
+import type { Link } from './link';
+import { createClientNode } from './node';
+import type { ClientNode, ClientNodeEvent } from './node';
+import { POLICY } from './policy';
+import type { Report } from './query-actor';
+import type { Receipt } from './receipt';
+
+export interface WaitOptions {
+  /** How long to wait for the result. `Infinity` waits for ever. */
+  readonly timeoutMs?: number;
+  /** Stops the wait. An operation that has been sent may still run. */
+  readonly signal?: AbortSignal;
+}
+
+export interface SubmitOptions extends WaitOptions {
+  /** A repeat with the same key, under the same client name, gets the first outcome. */
+  readonly idempotencyKey?: string;
+  /** Resolves to the result together with a receipt. */
+  readonly receipt?: boolean;
+}
+
+export interface Receipted<Result> {
+  readonly result: Result;
+  readonly receipt: Receipt;
+}
+
+export interface ClientParts {
+  readonly link: Link;
+  /** Whether closing the client closes the link too. */
+  readonly ownsLink: boolean;
+  readonly credential: LoadedCredential;
+  /** A function is called at the first `submit`, since a client that only asks needs no machine. */
+  readonly machine: AnyMachine | (() => Promise<AnyMachine>);
+  readonly timeoutMs?: number;
+  readonly onEvent?: (event: ClientEvent) => void;
+}
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const MAX_QUESTION_CHARACTERS = 4096;
+
+export function checkTimeout(timeoutMs: number): number {
+  if (timeoutMs === Infinity) return timeoutMs;
+  if (typeof timeoutMs === 'number' && timeoutMs > 0 && timeoutMs <= MAX_TIMER_MS) return timeoutMs;
+  throw new ConfigurationError(`timeoutMs must be from 1 to ${MAX_TIMER_MS}, or Infinity`);
+}
+
+/** A connection to a cluster, under one credential. Its methods may be called concurrently. */
+export class Client<M extends AnyMachine = AnyMachine> {
+  readonly cluster: Cluster;
+  /** The name in its credential, which the machine sees as `context.client`. */
+  readonly name: string;
+  readonly link: Link;
+  /** Resolves once the client has closed: with the cause, if `close` was not it. Never rejects. */
+  readonly closed: Promise<Error | undefined>;
+
+  private readonly node: ClientNode;
+  private readonly listeners = new Listeners();
+  private readonly aborts = new Aborts((submission) => this.node.abort(submission));
+  private readonly timeoutMs: number;
+  private machine: AnyMachine | (() => Promise<AnyMachine>);
+  private loading: Promise<AnyMachine> | undefined;
+  private end: (error?: Error) => void = () => undefined;
+
+  constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts) {
+    this.cluster = link.folder.cluster;
+    this.name = credential.credential.name;
+    this.link = link;
+    this.machine = machine;
+    this.timeoutMs = timeoutMs ?? POLICY.timeoutMs;
+    if (onEvent) this.listeners.add(onEvent);
+    this.node = createClientNode({
+      credential: credential.credential,
+      signer: credential.signer,
+      verifier: link.verifier,
+      bus: link,
+      clock: systemClock,
+      nonce: toBase64(randomBytes(16)),
+      onEvent: (event) => this.onNodeEvent(event),
+      onFailure: (error) => this.end(error),
+    });
+    this.node.start();
+    const unwatch = link.watch((event) => {
+      if (event.type === 'closed') return this.end(event.error);
+      if (event.type === 'reconnected') this.node.resendNow();
+      this.listeners.emit(event);
+    });
+    const unmonitor = link.monitor(() => this.replicasAnswering >= this.cluster.quorum);
+    this.closed = new Promise<Error | undefined>((resolve) => (this.end = resolve)).then(
+      async (error) => {
+        unwatch();
+        unmonitor();
+        this.node.halt();
+        if (ownsLink) await link.close();
+        this.listeners.emit({ type: 'closed', error });
+        return error;
+      },
+    );
+  }
+
+  /** How many replicas have been heard of late. Operations wait while fewer than n − f have. */
+  get replicasAnswering(): number {
+    return this.node.answering;
+  }
+
+  /** The messages and signatures that this client has handled. */
+  get counters(): ClientNode['counters'] {
+    return this.node.counters;
+  }
+
+  /**
+   * Resolves to the machine's result once f+1 replicas have signed the same one. The operation is
+   * linearizable and takes effect at most once. It rejects with a `SubmitError`.
+   */
+  submit<Op extends OperationOf<M>>(
+    operation: Op,
+    options: SubmitOptions & { readonly receipt: true },
+  ): Promise<Receipted<ResultOf<M, Op>>>;
+  submit<Op extends OperationOf<M>>(
+    operation: Op,
+    options?: SubmitOptions & { readonly receipt?: false },
+  ): Promise<ResultOf<M, Op>>;
+  submit<Op extends OperationOf<M>>(
+    operation: Op,
+    options: SubmitOptions,
+  ): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
+  submit(operation: unknown, options: SubmitOptions = {}): Promise<unknown> {
+    const { machine } = this;
+    if (typeof machine !== 'function') {
+      return this.send(() => prepare(machine, operation, options), options);
+    }
+    return this.loadMachine().then((loaded) => {
+      this.machine = loaded;
+      return this.send(() => prepare(loaded, operation, options), options);
+    });
+  }
+
+  /** The machine that operations are checked against before they are sent. */
+  loadMachine(): Promise<AnyMachine> {
+    const { machine } = this;
+    return typeof machine === 'function' ? (this.loading ??= machine()) : Promise.resolve(machine);
+  }
+
+  /** Refuses, for good, every credential with this name. It takes an admin's credential. */
+  async revoke(name: string, options: WaitOptions = {}): Promise<void> {
+    await this.send(() => prepareRevocation(name), options);
+  }
+
+  /**
+   * Puts an operator's question, such as `{ ask: 'status' }`, to one replica or to all. Resolves
+   * with the reports that came in time, in the order of the replicas' ids.
+   */
+  async query(
+    question: object,
+    options: { readonly replica?: number; readonly timeoutMs?: number } = {},
+  ): Promise<Report[]> {
+    const { n, replicaIds, deltaMs } = this.cluster;
+    const replica = replicaIds.find((id) => id === options.replica);
+    if (replica !== options.replica) {
+      throw new ConfigurationError(`there is no replica ${options.replica}: ids go up to ${n - 1}`);
+    }
+    const json = JSON.stringify(question);
+    if (json.length > MAX_QUESTION_CHARACTERS) {
+      throw new ConfigurationError(`a question may have ${MAX_QUESTION_CHARACTERS} characters`);
+    }
+    const timeoutMs = checkTimeout(options.timeoutMs ?? Math.max(2000, 5 * deltaMs));
+    return new Promise((resolve) => this.node.query(json, { replica, timeoutMs }, resolve));
+  }
+
+  /** Listens for one type of event. Returns a way to stop. */
+  on<Type extends ClientEvent['type']>(
+    type: Type,
+    listener: (event: EventOf<Type>) => void,
+  ): () => void {
+    return this.listeners.add(listener as (event: ClientEvent) => void, type);
+  }
+
+  /**
+   * Takes no more operations, waits for those already submitted, and disconnects. Any that are
+   * still waiting after `timeoutMs` reject.
+   */
+  async close({ timeoutMs = Infinity }: { readonly timeoutMs?: number } = {}): Promise<void> {
+    // Operations that wait for the machine to load were submitted before this call.
+    if (this.loading) await this.loading.catch(() => undefined);
+    const timer = timeoutMs <= MAX_TIMER_MS ? setTimeout(this.end, timeoutMs) : undefined;
+    this.node.drain(this.end);
+    await this.closed;
+    clearTimeout(timer);
+  }
+
+  private send(makePrepared: () => Prepared, options: SubmitOptions): Promise<unknown> {
+    const { signal, receipt, timeoutMs = this.timeoutMs } = options;
+    if (signal?.aborted) return Promise.reject(neverSent('aborted'));
+    let prepared: Prepared;
+    try {
+      checkTimeout(timeoutMs);
+      prepared = makePrepared();
+    } catch (error) {
+      return Promise.reject(new NotRunError('invalid', messageOf(error)));
+    }
+    return new Promise((resolve, reject) => {
+      const submission = this.node.submit(prepared, { timeoutMs, receipt }, (settled) => {
+        if (signal) this.aborts.forget(signal, submission);
+        if (!settled.ok) reject(settled.error);
+        else resolve(receipt ? { result: settled.value, receipt: settled.receipt } : settled.value);
+      });
+      if (signal) this.aborts.watch(signal, submission);
+    });
+  }
+
+  private onNodeEvent(event: ClientNodeEvent): void {
+    // A client's actors are never rebuilt: a crash ends it, and `closed` gives the cause.
+    if (event.type === 'crashed' || event.type === 'restarted') return;
+    if (event.type === 'stalled') this.link.suspectBroker();
+    this.listeners.emit(event);
+  }
+}

@@ -1,0 +1,57 @@
+import type { FailureCode } from '@fastbft/machine';
+import type { Id } from '@fastbft/wire';
+
+interface Details {
+  /** The command that carried the operation, for `fastbft inspect`. */
+  readonly id?: Id;
+  /** On a timeout, how many replicas answered. */
+  readonly answered?: number;
+  /** When replies differ, the keys of the operations that they differ on. */
+  readonly keys?: readonly string[];
+}
+
+abstract class ReasonedError<Reason extends string> extends Error {
+  readonly id: string | undefined;
+  readonly answered: number | undefined;
+  readonly keys: readonly string[] | undefined;
+
+  constructor(
+    readonly reason: Reason,
+    message: string,
+    { id, answered, keys }: Details = {},
+  ) {
+    super(message);
+    this.id = id;
+    this.answered = answered;
+    this.keys = keys;
+  }
+}
+
+/** Why a caller stopped waiting. */
+export type Interruption = 'timeout' | 'aborted' | 'closed';
+
+/** The operation did not run and never will, so it is safe to submit again. */
+export class NotRunError extends ReasonedError<Interruption | 'invalid' | 'overloaded'> {
+  override readonly name = 'NotRunError';
+  readonly code = 'NOT_RUN';
+}
+
+/** The replicas agreed that the operation failed. It left no write. `reason` is their code. */
+export class OperationFailedError extends ReasonedError<Exclude<FailureCode, 'deferred'>> {
+  override readonly name = 'OperationFailedError';
+  readonly code = 'FAILED';
+}
+
+/** The operation may have run, or may yet. Only an idempotency key makes a retry safe. */
+export class OutcomeUnknownError extends ReasonedError<Interruption | 'forgotten' | 'diverged'> {
+  override readonly name = 'OutcomeUnknownError';
+  readonly code = 'MAY_HAVE_RUN';
+}
+
+export type SubmitError = NotRunError | OperationFailedError | OutcomeUnknownError;
+
+const CODES: readonly unknown[] = ['NOT_RUN', 'FAILED', 'MAY_HAVE_RUN'];
+
+/** Unlike `instanceof`, this holds across copies of the library. */
+export const isSubmitError = (error: unknown): error is SubmitError =>
+  typeof error === 'object' && error !== null && 'code' in error && CODES.includes(error.code);

@@ -1,0 +1,49 @@
+import { assemble } from '@fastbft/machine';
+import { ALL_REPLICAS, digestOf, encodeContent, requestId } from '@fastbft/wire';
+import type { Credential, Draft, Id, Tag, Verifier } from '@fastbft/wire';
+import { Answers } from './answers';
+import type { Batch } from './batcher';
+
+/** One signed request, and what has been said about it. */
+export interface Attempt {
+  readonly id: Id;
+  readonly request: Draft<'Request'>;
+  readonly answers: Answers;
+  resends: number;
+}
+
+/** One command, through all its attempts. They have the same content, and differ in their ids. */
+export class Flight {
+  private readonly content: Uint8Array;
+  /** The attempt that may execute. There is none between a proof of death and the next. */
+  live: Attempt | undefined;
+  private readonly digest: string;
+  private attempts = 0;
+  private proof: readonly Uint8Array[] = [];
+
+  constructor(
+    readonly batch: Batch,
+    nonce: string,
+    private readonly credential: Credential,
+  ) {
+    const operations = batch.submissions.map(({ prepared }) => prepared);
+    this.content = encodeContent({ nonce, ...assemble(credential.name, operations) });
+    this.digest = digestOf(this.content);
+  }
+
+  begin(tag: Tag, verifier: Verifier): Attempt {
+    const { credential, content, digest } = this;
+    const attempt = this.attempts++;
+    const id = requestId(verifier.cluster, credential.name, tag, attempt, digest, credential.role);
+    const body = { credential, attempt, content, proof: [...this.proof] };
+    const request = { type: 'Request', to: ALL_REPLICAS, instance: id, body } as const;
+    this.live = { id, request, answers: new Answers(verifier), resends: 0 };
+    return this.live;
+  }
+
+  /** Ends the live attempt, and keeps the proof that the next must carry. */
+  bury(proof: readonly Uint8Array[]): void {
+    this.live = undefined;
+    this.proof = proof;
+  }
+}

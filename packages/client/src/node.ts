@@ -1,0 +1,203 @@
+import { Runtime } from '@fastbft/actors';
+import type { Bus, Clock, RuntimeCounters, RuntimeEvent } from '@fastbft/actors';
+import type { Prepared } from '@fastbft/machine';
+import { clientParty } from '@fastbft/wire';
+import type { Credential, ReplicaId, Signer, Verifier } from '@fastbft/wire';
+import { ANSWER_TYPES } from './answers';
+import { ClientActor } from './client-actor';
+import type { ClientMail, SettledMail } from './client-actor';
+import { NotRunError } from './errors';
+import { neverSent } from './failures';
+import { POLICY } from './policy';
+import { QueryActor } from './query-actor';
+import type { AskMail, Question, Report, ReportedMail } from './query-actor';
+import type { ClientActorEvent, Settlement, Submission } from './submission';
+
+export type ClientNodeEvent = ClientActorEvent | RuntimeEvent;
+
+export interface ClientNodeOptions {
+  readonly credential: Credential;
+  readonly signer: Signer;
+  readonly verifier: Verifier;
+  readonly bus: Bus;
+  readonly clock: Clock;
+  /** Differs for every client that ever uses this credential. At most 48 characters. */
+  readonly nonce: string;
+  readonly onEvent: (event: ClientNodeEvent) => void;
+  /** The client has stopped for good, and its callers have been answered. */
+  readonly onFailure: (error: Error) => void;
+}
+
+const MAX_OPEN_QUESTIONS = 256;
+
+/**
+ * A client's actors in their runtime, behind callbacks. It has no promises and no I/O of its own,
+ * so the simulator runs it as it is. Every `done` is called once, and never from within `submit`.
+ */
+export class ClientNode {
+  private readonly runtime: Runtime<ClientActorEvent>;
+  private actor: ClientActor | undefined;
+  /** What callers did in this tick, which the actor gets as one piece of mail each. */
+  private submitted: Submission[] = [];
+  private aborted: Submission[] = [];
+  private readonly pending = new Set<Submission>();
+  private readonly questions = new Set<Question>();
+  private pendingBytes = 0;
+  private onDrained: (() => void)[] = [];
+  private phase: 'open' | 'draining' | 'halted' = 'open';
+
+  constructor(private readonly options: ClientNodeOptions) {
+    const { credential, verifier, onFailure } = options;
+    this.runtime = new Runtime({
+      ...options,
+      party: clientParty(credential.name),
+      createActors: (session) => ({
+        client: (this.actor = new ClientActor(credential, verifier, session)),
+        queries: new QueryActor(credential, verifier, session),
+      }),
+      routes: {
+        ...Object.fromEntries(ANSWER_TYPES.map((type) => [type, ['client']])),
+        Announce: ['client'],
+        Report: ['queries'],
+      },
+      ports: {
+        callers: (mail) => this.answer((mail as SettledMail).submissions),
+        askers: (mail) => this.report(mail as ReportedMail),
+      },
+      onFailure: (error) => {
+        this.halt();
+        onFailure(error);
+      },
+    });
+  }
+
+  get counters(): RuntimeCounters {
+    return this.runtime.counters;
+  }
+
+  /** How many replicas have been heard of late. Nothing is signed with fewer than Q. */
+  get answering(): number {
+    return this.actor?.answering(this.options.clock.now()) ?? 0;
+  }
+
+  start(): void {
+    this.runtime.start();
+  }
+
+  /** Returns a handle for `abort`. */
+  submit(
+    prepared: Prepared,
+    { timeoutMs = POLICY.timeoutMs, receipt = false }: { timeoutMs?: number; receipt?: boolean },
+    done: (settlement: Settlement) => void,
+  ): Submission {
+    const submission: Submission = {
+      prepared,
+      timeoutMs,
+      deadlineMs: this.options.clock.now() + timeoutMs,
+      wantsReceipt: receipt,
+      done,
+      settlement: undefined,
+    };
+    const error = this.refusal(submission);
+    if (error) {
+      const settlement = (submission.settlement = { ok: false, error });
+      this.options.clock.defer(() => done(settlement));
+      return submission;
+    }
+    this.pending.add(submission);
+    this.pendingBytes += submission.prepared.size;
+    this.scheduleMail();
+    this.submitted.push(submission);
+    return submission;
+  }
+
+  abort(submission: Submission): void {
+    if (submission.settlement) return;
+    if (this.submitted.includes(submission)) {
+      this.submitted.splice(this.submitted.indexOf(submission), 1);
+      submission.settlement = { ok: false, error: neverSent('aborted') };
+      return this.options.clock.defer(() => this.answer([submission]));
+    }
+    this.scheduleMail();
+    this.aborted.push(submission);
+  }
+
+  /** Calls `done` with the reports that came in time, which may be none. */
+  query(
+    json: string,
+    { replica, timeoutMs }: { replica?: ReplicaId; timeoutMs: number },
+    done: (reports: Report[]) => void,
+  ): void {
+    const { clock } = this.options;
+    if (this.phase !== 'open') throw neverSent('closed');
+    if (this.questions.size >= MAX_OPEN_QUESTIONS) {
+      throw new NotRunError('overloaded', `${MAX_OPEN_QUESTIONS} queries are open already`);
+    }
+    const question = { json, replica, deadlineMs: clock.now() + timeoutMs, done };
+    this.questions.add(question);
+    this.runtime.tell<AskMail>('queries', { type: 'ask', question });
+  }
+
+  /** Sends again all that is unanswered, as after a move to another broker. */
+  resendNow(): void {
+    this.runtime.tell<ClientMail>('client', { type: 'reconnected' });
+  }
+
+  /** Takes no more operations, and calls `done` once those that it has are answered. */
+  drain(done: () => void): void {
+    if (this.phase === 'open') this.phase = 'draining';
+    this.onDrained.push(done);
+    this.answer([]);
+  }
+
+  /** Stops at once. Each waiting caller learns whether its operation had been sent. */
+  halt(): void {
+    if (this.phase === 'halted') return;
+    this.phase = 'halted';
+    this.runtime.halt();
+    this.actor?.abandonAll();
+    for (const submission of this.pending) {
+      submission.settlement ??= { ok: false, error: neverSent('closed') };
+    }
+    this.answer([...this.pending]);
+    for (const question of this.questions) this.report({ question, reports: [] });
+  }
+
+  private refusal({ prepared }: Submission): NotRunError | undefined {
+    if (this.phase !== 'open') return neverSent('closed');
+    const { pendingOperations, pendingBytes } = POLICY;
+    const isFull = this.pending.size >= pendingOperations;
+    if (!isFull && this.pendingBytes + prepared.size <= pendingBytes) return undefined;
+    const limit = isFull ? `${pendingOperations} operations` : `${pendingBytes} bytes`;
+    const message = `the client is overloaded: its limit is ${limit} waiting (the operation did not run)`;
+    return new NotRunError('overloaded', message);
+  }
+
+  private scheduleMail(): void {
+    if (this.submitted.length > 0 || this.aborted.length > 0) return;
+    this.options.clock.defer(() => {
+      const { submitted, aborted, runtime } = this;
+      this.submitted = [];
+      this.aborted = [];
+      if (aborted[0]) runtime.tell<ClientMail>('client', { type: 'abort', submissions: aborted });
+      if (submitted[0])
+        runtime.tell<ClientMail>('client', { type: 'submit', submissions: submitted });
+    });
+  }
+
+  private answer(submissions: readonly Submission[]): void {
+    for (const submission of submissions) {
+      if (!this.pending.delete(submission)) continue;
+      this.pendingBytes -= submission.prepared.size;
+      submission.done(submission.settlement!);
+    }
+    if (this.pending.size === 0) for (const done of this.onDrained.splice(0)) done();
+  }
+
+  private report({ question, reports }: Omit<ReportedMail, 'type'>): void {
+    if (this.questions.delete(question)) question.done(reports);
+  }
+}
+
+/** The caller calls `start()`. */
+export const createClientNode = (options: ClientNodeOptions): ClientNode => new ClientNode(options);

@@ -1,0 +1,29 @@
+import { toBase64 } from '@fastbft/wire';
+import type { Verified } from '@fastbft/wire';
+import type { Attempt } from './flight';
+
+/** Proof that a client's operation had a result. It is plain JSON, and every field is checked. */
+export interface Receipt {
+  readonly version: 1;
+  readonly kind: 'receipt';
+  /** What the command's id is a hash of, which ties the replies to the operation. */
+  readonly request: {
+    readonly client: string;
+    readonly role: 'client' | 'admin';
+    readonly attempt: number;
+    readonly content: string;
+  };
+  /** f+1 signed envelopes, in base64url. */
+  readonly replies: readonly string[];
+}
+
+export function createReceipt({ request }: Attempt, replies: Verified<'Reply'>[]): Receipt {
+  const { credential, attempt, content } = request.body;
+  const { name: client, role } = credential;
+  return {
+    version: 1,
+    kind: 'receipt',
+    request: { client, role, attempt, content: toBase64(content) },
+    replies: replies.map(({ bytes }) => toBase64(bytes)),
+  };
+}

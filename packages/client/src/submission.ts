@@ -1,0 +1,38 @@
+import type { Prepared } from '@fastbft/machine';
+import type { Id, ReplicaId, Tag, Value } from '@fastbft/wire';
+import type { SubmitError } from './errors';
+import type { Receipt } from './receipt';
+
+export type Settlement =
+  | { readonly ok: true; readonly value: Value; readonly id: Id; readonly receipt?: Receipt }
+  | { readonly ok: false; readonly error: SubmitError };
+
+/** One operation, from `submit` until its caller is answered. */
+export interface Submission {
+  readonly prepared: Prepared;
+  readonly timeoutMs: number;
+  readonly deadlineMs: number;
+  readonly wantsReceipt: boolean;
+  /** For the port that answers callers. The actor only carries it. */
+  readonly done: (settlement: Settlement) => void;
+  /** Set once. The operation may still be in a command, for the sake of the others there. */
+  settlement: Settlement | undefined;
+}
+
+export type ClientActorEvent =
+  /** A new attempt was signed. */
+  | {
+      readonly type: 'sent';
+      readonly id: Id;
+      readonly attempt: number;
+      readonly operations: number;
+    }
+  /** An attempt went unanswered for a while, and was sent again. */
+  | { readonly type: 'resent'; readonly id: Id; readonly count: number }
+  /** An attempt is proven never to execute, so its operations go again under a new id. */
+  | { readonly type: 'retrying'; readonly id: Id; readonly cause: 'noop' | 'void' | 'refused' }
+  | { readonly type: 'epoch'; readonly tag: Tag }
+  /** These replicas signed a reply other than the one that was accepted. */
+  | { readonly type: 'disagreement'; readonly id: Id; readonly replicas: readonly ReplicaId[] }
+  /** Operations are waiting, and the replicas are not heard: the broker may be at fault. */
+  | { readonly type: 'stalled'; readonly answered: number };

@@ -1,0 +1,143 @@
+import { decodeOutcomes, describePayload } from '@fastbft/machine';
+import type { Outcome } from '@fastbft/machine';
+import {
+  Verifier,
+  commandOf,
+  countSchema,
+  credentialSchema,
+  digestOf,
+  ed25519,
+  fromBase64,
+  messageOf,
+  nameSchema,
+  openEvidence,
+  parseEnvelope,
+  requestId,
+  sameBytes,
+  tagOf,
+  toBase64,
+} from '@fastbft/wire';
+import type { Cluster, Value } from '@fastbft/wire';
+import { z } from 'zod';
+import { readCluster } from './files/cluster-file';
+import { parseDocument, versionSchema } from './files/json-file';
+
+/** The document does not prove what it claims. */
+export class VerificationError extends Error {
+  override readonly name = 'VerificationError';
+  readonly code = 'NOT_VERIFIED';
+}
+
+/** What a receipt proves. */
+export interface VerifiedReceipt {
+  readonly kind: 'receipt';
+  readonly id: string;
+  readonly client: string;
+  readonly operation: Value;
+  readonly outcome: Outcome;
+  /** The replicas that signed it, of which at least one is correct. */
+  readonly replicas: readonly number[];
+}
+
+/** What evidence proves: this replica signed two messages that contradict each other. */
+export interface VerifiedEvidence {
+  readonly kind: 'evidence';
+  readonly replica: number;
+  readonly id: string;
+  readonly view: number;
+  readonly messageType: string;
+}
+
+/** Decoders skip stray characters and spare bits, and an alteration must not hide in those. */
+const base64Schema = z
+  .string()
+  .refine((text) => toBase64(fromBase64(text)) === text, 'is not base64url')
+  .transform(fromBase64);
+
+const receiptSchema = z.strictObject({
+  version: versionSchema,
+  kind: z.literal('receipt'),
+  request: z.strictObject({
+    client: nameSchema,
+    role: credentialSchema.shape.role,
+    attempt: countSchema,
+    content: base64Schema,
+  }),
+  replies: z.array(base64Schema),
+});
+const evidenceSchema = z.strictObject({
+  version: versionSchema,
+  kind: z.literal('evidence'),
+  envelopes: z.tuple([base64Schema, base64Schema]),
+});
+const proofSchema = z.discriminatedUnion('kind', [receiptSchema, evidenceSchema]);
+
+function parse<Data>(json: unknown, schema: z.ZodType<Data>): Data {
+  try {
+    return parseDocument(json, schema, 'the document');
+  } catch (error) {
+    throw new VerificationError(messageOf(error));
+  }
+}
+
+function checkCluster(envelopes: readonly Uint8Array[], cluster: Cluster): void {
+  if (envelopes.some((bytes) => parseEnvelope(bytes, cluster) === 'wrong-cluster')) {
+    throw new VerificationError(`it is not from cluster "${cluster.name}" of this cluster.json`);
+  }
+}
+
+function checkReceipt(receipt: z.output<typeof receiptSchema>, cluster: Cluster): VerifiedReceipt {
+  checkCluster(receipt.replies, cluster);
+  const replies = new Verifier(cluster, ed25519).openGroup(receipt.replies, 'Reply');
+  if (!replies) {
+    throw new VerificationError('its replies are not all signed by distinct replicas, for one id');
+  }
+  if (replies.length <= cluster.f) {
+    throw new VerificationError(`it needs ${cluster.f + 1} replies, and has ${replies.length}`);
+  }
+  const { instance, body } = replies[0];
+  if (!replies.every((reply) => sameBytes(reply.body.results, body.results))) {
+    throw new VerificationError('its replies give different results');
+  }
+  const id = instance!;
+  const { client, role, attempt, content } = receipt.request;
+  if (requestId(cluster, client, tagOf(id), attempt, digestOf(content), role) !== id) {
+    throw new VerificationError('its request is not the one that the replies answer');
+  }
+  // Only the name and the role are read: the replies vouch for the rest of the credential.
+  const credential = { name: client, role, publicKey: '', signature: '' };
+  const command = commandOf(id, { credential, attempt, content, proof: [] });
+  const [operation, ...others] = command ? describePayload(command.payload) : [];
+  const [outcome] = decodeOutcomes(body.results) ?? [];
+  if (operation === undefined || others.length > 0 || !outcome) {
+    throw new VerificationError('its command is not one operation');
+  }
+  const replicas = replies.map(({ replica }) => replica).sort((a, b) => a - b);
+  return { kind: 'receipt', id, client, operation, outcome, replicas };
+}
+
+function checkEvidence(envelopes: [Uint8Array, Uint8Array], cluster: Cluster): VerifiedEvidence {
+  checkCluster(envelopes, cluster);
+  const [message] = openEvidence(...envelopes, new Verifier(cluster, ed25519)) ?? [];
+  if (!message) {
+    throw new VerificationError('it is not two contradictory messages that one replica signed');
+  }
+  const { replica, instance, view, type } = message;
+  return { kind: 'evidence', replica, id: instance!, view, messageType: type };
+}
+
+/** Checks a receipt or evidence of misbehaviour. Throws a `VerificationError` unless it holds. */
+export function verifyProof(json: unknown, cluster: Cluster): VerifiedReceipt | VerifiedEvidence {
+  const proof = parse(json, proofSchema);
+  return proof.kind === 'receipt'
+    ? checkReceipt(proof, cluster)
+    : checkEvidence(proof.envelopes, cluster);
+}
+
+/** Checks a receipt offline, with only the folder's cluster.json. Throws unless it holds. */
+export function verifyReceipt(
+  receipt: unknown,
+  { dir }: { readonly dir?: string } = {},
+): VerifiedReceipt {
+  return checkReceipt(parse(receipt, receiptSchema), readCluster(dir).cluster);
+}
