@@ -1,0 +1,105 @@
+import { DamagedRecordError } from '@fastbft/actors';
+import type { StateStore, StateWrite } from '@fastbft/actors';
+import { numberBytes } from './environment';
+import type { Environment } from './environment';
+import { writeFailure } from './errors';
+import { openRecord, sealRecord } from './record';
+
+/** Unlike its votes, a replica's state is as good in another's folder. */
+export const STATE_SALT = 0;
+const COMMITS_KEY = '!commits';
+
+interface Batch {
+  readonly writes: readonly StateWrite[];
+  readonly done: (error?: Error) => void;
+}
+
+/** The executor's records. LMDB's own thread writes and syncs them, so votes go on meanwhile. */
+export class DiskState implements StateStore {
+  /** How many batches the file has taken. It is 0 if the file is new. */
+  commits = 0;
+  /** The runtime's actors have a few batches in flight at most. */
+  private readonly queue: Batch[] = [];
+  private draining: Promise<void> | undefined;
+  /** No batch may follow one that failed. */
+  private failure: Error | undefined;
+
+  constructor(private readonly environment: Environment) {
+    const record = environment.database.getBinary(COMMITS_KEY);
+    const content = record && openRecord(COMMITS_KEY, record, STATE_SALT);
+    this.commits = content?.readDoubleBE() ?? 0;
+  }
+
+  get(key: string): Uint8Array | undefined {
+    if (!this.draining) this.environment.unmapIfDue();
+    const record = this.environment.database.getBinary(key);
+    if (!record) return undefined;
+    this.environment.touch(1, record.length);
+    const content = openRecord(key, record, STATE_SALT);
+    if (!content) throw new DamagedRecordError(key);
+    return content;
+  }
+
+  keys(prefix: string, limit: number, after?: string): string[] {
+    const keys: string[] = [];
+    const start = after !== undefined && after > prefix ? after : prefix;
+    for (const key of this.environment.database.getKeys(start === '' ? {} : { start })) {
+      if (typeof key !== 'string' || key === after || key === COMMITS_KEY) continue;
+      if (keys.length >= limit || !key.startsWith(prefix)) break;
+      keys.push(key);
+    }
+    this.environment.touch(1 + (keys.length >> 4));
+    return keys;
+  }
+
+  write(writes: readonly StateWrite[], done: (error?: Error) => void): void {
+    this.queue.push({ writes, done });
+    this.draining ??= this.drain();
+  }
+
+  /** `write`, for tools. */
+  written(writes: readonly StateWrite[]): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.write(writes, (error) => (error ? reject(error) : resolve())),
+    );
+  }
+
+  async close(): Promise<void> {
+    await this.draining;
+    await this.environment.close();
+  }
+
+  private async drain(): Promise<void> {
+    for (let batch; (batch = this.queue.shift());) {
+      await this.commit(batch.writes).catch((error: unknown) => {
+        this.failure ??= writeFailure(this.environment.path, error);
+      });
+      queueMicrotask(batch.done.bind(undefined, this.failure));
+    }
+    this.draining = undefined;
+  }
+
+  private async commit(writes: readonly StateWrite[]): Promise<void> {
+    if (this.failure) return;
+    const { environment } = this;
+    const { database } = environment;
+    // Sealed first: LMDB would commit the half of a batch that came before an exception.
+    const records = [...writes, [COMMITS_KEY, numberBytes(this.commits + 1)] as const].map(
+      ([key, bytes]) => [key, bytes && sealRecord(key, [bytes], STATE_SALT)] as const,
+    );
+    try {
+      await database.batch(() => {
+        for (const [key, record] of records) {
+          void (record ? database.put(key, record) : database.remove(key));
+        }
+      });
+    } catch (error) {
+      // The cause comes in a promise of its own.
+      await (error as { commitError?: Promise<never> }).commitError;
+      throw error;
+    }
+    environment.noteCommit(++this.commits);
+    environment.touch(writes.length);
+    await environment.endBackgroundWrite();
+  }
+}

@@ -1,0 +1,79 @@
+import { execFile } from 'node:child_process';
+import { LMDB_OPTIONS } from './environment';
+import { StorageError, writeFailure } from './errors';
+import { CHECKSUM_BYTES } from './record';
+
+export interface Probed {
+  readonly path: string;
+  readonly salt: number;
+}
+
+/** The keys whose records fail their checksums, or null if the file is beyond use. */
+export type Finding = string[] | null;
+
+const MAX_DAMAGED_RECORDS = 1000;
+const CRASHES: readonly unknown[] = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE', 'SIGILL', 'SIGTRAP'];
+
+/** Reads every record by cursor and by key, then writes, which reads the list of free pages. */
+const SCRIPT = `
+const { crc32 } = require('node:zlib');
+const { writeSync } = require('node:fs');
+const { lmdb, options, files } = JSON.parse(process.argv[1]);
+const { open, compareKeys } = require(lmdb);
+
+function probe({ path, salt }) {
+  const database = open({ path, ...options });
+  const damaged = [];
+  let count = 0;
+  let last;
+  for (const key of database.getKeys()) {
+    if (count++ > 0 && compareKeys(last, key) >= 0) return null;
+    last = key;
+    const record = database.getBinary(key);
+    if (!record) return null;
+    const checksum = crc32(record.subarray(${CHECKSUM_BYTES}), crc32(String(key), salt));
+    if (record.length >= ${CHECKSUM_BYTES} && record.readUInt32BE() === checksum) continue;
+    if (damaged.push(String(key)) > ${MAX_DAMAGED_RECORDS}) return null;
+  }
+  if (count !== database.getStats().entryCount) return null;
+  if (count > 0) database.putSync(last, database.getBinary(last));
+  return damaged;
+}
+
+for (const file of files) {
+  let line;
+  try {
+    line = { finding: probe(file) };
+  } catch ({ code, message }) {
+    // LMDB's own errors are negative. The system's say nothing about the file.
+    line = code > 0 ? { code, message } : { finding: null };
+  }
+  writeSync(1, JSON.stringify(line) + '\\n');
+}
+`;
+
+type Line = { finding: Finding } | { code: number; message: string };
+
+/**
+ * Reads LMDB files through in another process. LMDB trusts its pages, so a damaged one can crash
+ * whoever reads it, and that must not be the replica, at every start.
+ */
+export async function probe(files: readonly Probed[]): Promise<Finding[]> {
+  if (files.length === 0) return [];
+  const job = JSON.stringify({ lmdb: require.resolve('lmdb'), options: LMDB_OPTIONS, files });
+  const options = { env: { ...process.env, NODE_OPTIONS: '' }, maxBuffer: 16 * 1024 * 1024 };
+  const output = await new Promise<string>((resolve, reject) => {
+    execFile(process.execPath, ['-e', SCRIPT, job], options, (error, stdout, stderr) => {
+      if (!error || CRASHES.includes(error.signal)) return resolve(stdout);
+      const cause = error.signal ?? /^\w*Error.*/m.exec(stderr)?.[0] ?? error.code;
+      reject(new StorageError(`cannot check ${files[0]!.path}: ${cause}`));
+    });
+  });
+  const findings = (output.match(/.+\n/g) ?? []).map((text, index) => {
+    const line = JSON.parse(text) as Line;
+    if ('finding' in line) return line.finding;
+    throw writeFailure(files[index]!.path, line);
+  });
+  if (findings.length === files.length) return findings;
+  return [...findings, null, ...(await probe(files.slice(findings.length + 1)))];
+}
