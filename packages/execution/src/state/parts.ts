@@ -3,7 +3,7 @@ import type { StateReader } from '@fastbft/actors';
 import { asBuffer, digestOf, hexDigestOf } from '@fastbft/wire';
 import { EMPTY_STATE_HASH, HASH_BYTES, HEADER_BYTES, MAX_DEPTH, NIBBLES } from './trie-node';
 import { childCount, childHash, entryEnd, entryKey, entryValue } from './trie-node';
-import { isApart, isLeaf } from './trie-node';
+import { entryPosition, isApart, isLeaf } from './trie-node';
 
 /**
  * A checkpoint is stored, checked, sent and backed up as parts, each of which holds the hashes of
@@ -61,6 +61,16 @@ export const valuePart = (leaf: Buffer, at: number): Part => ({
   place: hexDigestOf(entryKey(leaf, at)),
   hash: entryValue(leaf, at).toString('base64url'),
 });
+
+export function holdsValue(leaf: Buffer, { place, hash }: Part): boolean {
+  const position = parseInt(place.slice(0, MAX_DEPTH), 16);
+  for (let at = HEADER_BYTES; at < leaf.length; at = entryEnd(leaf, at)) {
+    if (entryPosition(leaf, at) !== position || !isApart(leaf, at)) continue;
+    const value = valuePart(leaf, at);
+    if (value.place === place && value.hash === hash) return true;
+  }
+  return false;
+}
 
 /** The parts that a verified part names, in order of place. */
 export function childrenOf(place: string, bytes: Buffer): Part[] {

@@ -5,7 +5,7 @@ import { baselineWrite, readBaseline, targetOf } from './baseline-record';
 import type { Target } from './baseline-record';
 import { ByteCache } from './byte-cache';
 import { encodeHistory, readHistory } from './history';
-import { childrenOf, isHistoryPlace, readPart, recordKey, valuePart } from './parts';
+import { holdsValue, isHistoryPlace, readPart, recordKey, valuePart } from './parts';
 import type { Part } from './parts';
 import { EMPTY_LEAF, EMPTY_STATE_HASH, MAX_DEPTH, NIBBLES, childCount } from './trie-node';
 import { childHash, entryValue, findEntry, isApart, isLeaf, keyCount } from './trie-node';
@@ -48,8 +48,6 @@ export class Snapshot {
   pending: Pending | undefined;
   /** Once damage is found, the snapshot refuses all work. The repair restarts the node. */
   damage: DamagedStateError | undefined;
-  /** Counts the starts and ends of installs, so it is odd while one is being written. */
-  revision = 0;
   private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] };
   // By path, so they hold only nodes of the current tree.
   private readonly branches = new ByteCache(BRANCH_CACHE_BYTES);
@@ -91,11 +89,6 @@ export class Snapshot {
 
   get keyCount(): number {
     return keyCount(this.root());
-  }
-
-  /** Whether an install's writes are on their way to the disk. */
-  get isInstalling(): boolean {
-    return this.revision % 2 === 1;
   }
 
   /** The bytes may be shared with the cache, and must not be changed. */
@@ -156,7 +149,6 @@ export class Snapshot {
     this.current = targetOf(stable, this.cluster);
     this.history = { parts: pending.historyParts, entries: pending.history };
     this.unstored = pending.added;
-    this.revision++;
     return writes;
   }
 
@@ -164,7 +156,6 @@ export class Snapshot {
   advance(): void {
     this.unstored = undefined;
     this.pending = undefined;
-    this.revision++;
   }
 
   /** Reads a part of the current checkpoint, past the caches. */
@@ -181,14 +172,23 @@ export class Snapshot {
     if (isHistoryPlace(place)) return this.history.parts.some(isIt);
     if (place === '') return hash === this.stateHash;
     let node: Buffer | undefined = this.root();
-    let depth = 0;
-    for (; node && !isLeaf(node); depth++) {
+    for (let depth = 0; node && !isLeaf(node); depth++) {
       const nibble = NIBBLES.indexOf(place[depth]!);
       if (nibble < 0) return false;
       if (depth === place.length - 1) return childHash(node, nibble) === hash;
       node = this.child(node, nibble, place.slice(0, depth + 1));
     }
-    return node !== undefined && childrenOf(place.slice(0, depth), node).some(isIt);
+    return node !== undefined && holdsValue(node, { place, hash });
+  }
+
+  /** `holds`, or undefined once the checkpoint is known to be damaged. */
+  holdsIfKnown(part: Part): boolean | undefined {
+    try {
+      return this.damage ? undefined : this.holds(part);
+    } catch (error) {
+      if (error instanceof DamagedStateError) return undefined;
+      throw error;
+    }
   }
 
   /** Any part that this node can vouch for by its hash, current or not. */

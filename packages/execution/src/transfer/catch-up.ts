@@ -1,0 +1,181 @@
+import type { StateWrite } from '@fastbft/actors';
+import { PARTS_PER_REQUEST, replicaParty } from '@fastbft/wire';
+import type { ReplicaId, StableCheckpoint, Verified, Verifier } from '@fastbft/wire';
+import { baselineWrite } from '../state';
+import type { Snapshot } from '../state';
+import { Download } from './download';
+import type { TransferEvent, TransferOutbox } from './mail';
+import { readStagedMark, stagedMark } from './staging';
+import { scrub, sweep } from './upkeep';
+
+// In units of Δ.
+const RETRY_AFTER = 2;
+const REPORT_EVERY = 50;
+const SCRUB_EVERY = 600;
+
+type Stage = (TransferEvent & { type: 'transfer' })['stage'];
+
+/**
+ * Brings the disk to a stable checkpoint, whether it is behind, divergent or damaged, and between
+ * times sweeps and scrubs it. The executor may be installing checkpoints of its own meanwhile.
+ */
+export class CatchUp {
+  private download: Download | undefined;
+  /** The node's own checkpoint when the pass began. The pass is void if that has moved. */
+  private passBase: number | undefined;
+  private isWhole = false;
+  private isRepairing = false;
+  private isStoring = false;
+  private notBeforeMs = -Infinity;
+  private reportedAtMs = -Infinity;
+  private stagedFor: number | undefined;
+  private sweeping: Generator<StateWrite[], void> | undefined;
+  private scrubFrom = '';
+  private scrubAtMs = -Infinity;
+
+  constructor(
+    private readonly self: ReplicaId,
+    private readonly verifier: Verifier,
+    private readonly snapshot: Snapshot,
+    private readonly out: TransferOutbox,
+  ) {
+    this.stagedFor = readStagedMark(snapshot.reader);
+  }
+
+  fetch(stable: StableCheckpoint, nowMs: number): void {
+    if (this.download) return this.download.learn(stable);
+    if (stable.checkpoint.epoch <= this.snapshot.epoch) return;
+    this.open().learn(stable);
+    this.report('started', nowMs);
+  }
+
+  accept({ replica, from, body }: Verified<'Parts'>, nowMs: number): void {
+    if (this.download?.accept(replica, body, nowMs) === false) this.out.drop('invalid', from);
+  }
+
+  stored(): void {
+    this.isStoring = false;
+  }
+
+  /** Does a slice of work, and returns the time until the next. `mayRestart` allows the switch. */
+  step(nowMs: number, mayRestart: boolean): number {
+    if (this.snapshot.damage && !this.isRepairing) this.repair(nowMs);
+    return this.download ? this.transfer(this.download, nowMs, mayRestart) : this.tidy(nowMs);
+  }
+
+  private get deltaMs(): number {
+    return this.verifier.cluster.deltaMs;
+  }
+
+  private open(): Download {
+    const { self, verifier, snapshot, out } = this;
+    const { replicaIds } = verifier.cluster;
+    this.sweeping = undefined;
+    return (this.download = new Download(snapshot.target, {
+      verifier,
+      // Each replica starts with another peer.
+      peers: [...replicaIds.slice(self + 1), ...replicaIds.slice(0, self)],
+      reader: snapshot.reader,
+      holds: (part) => snapshot.holdsIfKnown(part),
+      partsPerRequest: PARTS_PER_REQUEST,
+      ask: (peer, body) => out.send({ type: 'GetParts', to: replicaParty(peer), body }),
+    }));
+  }
+
+  /** A damaged snapshot vouches for nothing, so the next pass reads and checks every part. */
+  private repair(nowMs: number): void {
+    this.isRepairing = true;
+    this.out.emit({ type: 'damaged', record: this.snapshot.damage!.record });
+    const download = this.download ?? this.open();
+    if (this.snapshot.target.stable) download.learn(this.snapshot.target.stable);
+    this.voidPass(download);
+    this.report('started', nowMs);
+  }
+
+  private voidPass(download: Download): void {
+    download.interrupt();
+    download.staging.forgetWhole();
+    this.passBase = undefined;
+    this.isWhole = false;
+  }
+
+  private transfer(download: Download, nowMs: number, mayRestart: boolean): number {
+    const { snapshot } = this;
+    if (this.passBase !== undefined && this.passBase !== snapshot.epoch) this.voidPass(download);
+    if (!this.isRepairing && download.newest.epoch <= snapshot.epoch) {
+      this.report('overtaken', nowMs);
+      this.voidPass(download);
+      this.download = undefined;
+      return this.deltaMs;
+    }
+
+    if (!download.isInPass && !this.isWhole) {
+      if (this.isStoring || nowMs < this.notBeforeMs) return this.deltaMs;
+      if (this.passBase === undefined || download.staging.hasWrites) {
+        // Batches are written in order, so after this one the executor's are on disk too.
+        this.passBase = snapshot.epoch;
+        this.stage(download);
+        return this.deltaMs;
+      }
+      download.begin();
+    }
+
+    const progress = this.isWhole ? 'whole' : download.step(nowMs);
+    if (progress === 'whole') {
+      this.isWhole = true;
+      if (mayRestart) this.switchTo(download, nowMs);
+      return this.deltaMs;
+    }
+    const isStalled = progress === 'partial' && download.newest === download.target;
+    if (isStalled) this.notBeforeMs = nowMs + RETRY_AFTER * this.deltaMs;
+    if (nowMs - this.reportedAtMs >= REPORT_EVERY * this.deltaMs) {
+      this.report(isStalled ? 'stalled' : 'progress', nowMs);
+    }
+    if (!this.isStoring && download.staging.hasWrites) this.stage(download);
+    return progress === 'waiting' ? this.deltaMs : 0;
+  }
+
+  private stage({ staging, newest }: Download): void {
+    this.stagedFor = newest.epoch;
+    this.store([...staging.takeWrites(), stagedMark(newest.epoch)]);
+  }
+
+  /**
+   * One batch switches the baseline, and the restart comes in the same step, so the executor
+   * cannot install anything after it. The runtime builds no actor until the batch is on disk.
+   */
+  private switchTo({ staging, target }: Download, nowMs: number): void {
+    const writes = [...staging.takeWrites(), stagedMark(target.epoch)];
+    if (target.stable) writes.push(baselineWrite(target.stable, this.verifier.cluster));
+    this.report('finished', nowMs, target.epoch);
+    this.store(writes);
+    this.out.push({ type: 'restart' });
+  }
+
+  private tidy(nowMs: number): number {
+    // Parts that were staged for a later checkpoint are kept: that transfer will resume.
+    if (this.stagedFor !== undefined && this.stagedFor <= this.snapshot.epoch) {
+      if (this.isStoring) return this.deltaMs;
+      const slice = (this.sweeping ??= sweep(this.snapshot)).next();
+      if (slice.done) this.sweeping = this.stagedFor = undefined;
+      else if (slice.value.length > 0) this.store(slice.value);
+      return this.isStoring ? this.deltaMs : 0;
+    }
+    if (nowMs >= this.scrubAtMs) {
+      const next = scrub(this.snapshot, this.scrubFrom);
+      this.scrubFrom = next ?? '';
+      this.scrubAtMs = nowMs + (next === undefined ? SCRUB_EVERY : 1) * this.deltaMs;
+    }
+    return Math.ceil(this.scrubAtMs - nowMs);
+  }
+
+  private store(writes: readonly StateWrite[]): void {
+    this.isStoring = true;
+    this.out.push({ type: 'store', writes, done: { type: 'stored' } });
+  }
+
+  private report(stage: Stage, nowMs: number, epoch = this.download!.newest.epoch): void {
+    this.reportedAtMs = nowMs;
+    this.out.emit({ type: 'transfer', stage, epoch, fetchedBytes: this.download!.fetchedBytes });
+  }
+}

@@ -1,0 +1,145 @@
+import { Outbox } from '@fastbft/actors';
+import type { Actor, Address, Effect, SystemMail } from '@fastbft/actors';
+import { encode, replicaParty } from '@fastbft/wire';
+import type { MessageType, Received, ReplicaId, Verified, Verifier } from '@fastbft/wire';
+import { DamagedStateError } from '../state';
+import type { Snapshot } from '../state';
+import { CatchUp } from './catch-up';
+import { Diagnosis, compare } from './diagnosis';
+import { Pacer, lendParts } from './lender';
+import type { TransferActorMail, TransferOutbox } from './mail';
+
+export const TRANSFER_ROUTES = {
+  GetParts: ['transfer'],
+  Parts: ['transfer'],
+  Compare: ['transfer'],
+  Compared: ['transfer'],
+} as const satisfies Partial<Record<MessageType, readonly Address[]>>;
+
+type TransferMessage = keyof typeof TRANSFER_ROUTES;
+
+export interface TransferOptions {
+  readonly self: ReplicaId;
+  readonly verifier: Verifier;
+  readonly snapshot: Snapshot;
+}
+
+// In units of Δ.
+const PAGE_PATIENCE = 4;
+/** The longest that a diagnosis holds up the repair that would wipe out its evidence. */
+const DIAGNOSIS_PATIENCE = 40;
+
+/** Moves checkpoints between replicas: it fetches, lends, repairs, and explains divergence. */
+export class TransferActor implements Actor<TransferActorMail> {
+  private readonly out: TransferOutbox = new Outbox();
+  private readonly pacer = new Pacer();
+  private readonly catchUp: CatchUp;
+  private diagnosis: Diagnosis | undefined;
+  private diagnosedEpoch = -1;
+  private holdUntilMs = -Infinity;
+
+  constructor(private readonly options: TransferOptions) {
+    this.catchUp = new CatchUp(options.self, options.verifier, options.snapshot, this.out);
+  }
+
+  receive(mail: TransferActorMail | SystemMail, nowMs: number): readonly Effect[] {
+    try {
+      this.handle(mail, nowMs);
+      const lendInMs = this.pacer.run(nowMs);
+      if (lendInMs !== undefined) this.out.setTimer('lend', lendInMs);
+    } catch (error) {
+      if (!(error instanceof DamagedStateError)) throw error;
+      this.stepSoon();
+    }
+    return this.out.take();
+  }
+
+  private handle(mail: TransferActorMail | SystemMail, nowMs: number): void {
+    const { snapshot } = this.options;
+    switch (mail.type) {
+      case 'start':
+      case 'repair':
+        return this.stepSoon();
+      case 'fetch':
+        this.catchUp.fetch(mail.stable, nowMs);
+        return this.stepSoon();
+      case 'stored':
+        this.catchUp.stored();
+        return this.stepSoon();
+      case 'timer':
+        if (mail.name === 'page') return this.turnPage();
+        if (mail.name !== 'step') return;
+        return this.out.setTimer('step', this.catchUp.step(nowMs, nowMs >= this.holdUntilMs));
+      case 'diagnose':
+        if (mail.epoch <= this.diagnosedEpoch) return;
+        this.diagnosis = Diagnosis.of(snapshot, mail.epoch, mail.peers);
+        if (!this.diagnosis) return;
+        this.diagnosedEpoch = mail.epoch;
+        this.holdUntilMs = nowMs + DIAGNOSIS_PATIENCE * snapshot.cluster.deltaMs;
+        return this.turnPage();
+      case 'export':
+        return this.pacer.offer('export', () => {
+          const { answer, costBytes } = lendParts(snapshot, mail.wanted);
+          const body = { nonce: mail.nonce, json: '{}', data: encode(answer) };
+          this.out.send({ type: 'Report', to: mail.to, body });
+          return costBytes;
+        });
+      case 'envelope':
+        return this.admit(mail.envelope as Received<TransferMessage>, nowMs);
+    }
+  }
+
+  private admit(envelope: Received<TransferMessage>, nowMs: number): void {
+    const { self, verifier } = this.options;
+    if (envelope.to !== replicaParty(self)) return this.out.drop('invalid', envelope.from);
+    const message = verifier.open(envelope);
+    if (typeof message === 'string') this.out.drop(message, envelope.from);
+    else this.hear(message, nowMs);
+  }
+
+  private hear(message: Verified<TransferMessage>, nowMs: number): void {
+    const { snapshot } = this.options;
+    const to = message.from;
+    switch (message.type) {
+      case 'GetParts':
+        return this.pacer.offer(`${to} parts`, () => {
+          const { answer, costBytes } = lendParts(snapshot, message.body);
+          this.out.send({ type: 'Parts', to, body: answer });
+          return costBytes;
+        });
+      case 'Compare':
+        return this.pacer.offer(`${to} comparisons`, () => {
+          const { answer, costBytes } = compare(snapshot, message.body);
+          this.out.send({ type: 'Compared', to, body: answer });
+          return costBytes;
+        });
+      case 'Parts':
+        this.catchUp.accept(message, nowMs);
+        return this.stepSoon();
+      case 'Compared':
+        if (this.diagnosis?.accept(message.replica, message.body)) this.turnPage();
+    }
+  }
+
+  /** Reports what the last page showed, or else asks about the next. */
+  private turnPage(): void {
+    const { diagnosis } = this;
+    if (!diagnosis) return;
+    const finding = diagnosis.finding();
+    const body = finding ? undefined : diagnosis.nextPage();
+    if (body) {
+      for (const peer of diagnosis.peers) {
+        this.out.send({ type: 'Compare', to: replicaParty(peer), body });
+      }
+      return this.out.setTimer('page', PAGE_PATIENCE * this.options.verifier.cluster.deltaMs);
+    }
+    this.out.emit(finding ?? { type: 'diagnosis', epoch: diagnosis.epoch, keys: [], commands: [] });
+    this.diagnosis = undefined;
+    this.holdUntilMs = -Infinity;
+    this.out.cancelTimer('page');
+  }
+
+  private stepSoon(): void {
+    this.out.setTimer('step', 0);
+  }
+}
