@@ -89,7 +89,7 @@ export class RemoteMachine {
   }
 
   private async apply(entry: Entry, run: CommandRun): Promise<Effect> {
-    // A client's bytes are checked here, so a worker's decoder meets only well-formed values.
+    // A client's bytes are checked here, so a worker's decoder meets only canonical values.
     const operation = decodeOperation(entry.bytes);
     if (!operation.ok) return operation;
     const values: Call['values'] = [];
@@ -98,7 +98,7 @@ export class RemoteMachine {
       if (value) values.push([key, value]);
     }
     const answer = await this.jobs.call({
-      operation: entry.bytes,
+      operation: encodeValue(operation.value),
       ...run.context,
       reads: [...entry.reads],
       writes: [...entry.writes],
