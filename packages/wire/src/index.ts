@@ -16,3 +16,4 @@ export * from './subjects';
 export * from './verifier';
 export * from './ed25519';
 export * from './values';
+export { KEYS_PER_COMPARISON, PARTS_PER_REQUEST, partNameSchema } from './transfer-messages';
