@@ -16,6 +16,7 @@ export interface Submission {
   /** Null unless the status is `ok`. */
   endMs: number | null;
   output?: unknown;
+  error?: Error;
   /** The instance that ran it. */
   id?: Id;
 }
@@ -74,6 +75,7 @@ export class SimulatedClient implements Endpoint {
         Object.assign(call, { status: 'ok', endMs: scheduler.nowMs, output, id });
       } else {
         call.status = settled.error.code;
+        call.error = settled.error;
         // If an operation that is said to have had no effect has one, a later read will show it.
         if (call.status !== 'MAY_HAVE_RUN') referee.history.calls.delete(call);
       }

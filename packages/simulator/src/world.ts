@@ -32,6 +32,8 @@ export interface SimulationOptions {
   readonly machine?: AnyMachine;
   /** Without one, linearizability is checked only for the key-value machine. */
   readonly model?: Model<unknown, unknown>;
+  /** Changes the cluster past the checks on its size. Only the lower bound does. */
+  readonly resize?: (cluster: Cluster) => Cluster;
 }
 
 /** What the nodes of one run share: keys, time, the network and the referee. */
@@ -68,13 +70,14 @@ export class World {
       epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: epochCommands },
       genesis: null,
     };
-    this.cluster = createCluster(identity, DEFAULT_DELTA_MS);
+    const cluster = createCluster(identity, DEFAULT_DELTA_MS);
+    this.cluster = options.resize?.(cluster) ?? cluster;
     this.verifier = new Verifier(this.cluster, this.signatures);
     const model = options.model ?? (machine === kv ? kvModel : undefined);
     this.referee = new Referee(this.cluster, options.byzantine ?? [], model);
     const delays = [(options.delayDeltas ?? 0.1) * this.cluster.deltaMs];
     this.network = new Network(this.scheduler, this.cluster, () => delays);
-    this.network.onSend = (message) => this.referee.onSend(message);
+    this.network.onlookers.push((message) => this.referee.onSend(message));
   }
 
   signerOf(who: Who): Signer {

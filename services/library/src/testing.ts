@@ -1,3 +1,10 @@
 // The public exports of `fastbft/testing`.
 export { checkLinearizable, kvModel } from '@fastbft/simulator';
 export type { Call, KvCall, KvInput, Model, Specification, Verdict } from '@fastbft/simulator';
+export { checkMachine, simulate } from '@fastbft/simulator';
+export type {
+  MachineCheck,
+  MachineProblem,
+  MachineReport,
+  SimulatedCluster,
+} from '@fastbft/simulator';

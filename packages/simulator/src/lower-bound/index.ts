@@ -1,0 +1,2 @@
+export { playLowerBound } from './executions';
+export { tellLowerBound } from './story';

@@ -1,0 +1,2 @@
+export * from './check-machine';
+export * from './simulate';
