@@ -87,6 +87,11 @@ export class NatsBus implements Bus {
     return this.connection.getServer();
   }
 
+  /** Whether it is connected to the first broker of its list. */
+  get onFirstBroker(): boolean {
+    return this.connected && this.protocol.server.src === this.hosts[0];
+  }
+
   get bufferedBytes(): number {
     return this.protocol.transport.socket?.writableLength ?? 0;
   }

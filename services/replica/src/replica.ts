@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import {
   brokerAccess,
   clusterPath,
@@ -16,6 +17,7 @@ import { ConfigurationError, asReplicaId, ed25519Backend, fromBase64 } from '@fa
 import type { Logger } from 'pino';
 import { EventLog } from './event-log';
 import { Host } from './host';
+import { Observer } from './observe/observer';
 
 export interface ReplicaOptions {
   readonly dir: string;
@@ -25,6 +27,9 @@ export interface ReplicaOptions {
   readonly machine?: string;
   /** Sends the mail between this node's actors through the broker too. */
   readonly actorsOverNats?: boolean;
+  /** Serves /metrics, /healthz and /readyz on this port. */
+  readonly metricsPort?: number;
+  readonly metricsHost?: string;
   readonly logger: Logger;
 }
 
@@ -98,11 +103,16 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     const host = new Host({ ...parts, logger, onFailure });
     host.listeners.push((event) => eventLog.onNodeEvent(event));
     closers.push(() => host.stop());
+    const evidenceFolder = join(dataFolder, '..', 'evidence');
+    const observer = new Observer({ ...options, cluster, self, host, bus, evidenceFolder });
+    closers.push(() => observer.stop());
     const failure = await Promise.race([failed, host.start()]);
     if (failure) throw failure;
+    await observer.start();
     await bus.flush();
+    const { metricsUrl } = observer;
     logger.info(
-      { cluster: cluster.name, broker: bus.url, signatures: ed25519Backend().name },
+      { cluster: cluster.name, broker: bus.url, metricsUrl, signatures: ed25519Backend().name },
       'ready',
     );
     return { failed, stop };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { createLogger } from '../logger';
-import { integer, withCluster, withExamples, withLogLevel } from '../options';
+import { integer, port, withCluster, withExamples, withLogLevel } from '../options';
 import type { ClusterOptions, LogOptions } from '../options';
 import { untilStopped } from '../signals';
 
@@ -8,6 +8,8 @@ interface Options extends ClusterOptions, LogOptions {
   readonly id: number;
   readonly machine?: string;
   readonly actorsOverNats?: boolean;
+  readonly metricsPort?: number;
+  readonly metricsHost: string;
 }
 
 async function replica(options: Options): Promise<void> {
@@ -31,6 +33,8 @@ export function register(program: Command): void {
     .description('run one replica, until Ctrl-C or SIGTERM')
     .requiredOption('--id <n>', 'which replica, from 0', integer(0))
     .option('--machine <file>', 'where the machine is on this host, if not where init found it')
+    .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz on this port', port)
+    .option('--metrics-host <address>', 'the address that they listen on', '127.0.0.1')
     .option(
       '--actors-over-nats',
       "send the mail between the replica's own actors through NATS too",

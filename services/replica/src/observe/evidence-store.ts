@@ -1,0 +1,69 @@
+import { mkdirSync, readFileSync, readdirSync, renameSync, statSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { digestOf, toBase64 } from '@fastbft/wire';
+import type { Id, ReplicaId } from '@fastbft/wire';
+import { z } from 'zod';
+
+const evidenceSchema = z.strictObject({
+  version: z.literal(1),
+  kind: z.literal('evidence'),
+  envelopes: z.tuple([z.string(), z.string()]),
+});
+/** What `fastbft verify` checks: two contradictory envelopes, in base64url. */
+export type EvidenceFile = z.infer<typeof evidenceSchema>;
+
+/** One proof convicts. The limit is per accused, so no replica can crowd out another's. */
+export const PROOFS_PER_REPLICA = 8;
+const FILE_NAME = /^r(\d+)-[\w-]+\.json$/;
+
+export const evidenceOf = ([a, b]: readonly [Uint8Array, Uint8Array]): EvidenceFile => ({
+  version: 1,
+  kind: 'evidence',
+  envelopes: [toBase64(a), toBase64(b)],
+});
+
+/** Keeps the first few proofs against each replica, one to a file. */
+export class EvidenceStore {
+  constructor(private readonly directory: string) {}
+
+  /** It reads the folder each time, so an operator may move proofs away from a running replica. */
+  namesAgainst(accused: ReplicaId): string[] {
+    const names = existsSync(this.directory) ? readdirSync(this.directory).sort() : [];
+    return names.filter((name) => FILE_NAME.exec(name)?.[1] === `${accused}`);
+  }
+
+  /** Returns the path of the new file, or nothing if this proof is known or one too many. */
+  keep(accused: ReplicaId, id: Id, evidence: EvidenceFile): string | undefined {
+    // A digest, since two ids may differ only in case, which some file systems ignore.
+    const name = `r${accused}-${id.slice(0, 8)}-${digestOf(id).slice(0, 12)}.json`;
+    const kept = this.namesAgainst(accused);
+    if (kept.length >= PROOFS_PER_REPLICA || kept.includes(name)) return undefined;
+    const path = join(this.directory, name);
+    mkdirSync(this.directory, { recursive: true });
+    writeFileSync(`${path}.tmp`, `${JSON.stringify(evidence)}\n`, { flush: true });
+    renameSync(`${path}.tmp`, path);
+    return path;
+  }
+
+  /** As many proofs as fit in `maxBytes`, taking one against each replica before any second. */
+  read(replicas: readonly ReplicaId[], maxBytes: number): EvidenceFile[] {
+    const names = replicas
+      .flatMap((accused) => this.namesAgainst(accused).map((name, rank) => ({ name, rank })))
+      .sort((a, b) => a.rank - b.rank);
+    const proofs: EvidenceFile[] = [];
+    let roomBytes = maxBytes;
+    for (const { name } of names) {
+      const path = join(this.directory, name);
+      try {
+        const { size } = statSync(path);
+        if (size > roomBytes) continue;
+        proofs.push(evidenceSchema.parse(JSON.parse(readFileSync(path, 'utf8'))));
+        roomBytes -= size;
+      } catch {
+        // One damaged or newer file must not hide the others. `fastbft verify` names its fault.
+      }
+    }
+    return proofs;
+  }
+}

@@ -1,0 +1,27 @@
+import type { Cluster } from '@fastbft/wire';
+import type { ReplicaStatus } from '../status';
+
+export interface Condition extends Pick<ReplicaStatus, 'muted' | 'silent'> {
+  readonly brokerConnected: boolean;
+  readonly transferring: boolean;
+  /** Since its actors were last built. */
+  readonly runningMs: number;
+}
+
+/** Until then no peer counts as silent yet, so a replica that hears nobody would look ready. */
+const WARM_UP_DELTAS = 8;
+
+/** Why this replica cannot yet stand in for another that is to be restarted. */
+export function obstaclesTo(
+  condition: Condition,
+  cluster: Pick<Cluster, 'f' | 'deltaMs'>,
+): string[] {
+  const { brokerConnected, runningMs, silent, muted, transferring } = condition;
+  return [
+    !brokerConnected && 'no broker is connected',
+    runningMs < WARM_UP_DELTAS * cluster.deltaMs && 'it has only just started',
+    silent.length > cluster.f && `it hears no quorum: replicas ${silent.join(', ')} are silent`,
+    muted && 'it lost its votes, and abstains for now',
+    transferring && 'it is fetching state from its peers',
+  ].filter((obstacle) => obstacle !== false);
+}
