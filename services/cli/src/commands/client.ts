@@ -1,0 +1,79 @@
+import {
+  checkClientName,
+  createCredential,
+  credentialFileSchema,
+  credentialPath,
+  listCredentials,
+  readAuthority,
+  readCluster,
+  readJsonFile,
+  writeCredential,
+} from '@fastbft/client';
+import { ConfigurationError, ed25519, isValidCredential } from '@fastbft/wire';
+import type { Role } from '@fastbft/wire';
+import { Option } from 'commander';
+import type { Command } from 'commander';
+import { withCluster, withExamples } from '../options';
+import type { ClusterOptions } from '../options';
+import { printResult, printable, table } from '../output';
+import { withClient, withSession } from '../submit/session';
+import type { SessionOptions } from '../submit/session';
+
+function add(name: string, options: ClusterOptions & { readonly role: Role }): void {
+  const { dir, role } = options;
+  const file = createCredential(name, role, readAuthority(readCluster(dir)).signer);
+  const path = writeCredential(dir, file);
+  printResult(
+    options,
+    { name, role, publicKey: file.credential.publicKey, file: path },
+    `Wrote ${printable(path)}, which is secret. Use it with --credential ${name}.`,
+  );
+}
+
+async function revoke(name: string, options: SessionOptions): Promise<void> {
+  checkClientName(name);
+  await withClient(options, undefined, (client) => {
+    if (client.name !== name) return client.revoke(name);
+    throw new ConfigurationError(
+      `"${name}" would lock itself out for good: sign with another admin's --credential ("fastbft client add NAME --role admin")`,
+    );
+  });
+  printResult(options, { name, revoked: true }, `Revoked "${name}". Its operations now fail.`);
+}
+
+function list(options: ClusterOptions): void {
+  const { dir } = options;
+  const { authority } = readCluster(dir).cluster;
+  const clients = listCredentials(dir).map((fileName) => {
+    const file = credentialPath(dir, fileName);
+    const { credential } = readJsonFile(file, credentialFileSchema);
+    const { name, role, publicKey } = credential;
+    const issuedHere = isValidCredential(credential, authority, ed25519);
+    return { name, role, publicKey, file, issuedHere };
+  });
+  const rows = clients.map(({ name, role, file, issuedHere }) => [
+    name,
+    role,
+    issuedHere ? file : `${file} (from another cluster)`,
+  ]);
+  printResult(options, { clients }, table(['NAME', 'ROLE', 'FILE'], rows));
+}
+
+export function register(program: Command): void {
+  const group = program.command('client').description("issue and revoke clients' credentials");
+  withExamples(group, 'fastbft client add alice', 'fastbft client revoke alice');
+  const role = new Option('--role <role>', 'an admin may also revoke clients')
+    .choices(['client', 'admin'])
+    .default('client');
+
+  withExamples(withCluster(group.command('add <name>')), 'fastbft client add alice')
+    .description("issue a credential with the cluster's authority key; no replica need restart")
+    .addOption(role)
+    .action(add);
+  withExamples(withSession(group.command('revoke <name>')), 'fastbft client revoke alice')
+    .description('refuse, for good, every credential with this name')
+    .action(revoke);
+  withExamples(withCluster(group.command('list')), 'fastbft client list')
+    .description("list the credentials in the cluster's folder, revoked or not")
+    .action(list);
+}

@@ -1,0 +1,90 @@
+import { existsSync } from 'node:fs';
+import { loadClusterMachine, readCluster, toJson } from '@fastbft/client';
+import type { Client } from '@fastbft/client';
+import { ConfigurationError } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { withExamples } from '../options';
+import { printLine, printable } from '../output';
+import { submitLines } from '../submit/bulk';
+import type { LineOutcome } from '../submit/bulk';
+import { isJson, parseLines, parseOperation, readInput } from '../submit/lines';
+import type { Line } from '../submit/lines';
+import { jsonLine, submitOne, withClient, withOperation } from '../submit/session';
+import type { OperationOptions } from '../submit/session';
+
+interface Options extends OperationOptions {
+  readonly file?: string;
+  readonly machine?: string;
+}
+
+function formatOutcome(outcome: LineOutcome): string {
+  const { line } = outcome;
+  if ('result' in outcome) return JSON.stringify({ line, result: toJson(outcome.result) });
+  const { code, reason, message } = outcome.error;
+  return JSON.stringify({ line, error: { code, reason, message } });
+}
+
+async function submitAll(client: Client, lines: readonly Line[]): Promise<void> {
+  const { SingleBar } = await import('cli-progress');
+  // It draws on standard error, and only if that is a terminal.
+  const bar = new SingleBar({ format: '{bar} {value}/{total} operations', clearOnComplete: true });
+  // Results that go to the same terminal would tear the bar, so they wait until it is gone.
+  const held: string[] | undefined = process.stdout.isTTY ? [] : undefined;
+  let succeeded = 0;
+  let answered = 0;
+  let firstFault: string | undefined;
+  bar.start(lines.length, 0);
+  for await (const outcome of submitLines(client, lines)) {
+    if ('result' in outcome) succeeded++;
+    else firstFault ??= `line ${outcome.line}: ${outcome.error.message}`;
+    const text = printable(formatOutcome(outcome));
+    if (held) held.push(text);
+    else printLine(text);
+    bar.update(++answered);
+  }
+  bar.stop();
+  for (const text of held ?? []) printLine(text);
+  if (firstFault === undefined) return;
+  const next = lines[answered];
+  const rest = next ? `, and those from line ${next.line} on were not submitted` : '';
+  throw new Error(`${succeeded} of ${lines.length} operations succeeded${rest}; ${firstFault}`);
+}
+
+/** The file of operations that the arguments name, or undefined if `json` is the operation. */
+function inputPath(json: string | undefined, { file }: Options): string | undefined {
+  if (json !== undefined && file !== undefined) {
+    throw new ConfigurationError('give an operation or --file, not both');
+  }
+  if (json !== undefined) {
+    return json === '-' || (!isJson(json) && existsSync(json)) ? json : undefined;
+  }
+  if (file !== undefined || !process.stdin.isTTY) return file ?? '-';
+  throw new ConfigurationError('give an operation as JSON, or JSON Lines with --file or a pipe');
+}
+
+async function submit(json: string | undefined, options: Options): Promise<void> {
+  const path = inputPath(json, options);
+  const machine = await loadClusterMachine(readCluster(options.dir), options.machine);
+  if (path === undefined) {
+    return printLine(jsonLine(await submitOne(machine, parseOperation(json!), options)));
+  }
+  if (options.receipt !== undefined) {
+    throw new ConfigurationError('--receipt is for one operation, given as the argument');
+  }
+  const lines = parseLines(await readInput(path), machine, options.idempotencyKey);
+  await withClient(options, machine, (client) => submitAll(client, lines));
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('submit')
+    .description('submit one operation, or a file of them, to any machine')
+    .argument('[json]', 'the operation; without it, JSON Lines are read from standard input')
+    .option('--file <file>', 'read operations from this JSON Lines file')
+    .option('--machine <file>', "the machine's file (default: the one in the cluster file)");
+  withExamples(
+    withOperation(command),
+    `fastbft submit '{"op":"put","key":"colour","value":"red"}'`,
+    'fastbft submit --file operations.jsonl --idempotency-key import-7',
+  ).action(submit);
+}

@@ -1,0 +1,51 @@
+import { VerificationError, readCluster, verifyProof } from '@fastbft/client';
+import type { VerifiedEvidence, VerifiedReceipt } from '@fastbft/client';
+import { messageOf } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { withCluster, withExamples } from '../options';
+import type { ClusterOptions } from '../options';
+import { printLine } from '../output';
+import { isJson, readInput } from '../submit/lines';
+import { jsonLine } from '../submit/session';
+
+function describe(proof: VerifiedReceipt | VerifiedEvidence): string {
+  if (proof.kind === 'evidence') {
+    const { replica, messageType, id, view } = proof;
+    return `Valid evidence: replica ${replica} is faulty. It signed two different ${messageType} messages for ${id} in view ${view}.`;
+  }
+  const { replicas, id, client, operation, outcome } = proof;
+  return [
+    `Valid receipt, signed by replicas ${replicas.join(', ')}.`,
+    `command    ${id}`,
+    `client     ${client}`,
+    `operation  ${jsonLine(operation)}`,
+    outcome.ok
+      ? `result     ${jsonLine(outcome.value)}`
+      : `failure    ${jsonLine(outcome.message)}`,
+  ].join('\n');
+}
+
+async function verify(file: string, options: ClusterOptions): Promise<void> {
+  const { cluster } = readCluster(options.dir);
+  const { source, text } = await readInput(file);
+  try {
+    if (!isJson(text)) throw new Error('it is not JSON');
+    const proof = verifyProof(JSON.parse(text), cluster);
+    printLine(options.json ? jsonLine({ valid: true, ...proof }) : describe(proof));
+  } catch (error) {
+    if (options.json) printLine(jsonLine({ valid: false, reason: messageOf(error) }));
+    throw new VerificationError(`${source} is not valid: ${messageOf(error)}`);
+  }
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('verify')
+    .description('check a receipt, or evidence of misbehaviour, offline with only cluster.json')
+    .argument('<file>', 'the receipt or the evidence, or - for standard input');
+  withExamples(
+    withCluster(command),
+    'fastbft kv put colour red --receipt receipt.json',
+    'fastbft verify receipt.json',
+  ).action(verify);
+}

@@ -1,0 +1,92 @@
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { connect, toJson, writeJsonFile } from '@fastbft/client';
+import type { Client } from '@fastbft/client';
+import { prepare } from '@fastbft/machine';
+import type { AnyMachine, Prepared } from '@fastbft/machine';
+import { ConfigurationError, messageOf } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { integer, withCluster } from '../options';
+import type { ClusterOptions } from '../options';
+import { printable } from '../output';
+
+/** What `withSession` adds to a command's options. */
+export interface SessionOptions extends ClusterOptions {
+  readonly credential?: string;
+  readonly timeoutMs: number;
+}
+
+/** What `withOperation` adds. */
+export interface OperationOptions extends SessionOptions {
+  readonly idempotencyKey?: string;
+  readonly receipt?: string;
+}
+
+const DAY_MS = 86_400_000;
+
+export const withSession = (command: Command): Command =>
+  withCluster(command)
+    .option('--credential <name|file>', "who signs (default: the folder's only one, else admin)")
+    .option('--timeout-ms <n>', 'how long to wait for a result', integer(1, DAY_MS), 10_000);
+
+export const withOperation = (command: Command): Command =>
+  withSession(command)
+    .option('--idempotency-key <key>', 'makes a repeat get the first outcome, and not run again')
+    .option('--receipt <file>', 'write the signed replies there, for "fastbft verify"');
+
+/** One line of JSON that keeps bytes and bigints, and cannot steer a terminal. */
+export const jsonLine = (value: unknown): string => printable(JSON.stringify(toJson(value)));
+
+export async function withClient<Result>(
+  { dir, natsUrl, credential, timeoutMs }: SessionOptions,
+  machine: AnyMachine | undefined,
+  use: (client: Client) => Promise<Result>,
+): Promise<Result> {
+  const client = await connect({ dir, natsUrl, credential, timeoutMs, machine });
+  try {
+    return await use(client);
+  } finally {
+    await client.close();
+  }
+}
+
+/** An operation that the client would refuse is bad usage, and needs no broker to be told so. */
+export function checkOperation(
+  machine: AnyMachine,
+  operation: unknown,
+  idempotencyKey: string | undefined,
+): Prepared {
+  try {
+    return prepare(machine, operation, { idempotencyKey });
+  } catch (error) {
+    throw new ConfigurationError(messageOf(error));
+  }
+}
+
+/** Once the operation has run it is too late to find that its receipt has nowhere to go. */
+function checkReceiptPath(path: string): void {
+  if (existsSync(path)) throw new ConfigurationError(`${path} exists: give --receipt a new file`);
+  if (!existsSync(dirname(path))) {
+    throw new ConfigurationError(`there is no folder ${dirname(path)} for --receipt`);
+  }
+}
+
+export async function submitOne(
+  machine: AnyMachine,
+  operation: unknown,
+  options: OperationOptions,
+): Promise<unknown> {
+  const { idempotencyKey, receipt: path } = options;
+  checkOperation(machine, operation, idempotencyKey);
+  if (path !== undefined) checkReceiptPath(path);
+  return withClient(options, machine, async (client) => {
+    if (path === undefined) return client.submit(operation, { idempotencyKey });
+    const { result, receipt } = await client.submit(operation, { idempotencyKey, receipt: true });
+    try {
+      writeJsonFile(path, receipt);
+    } catch (error) {
+      throw new Error(`the operation ran, but ${messageOf(error)}`, { cause: error });
+    }
+    return result;
+  });
+}

@@ -1,0 +1,125 @@
+import type { AddressInfo } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Client } from '@fastbft/client';
+import { registerService } from '@fastbft/nats';
+import { ConfigurationError, clientParty, messageOf } from '@fastbft/wire';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { checkBearer, checkExposure, checkLocalCaller } from './access';
+import { openApiDocument } from './openapi';
+import { MAX_BODY_BYTES, PROBLEM_TYPE, Refusal, problemOf } from './problem';
+import { PROBES, addRoutes } from './routes';
+
+export const GATEWAY_DEFAULTS = { host: '127.0.0.1', port: 4270, timeoutMs: 10_000 } as const;
+
+export interface GatewayOptions {
+  /** Every caller acts under this client's credential. The gateway does not close it. */
+  readonly client: Client;
+  readonly host?: string;
+  /** 0 takes any free port. */
+  readonly port?: number;
+  /** What callers must send as a bearer token. Without one, `host` must be loopback. */
+  readonly token?: string;
+  readonly timeoutMs?: number;
+  /** Hears of faults in the gateway itself, whose details callers are not told. */
+  readonly onError?: (error: unknown) => void;
+}
+
+export interface Gateway {
+  readonly url: string;
+  /** Stops listening, and waits for the requests in progress. */
+  close(): Promise<void>;
+}
+
+/** With the limit on a body, these bound the memory that slow or idle callers can hold. */
+const MAX_CONNECTIONS = 1024;
+const RECEIVE_TIMEOUT_MS = 30_000;
+const CLOSE_GRACE_MS = 1000;
+
+/** What never became a request has no reply to answer through. */
+function refuseMalformed({ code }: NodeJS.ErrnoException, socket: Duplex): void {
+  if (!socket.writable) return void socket.destroy();
+  const status = { HPE_HEADER_OVERFLOW: 431, ERR_HTTP_REQUEST_TIMEOUT: 408 }[code ?? ''] ?? 400;
+  const problem = problemOf(new Refusal(status, 'invalid', 'the HTTP request could not be read'));
+  const body = JSON.stringify(problem);
+  const head = `HTTP/1.1 ${status} ${problem.title}\r\nContent-Type: ${PROBLEM_TYPE}\r\n`;
+  socket.end(`${head}Content-Length: ${body.length}\r\nConnection: close\r\n\r\n${body}`, () =>
+    socket.destroy(),
+  );
+}
+
+async function createServer({ token, onError }: GatewayOptions): Promise<FastifyInstance> {
+  const sendProblem = (error: unknown, _: unknown, reply: FastifyReply): void => {
+    const problem = problemOf(error);
+    if (problem.status === 500) onError?.(error);
+    if (problem.status === 401) reply.header('www-authenticate', 'Bearer');
+    if (problem.status === 503) reply.header('retry-after', '1');
+    reply.code(problem.status).type(PROBLEM_TYPE).send(JSON.stringify(problem));
+  };
+  const { fastify } = await import('fastify');
+  const app = fastify({
+    bodyLimit: MAX_BODY_BYTES,
+    requestTimeout: RECEIVE_TIMEOUT_MS,
+    // A request on a connection that is already open is served, and the connection then ends.
+    return503OnClosing: false,
+    frameworkErrors: sendProblem,
+    clientErrorHandler: refuseMalformed,
+  });
+  app.server.maxConnections = MAX_CONNECTIONS;
+  app.setErrorHandler(sendProblem);
+  // This runs before the body is read, so a stranger's is never buffered.
+  app.addHook('onRequest', async ({ headers, routeOptions }, reply) => {
+    reply.headers({ 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' });
+    if (token === undefined) checkLocalCaller(headers);
+    else if (!PROBES.includes(routeOptions.url)) checkBearer(headers, token);
+  });
+  return app;
+}
+
+async function listen(app: FastifyInstance, host: string, port: number): Promise<string> {
+  try {
+    await app.listen({ host, port });
+  } catch (error) {
+    const isTaken = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    const cause = isTaken ? 'the port is in use; choose another' : messageOf(error);
+    throw new ConfigurationError(`the gateway cannot listen on ${host}:${port}: ${cause}`, {
+      cause: error,
+    });
+  }
+  const name = host.includes(':') ? `[${host}]` : host;
+  return `http://${name}:${(app.server.address() as AddressInfo).port}`;
+}
+
+/** Serves a client's `submit` over HTTP. It keeps no state, so any number can run. */
+export async function startGateway(options: GatewayOptions): Promise<Gateway> {
+  const { client, token, host = GATEWAY_DEFAULTS.host, port = GATEWAY_DEFAULTS.port } = options;
+  const { timeoutMs = GATEWAY_DEFAULTS.timeoutMs } = options;
+  checkExposure(host, token);
+  const document = openApiDocument(await client.loadMachine(), token !== undefined);
+  const app = await createServer(options);
+  const responses: Record<number, number> = {};
+  let isClosing = false;
+  app.addHook('onSend', (_, reply, payload, done) => {
+    responses[reply.statusCode] = (responses[reply.statusCode] ?? 0) + 1;
+    if (isClosing) reply.header('connection', 'close');
+    done(null, payload);
+  });
+  addRoutes(app, { client, timeoutMs, document });
+  const url = await listen(app, host, port);
+  const service = await registerService(client.link.bus.connection, {
+    kind: 'gateway',
+    cluster: client.cluster.name,
+    party: clientParty(client.name),
+    statistics: () => ({ responses, replicasAnswering: client.replicasAnswering }),
+  });
+  return {
+    url,
+    async close() {
+      isClosing = true;
+      // It waits for the broker, which may be gone, and it ends with the connection in any case.
+      service.stop().catch(() => undefined);
+      const cutOff = setTimeout(() => app.server.closeAllConnections(), timeoutMs + CLOSE_GRACE_MS);
+      await app.close();
+      clearTimeout(cutOff);
+    },
+  };
+}

@@ -1,0 +1,3 @@
+export { checkExposure } from './access';
+export { GATEWAY_DEFAULTS, startGateway } from './gateway';
+export type { Gateway, GatewayOptions } from './gateway';

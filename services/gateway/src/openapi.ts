@@ -1,0 +1,106 @@
+import type { AnyMachine } from '@fastbft/machine';
+import { z } from 'zod';
+import { MAX_BODY_BYTES, PROBLEM_TYPE } from './problem';
+
+const json = (schema: object): object => ({ 'application/json': { schema } });
+const reference = (name: string): object => ({ $ref: `#/components/schemas/${name}` });
+const problem = (description: string): object => ({
+  description,
+  content: { [PROBLEM_TYPE]: { schema: reference('Problem') } },
+});
+
+const PROBLEM = {
+  type: 'object',
+  required: ['type', 'title', 'status', 'detail', 'code', 'reason'],
+  properties: {
+    type: { type: 'string' },
+    title: { type: 'string' },
+    status: { type: 'integer' },
+    detail: { type: 'string' },
+    code: { enum: ['NOT_RUN', 'FAILED', 'MAY_HAVE_RUN'] },
+    reason: { type: 'string' },
+    id: { type: 'string', description: 'The command that carried the operation.' },
+  },
+};
+
+const SUBMIT = {
+  operationId: 'submit',
+  summary: 'Runs one operation, and answers once f+1 replicas have signed the same result',
+  parameters: [
+    {
+      name: 'Idempotency-Key',
+      in: 'header',
+      description: 'A repeat with the same key gets the first outcome, and does not run again.',
+      schema: { type: 'string', minLength: 1, maxLength: 256 },
+    },
+    {
+      name: 'receipt',
+      in: 'query',
+      description: 'Adds the signed replies, for `fastbft verify`.',
+      schema: { type: 'boolean', default: false },
+    },
+  ],
+  requestBody: {
+    required: true,
+    description: 'Write bytes as {"$bytes": base64}, and a bigint as {"$bigint": digits}.',
+    content: json(reference('Operation')),
+  },
+  responses: {
+    200: {
+      description: 'The operation ran.',
+      content: json({
+        type: 'object',
+        required: ['result'],
+        properties: { result: {}, receipt: { type: 'object' } },
+      }),
+    },
+    400: problem('The request or its operation is not valid.'),
+    401: problem('The bearer token is missing or wrong.'),
+    403: problem("The request came from a web page, or the gateway's credential is revoked."),
+    413: problem(`The body has more than ${MAX_BODY_BYTES} bytes.`),
+    415: problem('The body is not application/json.'),
+    422: problem('The operation ran and failed, or its idempotency key was used for another.'),
+    502: problem('The operation may have run: the replicas gave no common result.'),
+    503: problem('The operation did not run: too few replicas answer, or the gateway is full.'),
+    504: problem('The operation may have run: no result came in time.'),
+  },
+};
+
+const probe = (operationId: string, summary: string, responses: object = {}): object => ({
+  get: {
+    operationId,
+    summary,
+    security: [],
+    responses: { 200: { description: 'It is.', content: json({ type: 'object' }) }, ...responses },
+  },
+});
+
+function operationSchema({ operation }: AnyMachine): object {
+  try {
+    // With an id of its own, a recursive schema's references resolve within it.
+    const schema = z.toJSONSchema(operation, { io: 'input', unrepresentable: 'any' });
+    return { $id: 'urn:fastbft:operation', ...schema };
+  } catch {
+    return { description: "The machine's schema has no form in JSON Schema." };
+  }
+}
+
+/** The gateway's OpenAPI document, with the operations of this machine. */
+export function openApiDocument(machine: AnyMachine, needsToken: boolean): object {
+  return {
+    openapi: '3.1.0',
+    info: { title: `fastbft gateway for ${machine.name}`, version: String(machine.version) },
+    security: needsToken ? [{ bearer: [] }] : [],
+    paths: {
+      '/v1/submit': { post: SUBMIT },
+      '/healthz': probe('health', 'Whether the process is serving'),
+      '/readyz': probe('readiness', 'Whether a quorum of replicas is heard', {
+        503: problem('Too few replicas are heard.'),
+      }),
+    },
+    components: {
+      schemas: { Operation: operationSchema(machine), Problem: PROBLEM },
+      securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } },
+    },
+  };
+}

@@ -1,0 +1,82 @@
+import { decodeText, parseJson, toJson } from '@fastbft/client';
+import type { Client } from '@fastbft/client';
+import { messageOf } from '@fastbft/wire';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { Refusal } from './problem';
+
+const invalid = (detail: string): Refusal => new Refusal(400, 'invalid', detail);
+
+function operationOf({ body }: FastifyRequest): unknown {
+  if (!Buffer.isBuffer(body) || body.length === 0) throw invalid('the body must be an operation');
+  try {
+    return parseJson(decodeText(body, 'it'));
+  } catch (error) {
+    throw invalid(`the body is not valid JSON: ${messageOf(error)}`);
+  }
+}
+
+/** The header's specification puts the key in quotes, and most callers leave them out. */
+function idempotencyKeyOf({ raw }: FastifyRequest): string | undefined {
+  const [given, ...others] = raw.headersDistinct['idempotency-key'] ?? [];
+  if (given === undefined) return undefined;
+  if (others.length > 0 || !/^[\x20-\x7e]+$/.test(given)) {
+    throw invalid('send one Idempotency-Key, in printable ASCII');
+  }
+  const quoted = /^"((?:[^"\\]|\\["\\])*)"$/.exec(given)?.[1];
+  return quoted?.replace(/\\(.)/g, '$1') ?? given;
+}
+
+function wantsReceipt({ query }: FastifyRequest): boolean {
+  const { receipt = 'false', ...others } = query as Record<string, unknown>;
+  const [unknown] = Object.keys(others);
+  if (unknown !== undefined) throw invalid(`unknown parameter ${JSON.stringify(unknown)}`);
+  if (receipt !== 'true' && receipt !== 'false') throw invalid('"receipt" must be true or false');
+  return receipt === 'true';
+}
+
+export interface RouteOptions {
+  readonly client: Client;
+  readonly timeoutMs: number;
+  readonly document: object;
+}
+
+/** The method that each path takes. */
+export const METHODS = new Map([
+  ['/v1/submit', 'POST'],
+  ['/openapi.json', 'GET'],
+  ['/healthz', 'GET'],
+  ['/readyz', 'GET'],
+]);
+/** These need no token, so that an orchestrator can call them. */
+export const PROBES: readonly unknown[] = ['/healthz', '/readyz'];
+
+export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
+  const { client, timeoutMs, document } = options;
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_, body, done) =>
+    done(null, body),
+  );
+
+  app.post('/v1/submit', async (request) => {
+    const operation = operationOf(request);
+    const settings = { timeoutMs, idempotencyKey: idempotencyKeyOf(request) };
+    if (!wantsReceipt(request)) return { result: toJson(await client.submit(operation, settings)) };
+    const { result, receipt } = await client.submit(operation, { ...settings, receipt: true });
+    return { result: toJson(result), receipt };
+  });
+  app.get('/openapi.json', async () => document);
+  app.get('/healthz', async () => ({ status: 'ok' }));
+  app.get('/readyz', async () => {
+    const { n, quorum } = client.cluster;
+    const answering = client.replicasAnswering;
+    if (answering >= quorum) return { status: 'ok', answering };
+    const detail = `${answering} of ${n} replicas answer, and ${quorum} are needed`;
+    throw new Refusal(503, 'unready', detail);
+  });
+  app.setNotFoundHandler(async ({ url }, reply) => {
+    const method = METHODS.get(url.split('?')[0]!);
+    if (!method) throw new Refusal(404, 'not-found', 'the paths are listed in /openapi.json');
+    reply.header('allow', method);
+    throw new Refusal(405, 'invalid', `this path takes ${method}`);
+  });
+}
