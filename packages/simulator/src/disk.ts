@@ -34,6 +34,12 @@ export class Disk {
     if (!keepState) this.state = new Map();
   }
 
+  /** Loses one record of the stored state's tree, as a failed checksum does. */
+  damageState(): void {
+    const keys = [...this.state.keys()].filter((key) => key.startsWith('trie/'));
+    if (keys.length > 0) this.state.delete(this.random.pick(keys));
+  }
+
   private openLog(process: Process): Log {
     const votesLost = (): boolean => this.votesLost;
     return {

@@ -23,8 +23,8 @@ export interface RequestOptions {
   readonly reads?: readonly string[];
   /** The machine's operations, in place of `reads` and `writes`. */
   readonly operations?: readonly unknown[];
-  /** Keys to declare that are not those of its operations, which then must not take effect. */
-  readonly declare?: { readonly reads: readonly string[]; readonly writes: readonly string[] };
+  /** A key to declare in place of those that it writes. Its writes then must not take effect. */
+  readonly falseKey?: string;
   readonly label?: string;
   readonly client?: string;
   /** The first tag unless given. */
@@ -48,6 +48,7 @@ const MAX_NONCES = 200_000;
 export function makeRequest(world: World, options: RequestOptions): HandmadeRequest {
   const { cluster, referee, machine, scheduler } = world;
   const { client = 'script', tag = cluster.genesisEpoch + 1, below, above, coordinator } = options;
+  const { falseKey } = options;
   const serial = referee.ledger.commands.size;
   const {
     reads = [],
@@ -59,7 +60,7 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
     ...writes.map((key) => ({ op: 'append', key, value: label })),
   ];
   const prepared = operations.map((operation) => prepare(machine, operation));
-  const batch = { ...assemble(client, prepared), ...options.declare };
+  const batch = { ...assemble(client, prepared), ...(falseKey && { writes: [falseKey] }) };
   const credential = world.credentialOf(client);
 
   for (let nonce = 0; nonce < MAX_NONCES; nonce++) {
@@ -73,7 +74,7 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
     const draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body } as const;
     const message = world.sign(client, draft) as Message<'Request'>;
     referee.onRequest(message);
-    for (const input of options.declare ? [] : operations) {
+    for (const input of falseKey ? [] : operations) {
       referee.history.calls.add({ input, startMs: scheduler.nowMs, endMs: null });
     }
     return { id, message };

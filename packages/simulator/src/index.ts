@@ -18,3 +18,6 @@ export type { Constraints, Plan } from './scenario/plan';
 export * from './scenario/run';
 export * from './scenario/summary';
 export * from './trace';
+export * from './latency/message-delays';
+export * from './latency/regions';
+export type { Spread } from './latency/spread';

@@ -38,12 +38,16 @@ export class Message<Type extends MessageType = MessageType> {
     return this.envelope?.view ?? 0;
   }
 
-  /** Throws if an adversary sent a malformed one. */
-  get body(): Body<Type> {
+  get isWellFormed(): boolean {
     const schema = bodySchemas[this.type] as ZodType<unknown> as ZodType<Body<Type>>;
     this.decoded ??= this.envelope && decode(this.envelope.encodedBody, schema);
-    if (!this.decoded) throw new Error(`${this.subject} is malformed`);
-    return this.decoded;
+    return this.decoded !== undefined;
+  }
+
+  /** Throws if an adversary sent a malformed one. */
+  get body(): Body<Type> {
+    if (!this.isWellFormed) throw new Error(`${this.subject} is malformed`);
+    return this.decoded!;
   }
 
   is<Other extends MessageType>(type: Other): this is Message<Other> {

@@ -32,7 +32,7 @@ interface Packet {
 export class Network {
   /** All that was published, in order. */
   readonly messages: Message[] = [];
-  onSend: (message: Message) => void = () => undefined;
+  readonly onlookers: ((message: Message) => void)[] = [];
   onDeliver: ((message: Message, to: Who) => void) | undefined;
   private readonly byAddressee = new Map<Party, Endpoint[]>();
   /** The newest first, since it wins. */
@@ -102,7 +102,7 @@ export class Network {
 
   private record(message: Message): void {
     this.messages.push(message);
-    this.onSend(message);
+    for (const onlooker of this.onlookers) onlooker(message);
   }
 
   private setRules(rules: Network['rules']): void {

@@ -57,6 +57,10 @@ export class SimulatedClient implements Endpoint {
     this.node.start();
   }
 
+  get alive(): boolean {
+    return this.process.alive;
+  }
+
   submit(
     input: unknown,
     { timeoutMs = PATIENT_MS, done }: { timeoutMs?: number; done?: () => void } = {},

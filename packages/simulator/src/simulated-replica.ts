@@ -126,6 +126,13 @@ export class SimulatedReplica implements Endpoint {
     this.announce(options.keepState ? 'loses its log' : 'loses its disk');
   }
 
+  /** Crashes, and loses a record of its stored state. It stays down until `start`. */
+  damageState(): void {
+    this.crash();
+    this.disk.damageState();
+    this.announce('has its stored state damaged');
+  }
+
   /** Its messages and timers wait until `resume`. */
   pause(): void {
     this.life?.process.pause();

@@ -26,6 +26,7 @@ export interface SimulationOptions {
   readonly epochCommands?: number;
   /** The checkers ignore these replicas. They are silent unless they are started. */
   readonly byzantine?: readonly number[];
+  readonly deltaMs?: number;
   /** How long every message takes, as a share of Δ: 0.1 unless given. */
   readonly delayDeltas?: number;
   /** The key-value machine unless given. */
@@ -70,7 +71,7 @@ export class World {
       epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: epochCommands },
       genesis: null,
     };
-    const cluster = createCluster(identity, DEFAULT_DELTA_MS);
+    const cluster = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
     this.cluster = options.resize?.(cluster) ?? cluster;
     this.verifier = new Verifier(this.cluster, this.signatures);
     const model = options.model ?? (machine === kv ? kvModel : undefined);

@@ -1,5 +1,5 @@
 import type { NodeEvent } from '@fastbft/execution';
-import { isCloseId, tagOf } from '@fastbft/wire';
+import { closeId, isCloseId, tagOf } from '@fastbft/wire';
 import type { Command, Decision, Dependencies, Id } from '@fastbft/wire';
 import type { Message } from '../message';
 import type { Checker } from './checker';
@@ -57,6 +57,10 @@ export class Ledger implements Checker {
 
   onEvent(replica: number, event: NodeEvent): void {
     if (event.type === 'executed') this.executed.add(event.id);
+    if (event.type === 'closed') {
+      const value = { anchors: [], explicit: [...event.members] };
+      this.decide(closeId(event.tag), { value, witness: `r${replica}` });
+    }
     if (event.type !== 'committed') return;
     this.decide(event.id, { value: event.value, witness: `r${replica} in view ${event.view}` });
   }

@@ -16,3 +16,4 @@ export { register as sim } from './sim';
 export { register as replica } from './replica';
 export { register as status } from './status';
 export { register as demo } from './demo';
+export { register as dev } from './dev';

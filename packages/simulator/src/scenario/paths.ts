@@ -1,0 +1,92 @@
+import type { NodeEvent } from '@fastbft/execution';
+import { isCloseId } from '@fastbft/wire';
+import type { Simulation } from '../simulation';
+
+/** The parts of the protocol that a sweep must reach, or its silence proves little. */
+export const PATHS = {
+  fast: 'commit on the fast path',
+  recovered: 'commit in recovery',
+  proposeVoted: "Propose: an earlier view's value",
+  proposeCandidate: 'Propose: the candidate',
+  proposeRefuted: 'Propose: the candidate is refuted',
+  proposeUnion: 'Propose: the union',
+  wait: 'a coordinator waits for a lower rank',
+  noop: 'commit of noop',
+  secondView: 'view 2',
+  laterView: 'view 3 or later',
+  anchored: 'commit with anchors',
+  refusedClosed: 'refusal: the tag is closed',
+  refusedFull: 'refusal: the tag is full',
+  refusedOvertaken: 'refusal: a higher tag conflicts',
+  lateVote: 'late vote on a member',
+  void: 'void command',
+  closeViewChange: 'view change in a close',
+  checkpoint: 'stable checkpoint',
+  replay: 'commit replayed from the log',
+  transfer: 'state transfer',
+  rejoin: 'rejoin after losing the log',
+  accusation: 'proof of misbehaviour',
+  resubmission: 'a client resubmits',
+  unknownOutcome: 'a client is left in doubt',
+} as const;
+export type Path = keyof typeof PATHS;
+
+const PROPOSALS = {
+  voted: 'proposeVoted',
+  candidate: 'proposeCandidate',
+  refuted: 'proposeRefuted',
+  union: 'proposeUnion',
+} as const;
+const REFUSALS = {
+  closed: 'refusedClosed',
+  full: 'refusedFull',
+  overtaken: 'refusedOvertaken',
+} as const;
+
+function pathsOf(event: NodeEvent): Path[] {
+  switch (event.type) {
+    case 'committed':
+      if (event.replayed) return ['replay'];
+      if (event.value === null) return ['noop'];
+      return [
+        event.view === 0 ? 'fast' : 'recovered',
+        ...(event.value.anchors.length > 0 ? (['anchored'] as const) : []),
+      ];
+    case 'proposed':
+      return isCloseId(event.id) ? [] : [PROPOSALS[event.case]];
+    case 'view':
+      if (event.view === 1) return [];
+      if (isCloseId(event.id)) return ['closeViewChange'];
+      return [event.view === 2 ? 'secondView' : 'laterView'];
+    case 'refused':
+      return [REFUSALS[event.reason]];
+    case 'waiting':
+      return ['wait'];
+    case 'voided':
+      return ['void'];
+    case 'lateVote':
+    case 'checkpoint':
+      return [event.type];
+    case 'transfer':
+      return event.stage === 'finished' ? ['transfer'] : [];
+    case 'rejoining':
+      return event.mutedThrough === null ? [] : ['rejoin'];
+    case 'misbehaviour':
+      return ['accusation'];
+    default:
+      return [];
+  }
+}
+
+/** The paths that a run's correct replicas and clients took. */
+export function pathsReached(simulation: Simulation): Path[] {
+  const paths = new Set(simulation.correct.flatMap(({ events }) => events.flatMap(pathsOf)));
+  for (const message of simulation.world.network.messages) {
+    const isCorrect = typeof message.from === 'string' && simulation.clients.has(message.from);
+    if (isCorrect && message.is('Request') && message.body.attempt > 0) paths.add('resubmission');
+  }
+  for (const { submissions } of simulation.clients.values()) {
+    if (submissions.some(({ status }) => status === 'MAY_HAVE_RUN')) paths.add('unknownOutcome');
+  }
+  return [...paths].sort();
+}

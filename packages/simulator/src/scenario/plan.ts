@@ -1,0 +1,77 @@
+import { faultsTolerated } from '@fastbft/wire';
+import type { Identity, Protocol } from '@fastbft/wire';
+import { TACTIC_NAMES } from '../adversary/adversary';
+import type { Behaviour } from '../adversary/adversary';
+import type { Random } from '../random';
+
+/** What the user fixes. Each seed draws the rest. */
+export interface Constraints {
+  readonly replicas?: number;
+  readonly protocol?: Protocol;
+  readonly onRefuted?: Identity['onRefuted'];
+}
+
+/** The outline of one run. */
+export interface Plan extends Required<Constraints> {
+  /**
+   * `conflicts` is a few commands that race on a hostile network, which drives recovery deep.
+   * `epochs` is a longer run on a kinder one, with tiny tags, crashes and lost disks.
+   */
+  readonly theme: 'conflicts' | 'epochs';
+  readonly epochCommands: number;
+  readonly byzantine: readonly { readonly id: number; readonly behaviour: Behaviour }[];
+  /** Correct replicas that lose or damage their disks. With the Byzantine, they are at most f. */
+  readonly unlucky: readonly number[];
+  /** From here on no message is lost or takes over Δ, and every correct replica runs. */
+  readonly gstDeltas: number;
+  /** Whether each node's actors mail each other through a bus. */
+  readonly actorsOverBus: boolean;
+}
+
+/** The smallest cluster is the tightest and the quickest, so it comes up most. */
+const SHAPES: readonly (readonly [number, Protocol])[] = [
+  ...Array.from({ length: 11 }, () => [6, '5f+1'] as const),
+  [7, '5f+1'],
+  [8, '5f+1'],
+  [8, '7f+1'],
+  [8, '7f+1'],
+  [11, '5f+1'],
+];
+
+function drawShape(random: Random, wanted: Constraints): readonly [number, Protocol] {
+  const fitting = SHAPES.filter(
+    ([replicas, protocol]) =>
+      replicas === (wanted.replicas ?? replicas) && protocol === (wanted.protocol ?? protocol),
+  );
+  return random.pick(
+    fitting.length > 0 ? fitting : [[wanted.replicas!, wanted.protocol ?? '5f+1']],
+  );
+}
+
+function drawBehaviour(random: Random): Behaviour {
+  if (random.chance(0.2)) return random.pick(['silent', 'twins']);
+  // A few tactics at a time reach further than all at once, which mostly cancel out.
+  return random.subset(TACTIC_NAMES, random.pick([0.2, 0.4, 0.6]));
+}
+
+export function drawPlan(random: Random, wanted: Constraints): Plan {
+  const [replicas, protocol] = drawShape(random, wanted);
+  const onRefuted = random.pick(['noop', 'union'] as const);
+  const theme = random.chance(0.65) ? 'conflicts' : 'epochs';
+  const f = faultsTolerated(replicas, protocol);
+  const faulty = random.shuffled([...Array(replicas).keys()]).slice(0, f);
+  const unlucky = random.subset(faulty, theme === 'epochs' ? 0.3 : 0.05);
+  return {
+    replicas,
+    protocol,
+    onRefuted: wanted.onRefuted ?? onRefuted,
+    theme,
+    epochCommands: random.pick(theme === 'epochs' ? [2, 4, 6, 8] : [4, 16, 64, 64]),
+    byzantine: faulty
+      .filter((id) => !unlucky.includes(id) && random.chance(0.95))
+      .map((id) => ({ id, behaviour: drawBehaviour(random) })),
+    unlucky,
+    gstDeltas: theme === 'epochs' ? random.integer(15, 40) : random.integer(4, 24),
+    actorsOverBus: random.chance(0.05),
+  };
+}

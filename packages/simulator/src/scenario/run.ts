@@ -1,0 +1,72 @@
+import { DEFAULT_DELTA_MS } from '@fastbft/wire';
+import { corrupt } from '../adversary/adversary';
+import { Violation } from '../checkers/checker';
+import type { Property } from '../checkers/checker';
+import { Random } from '../random';
+import { Simulation } from '../simulation';
+import { equip, scheduleMishaps } from './mishaps';
+import { pathsReached } from './paths';
+import type { Path } from './paths';
+import { drawPlan } from './plan';
+import type { Constraints, Plan } from './plan';
+import { drawWeather } from './weather';
+import { Workload } from './workload';
+
+/** Plain data, so that it can come from another process. */
+export interface SeedResult {
+  readonly seed: number;
+  readonly plan: Plan;
+  readonly paths: readonly Path[];
+  readonly messages: number;
+  readonly commands: number;
+  /** The time from GST until all work was finished. */
+  readonly settledDeltas: number;
+  readonly violation: { readonly property: Property; readonly detail: string } | null;
+}
+
+/** Backed-off views can take 96Δ each, and a few may be needed in a row. */
+const CONVERGENCE_DELTAS = 600;
+
+/** One random run: faults until GST, and then the cluster must converge. */
+export function runSeed(
+  seed: number,
+  constraints: Constraints = {},
+  watch?: (simulation: Simulation) => void,
+): SeedResult {
+  // The world draws from the seed itself.
+  const random = new Random(seed + 2 ** 48);
+  const plan = drawPlan(random.fork(), constraints);
+  const byzantine = plan.byzantine.map(({ id }) => id);
+  const simulation = new Simulation({ ...plan, seed, byzantine }, (replica) =>
+    equip(replica, random.fork(), plan, DEFAULT_DELTA_MS),
+  );
+  watch?.(simulation);
+  simulation.world.network.weather = drawWeather(random.fork(), simulation, plan);
+  for (const { id, behaviour } of plan.byzantine) corrupt(simulation, id, behaviour, random.fork());
+  scheduleMishaps(random.fork(), simulation, plan);
+  const workload = new Workload(random.fork(), simulation, plan);
+  workload.schedule();
+
+  let violation: SeedResult['violation'] = null;
+  let settledDeltas = 0;
+  try {
+    simulation.run(plan.gstDeltas);
+    simulation.settle(CONVERGENCE_DELTAS);
+    settledDeltas = Math.round(simulation.nowDeltas - plan.gstDeltas);
+    workload.readBack();
+    simulation.settle(CONVERGENCE_DELTAS);
+  } catch (error) {
+    if (!(error instanceof Violation)) throw new Error(`seed ${seed}: ${error}`, { cause: error });
+    violation = { property: error.property, detail: error.detail };
+  }
+  const { network, referee } = simulation.world;
+  return {
+    seed,
+    plan,
+    paths: pathsReached(simulation),
+    messages: network.messages.length,
+    commands: referee.ledger.executed.size,
+    settledDeltas,
+    violation,
+  };
+}

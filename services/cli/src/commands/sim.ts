@@ -1,0 +1,66 @@
+import { LIMITS } from '@fastbft/wire';
+import { InvalidArgumentError, Option } from 'commander';
+import type { Command } from 'commander';
+import { integer, protocolOption, withExamples, withJson } from '../options';
+import type { LatencyOptions } from '../sim/latency';
+import type { SeedRange, SweepOptions } from '../sim/sweep';
+
+const MAX_SEED = 2 ** 32 - 1;
+
+function seedRange(text: string): SeedRange {
+  const match = /^(\d+)(?:\.\.(\d+))?$/.exec(text);
+  const [first, last] = [Number(match?.[1]), Number(match?.[2] ?? match?.[1])];
+  if (first <= last && last <= MAX_SEED) return { first, last };
+  throw new InvalidArgumentError(`Give one seed or a rising range A..B, from 0 to ${MAX_SEED}.`);
+}
+
+export function register(program: Command): void {
+  const sim = withJson(program.command('sim'))
+    .description('run the production actors against seeded faults and Byzantine replicas')
+    .enablePositionalOptions()
+    .addOption(
+      new Option('--seeds <A..B>', 'the seeds to run, both ends included')
+        .argParser(seedRange)
+        .default({ first: 1, last: 200 }, '1..200'),
+    )
+    .option(
+      '--replicas <n>',
+      'the size of the cluster (default: 6, 7, 8 or 11, by seed)',
+      integer(1, LIMITS.replicas),
+    )
+    .addOption(protocolOption().default(undefined))
+    .addOption(
+      new Option('--on-refuted <value>', 'what replaces a refuted candidate').choices([
+        'noop',
+        'union',
+      ]),
+    )
+    .option('--jobs <n>', 'how many processes share the seeds', integer(1, 256), 1)
+    .option('--all-paths', 'fail unless the seeds reach every path')
+    .addOption(
+      new Option('--trace [format]', "print one seed's run; `full` adds heartbeats and drops")
+        .choices(['text', 'full', 'mermaid'])
+        .preset('text'),
+    )
+    .option('--instance <id>', 'trace only this instance, named as the trace names it')
+    .addOption(new Option('--each-seed', "print each seed's result as JSON").hideHelp())
+    .action(async (options: SweepOptions) => {
+      const { simulate } = await import('../sim/sweep');
+      await simulate(options);
+    });
+  withExamples(
+    sim,
+    'fastbft sim --seeds 1..1000 --jobs 2',
+    'fastbft sim --seeds 1..100 --replicas 8 --protocol 7f+1',
+    'fastbft sim --seeds 42 --trace',
+  );
+
+  const latency = withJson(sim.command('latency'))
+    .description("compare 5f+1 and 7f+1: recovery's message delays, and five world regions")
+    .option('--rounds <n>', 'how many times each case is run', integer(1, 1000), 120)
+    .action(async (options: LatencyOptions) => {
+      const { showLatency } = await import('../sim/latency');
+      showLatency(options);
+    });
+  withExamples(latency, 'fastbft sim latency');
+}
