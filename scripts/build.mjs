@@ -56,6 +56,17 @@ await build({
 });
 chmodSync(join(out, 'cli.js'), 0o755);
 
+// The monitor's page, which its server reads from beside the bundles.
+await build({
+  absWorkingDir: join(root, 'services/monitor/page'),
+  entryPoints: ['main.ts', 'style.css', 'index.html', 'icon.svg'],
+  outdir: join(out, 'monitor'),
+  bundle: true,
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  target: 'es2023',
+  logLevel: 'warning',
+});
+
 if (!values['no-types']) {
   const types = join(out, 'types');
   rmSync(types, { recursive: true, force: true });

@@ -1,0 +1,132 @@
+import type {
+  EvidenceView,
+  Health,
+  InstanceSummary,
+  NoticeView,
+  Overview,
+  ReplicaView,
+} from '../src/view';
+import { badge, cell, empty, html, table } from './dom';
+import type { Child, Tone } from './dom';
+import {
+  NOTHING,
+  OUTCOME_TONES,
+  clockTime,
+  figure,
+  instanceLink,
+  keyList,
+  milliseconds,
+} from './format';
+
+const HEALTH_TONES: Record<Health, Tone> = {
+  healthy: 'green',
+  behind: 'amber',
+  rejoining: 'amber',
+  diverged: 'red',
+  down: 'red',
+};
+const NOTICE_TONES = new Map<string, Tone>([
+  ['checkpoint', 'blue'],
+  ['view', 'amber'],
+  ['noop', 'amber'],
+  ['transfer', 'violet'],
+  ['rejoining', 'violet'],
+  ['diverged', 'red'],
+  ['crashed', 'red'],
+  ['misbehaviour', 'red'],
+]);
+
+/** The cluster's state in a few words. A replica that is proven faulty uses up one of the f. */
+export function conditionOf({ cluster: { n, f }, replicas, evidence }: Overview): [string, Tone] {
+  const isAccused = (id: number): boolean => evidence.some(({ replica }) => replica === id);
+  const healthy = replicas.filter(
+    ({ id, health }) => health === 'healthy' && !isAccused(id),
+  ).length;
+  if (healthy === n) return [`All ${n} replicas healthy`, 'green'];
+  const count = `${healthy} of ${n} replicas healthy`;
+  const spare = healthy - (n - f);
+  if (spare < 0) return [`${count}: a quorum needs ${n - f}`, 'red'];
+  return [`${count}: ${spare === 0 ? 'none' : spare} to spare`, 'amber'];
+}
+
+export function replicaCard({ id, health, figures }: ReplicaView, isAccused: boolean): HTMLElement {
+  const facts = figures && [
+    [
+      'Checkpoint',
+      `${figures.stable}${figures.stateHash ? ` · ${figures.stateHash.slice(0, 6)}` : ''}`,
+    ],
+    [
+      'Lag',
+      figures.lagEpochs === 0
+        ? 'none'
+        : `${figures.lagEpochs} epoch${figures.lagEpochs > 1 ? 's' : ''}`,
+    ],
+    ['Unfinished', figure(figures.unfinished)],
+    [
+      'CPU, memory',
+      `${figures.cpuShare === null ? NOTHING : `${Math.round(100 * figures.cpuShare)}%`}, ${Math.round(figures.memoryBytes / 1e6)} MB`,
+    ],
+  ];
+  const state = isAccused ? badge('faulty', 'red') : badge(health, HEALTH_TONES[health]);
+  return html(
+    'div',
+    { class: 'card' },
+    html('div', { class: 'heading' }, html('h2', {}, `Replica ${id}`), state),
+    facts
+      ? html(
+          'dl',
+          {},
+          ...facts.flatMap(([name, value]) => [html('dt', {}, name!), html('dd', {}, value!)]),
+        )
+      : html('p', { class: 'dim' }, 'It does not answer.'),
+  );
+}
+
+export function instanceTable(instances: readonly InstanceSummary[], chosen: string): HTMLElement {
+  if (instances.length === 0) return empty('None yet. Instances appear here as clients submit.');
+  const rows = instances.map(({ id, timeMs, client, keys, keyCount, outcome, latencyMs }) =>
+    html(
+      'tr',
+      { class: id === chosen ? 'chosen' : '' },
+      cell(clockTime(timeMs), 'dim'),
+      cell(instanceLink(id)),
+      cell(client),
+      cell([...keyList(keys), keyCount > keys.length && `+${keyCount - keys.length}`], 'fill'),
+      cell(badge(outcome, OUTCOME_TONES[outcome])),
+      cell(milliseconds(latencyMs), 'number'),
+    ),
+  );
+  return table(['Time', 'Instance', 'Client', 'Keys', 'Outcome', 'Latency'], rows);
+}
+
+export function noticeTable(notices: readonly NoticeView[]): HTMLElement {
+  if (notices.length === 0) return empty('No checkpoint, view change or transfer yet.');
+  const rows = notices.map(({ timeMs, replica, kind, instance, summary }) =>
+    html(
+      'tr',
+      {},
+      cell(clockTime(timeMs), 'dim'),
+      cell(`r${replica}`),
+      cell(badge(kind, NOTICE_TONES.get(kind) ?? 'grey')),
+      cell([instance !== null && instanceLink(instance), ` ${summary}`], 'fill'),
+    ),
+  );
+  return table(['Time', 'From', 'Kind', 'Details'], rows);
+}
+
+export const evidenceList = (evidence: readonly EvidenceView[]): Child[] => [
+  html('h2', {}, 'Proof of misbehaviour'),
+  ...evidence.map(({ replica, instance, type, view, statements }) =>
+    html(
+      'p',
+      {},
+      html('strong', {}, `Replica ${replica}`),
+      ` signed two different ${type} messages${view > 0 ? ` in view ${view}` : ''} of `,
+      instanceLink(instance),
+      ': ',
+      html('code', {}, statements[0]),
+      ' and ',
+      html('code', {}, statements[1]),
+    ),
+  ),
+];

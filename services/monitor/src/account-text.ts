@@ -1,0 +1,49 @@
+import type { Inspection } from './accounts';
+import { ownVote } from './instance-view';
+import { userKeys } from './story';
+import { describeDecision, listed, quoted } from './text';
+
+const LISTED = 16;
+
+/** An inspection as labelled facts and a row for each replica, all safe to print. */
+export function describeInspection({ id, verdict, best, accounts }: Inspection): {
+  facts: [label: string, text: string][];
+  rows: string[][];
+} {
+  const keys = (all: readonly string[] = []): string =>
+    listed(userKeys(all), (key) => quoted(key, 120), LISTED);
+  const facts = Object.entries({
+    Instance: id,
+    Outcome: verdict,
+    Client: best?.client ? quoted(best.client, 64) : '',
+    Writes: keys(best?.writes),
+    Reads: keys(best?.reads),
+    // Whole ids, so that they can be inspected in their turn.
+    Decided: best?.decided ? describeDecision(best.decided.value, String, LISTED) : '',
+    'Waiting for': listed(best?.waitingFor ?? [], String, LISTED),
+  }).filter(([, text]) => text !== '');
+
+  const rows = accounts.map((account) => {
+    const { replica, phase, description } = account;
+    if (!description) return [`${replica}`, phase];
+    const votes = description.votes.filter((vote) => vote.replica === replica);
+    return [
+      `${replica}`,
+      phase,
+      `${description.view}`,
+      listed(description.fastVotes, (vote) => `${vote.replica}`, LISTED).replaceAll(', ', ','),
+      ownVote(account),
+      listed(votes, ({ view, value }) => `view ${view}: ${describeDecision(value)}`),
+    ];
+  });
+  return { facts, rows };
+}
+
+export const INSPECTION_HEADING = [
+  'REPLICA',
+  'PHASE',
+  'VIEW',
+  'HAS VOTES OF',
+  'ITS FAST VOTE',
+  'ITS RECOVERY VOTE',
+];

@@ -1,0 +1,144 @@
+import type { InstanceDescription } from '@fastbft/consensus';
+import {
+  ConfigurationError,
+  asReplicaId,
+  countSchema,
+  dependenciesSchema,
+  idSchema,
+  isCloseId,
+  isId,
+  valueSchema,
+  viewSchema,
+} from '@fastbft/wire';
+import type { Cluster, Id } from '@fastbft/wire';
+import { z } from 'zod';
+import type { Ask } from './source';
+import { listed, quoted, shortId } from './text';
+
+const replica = countSchema.transform(asReplicaId);
+
+/** A report is signed, but its sender may be faulty, so it is checked like any other input. */
+const descriptionSchema: z.ZodType<InstanceDescription> = z.object({
+  id: idSchema,
+  phase: z.enum(['refused', 'voting', 'recovering', 'committed', 'ordered', 'noop', 'void']),
+  client: z.string().nullable(),
+  reads: z.array(z.string()),
+  writes: z.array(z.string()),
+  view: viewSchema,
+  fastVotes: z.array(z.object({ replica, value: dependenciesSchema })),
+  votes: z.array(z.object({ replica, view: viewSchema, value: valueSchema })),
+  decided: z.object({ view: viewSchema, value: valueSchema }).nullable(),
+  waitingFor: z.array(idSchema),
+});
+
+const answerSchema = z.object({ instance: descriptionSchema.nullable() });
+
+/** What one replica says of an instance. */
+export interface Account {
+  readonly replica: number;
+  readonly phase: InstanceDescription['phase'] | 'unknown' | 'no answer' | 'bad answer';
+  readonly description: InstanceDescription | null;
+}
+
+export interface Inspection {
+  readonly id: Id;
+  /** What became of it, in a sentence. */
+  readonly verdict: string;
+  /** The most advanced account that f+1 replicas give, or else that any gives. */
+  readonly best: InstanceDescription | null;
+  /** One for each replica. */
+  readonly accounts: readonly Account[];
+}
+
+export function checkId(text: string): Id {
+  if (isId(text)) return text;
+  throw new ConfigurationError(
+    `${quoted(text)} is not an instance's id: give all 52 characters, as "fastbft watch" prints them`,
+  );
+}
+
+const PROGRESS = {
+  refused: 0,
+  voting: 1,
+  recovering: 2,
+  committed: 3,
+  ordered: 4,
+  noop: 4,
+  void: 4,
+};
+
+/** What replicas must have in common to count as giving one account. */
+const gistOf = ({ phase, client, reads, writes, decided }: InstanceDescription): string =>
+  JSON.stringify([phase, client, reads, writes, decided?.view]);
+
+function sentenceFor({
+  id,
+  phase,
+  view,
+  decided,
+  fastVotes,
+  waitingFor,
+}: InstanceDescription): string {
+  const waits = waitingFor.length > 0 ? `, and waits for ${listed(waitingFor, shortId)}` : '';
+  const path =
+    decided && decided.view > 0 ? `in recovery view ${decided.view}` : 'on the fast path';
+  const committed = decided ? `Committed ${path}` : 'Committed';
+  switch (phase) {
+    case 'refused':
+      return 'Refused: the client will try again under a new id';
+    case 'voting':
+      return `Gathering fast votes: it has ${fastVotes.length}${waits}`;
+    case 'recovering':
+      return `In recovery view ${view}${waits}`;
+    case 'committed':
+      return committed + (isCloseId(id) ? '' : waits || ', and not yet ordered');
+    case 'ordered':
+      return `${committed}, and ordered for execution`;
+    case 'noop':
+      return 'Decided as noop: the client will try again under a new id';
+    case 'void':
+      return 'Void: its epoch closed without it, so it will never execute';
+  }
+}
+
+/** Weighs the replicas' answers, so that f liars cannot outweigh what the others agree on. */
+export function weigh(
+  id: Id,
+  answers: readonly { replica: number; answer: unknown }[],
+  { replicaIds, n, f }: Pick<Cluster, 'replicaIds' | 'n' | 'f'>,
+): Inspection {
+  const accounts = replicaIds.map((replica): Account => {
+    const given = answers.find((each) => each.replica === replica);
+    if (!given) return { replica, phase: 'no answer', description: null };
+    const description = answerSchema.safeParse(given.answer).data?.instance;
+    if (description === null) return { replica, phase: 'unknown', description };
+    if (description?.id !== id) return { replica, phase: 'bad answer', description: null };
+    return { replica, phase: description.phase, description };
+  });
+  const known = accounts.flatMap(({ description }) => description ?? []);
+  const gists = known.map(gistOf);
+  const [best] = known
+    .map((description, at) => ({
+      description,
+      support: gists.filter((gist) => gist === gists[at]).length,
+    }))
+    .sort(
+      (a, b) =>
+        Number(b.support > f) - Number(a.support > f) ||
+        PROGRESS[b.description.phase] - PROGRESS[a.description.phase],
+    );
+  if (!best) {
+    const verdict =
+      answers.length === 0
+        ? 'No replica answered.'
+        : 'No replica that answered holds it: it never arrived, or a checkpoint has replaced it.';
+    return { id, verdict, best: null, accounts };
+  }
+  const doubt = best.support > f ? '' : ', too few to rely on';
+  const verdict = `${sentenceFor(best.description)} (${best.support} of ${n} replicas${doubt}).`;
+  return { id, verdict, best: best.description, accounts };
+}
+
+export async function inspectInstance(id: Id, ask: Ask, cluster: Cluster): Promise<Inspection> {
+  return weigh(id, await ask({ ask: 'inspect', id }), cluster);
+}

@@ -1,0 +1,109 @@
+import { replicaStatusSchema } from '@fastbft/replica';
+import type { ReplicaStatus } from '@fastbft/replica';
+import type { Cluster } from '@fastbft/wire';
+import type { Health, ReplicaView, Sample } from './view';
+
+const MAX_SAMPLES = 300;
+/** One late answer, or a checkpoint that is just arriving, is no cause for alarm. */
+const DOWN_AFTER_MISSES = 2;
+const BEHIND_AFTER_EPOCHS = 2;
+
+interface Watched {
+  latest: ReplicaStatus;
+  /** Its status before that, unless it has restarted or fallen silent since. */
+  previous: ReplicaStatus | undefined;
+  misses: number;
+  /** The checkpoint that it held when it last diverged. It has repaired itself once past it. */
+  divergedAt: number;
+}
+
+/** Among more than 2f answers, f liars cannot move it outside the range of the honest ones. */
+function median(values: readonly number[]): number | null {
+  return values.toSorted((a, b) => a - b)[values.length >> 1] ?? null;
+}
+
+function perSecond(
+  { latest, previous }: Watched,
+  of: (status: ReplicaStatus) => number,
+): number | null {
+  if (!previous) return null;
+  return (1000 * Math.max(0, of(latest) - of(previous))) / (latest.uptimeMs - previous.uptimeMs);
+}
+
+/** Turns rounds of status reports into each replica's health and the cluster's recent history. */
+export class HealthBoard {
+  /** Oldest first. */
+  readonly samples: Sample[] = [];
+  private readonly watched = new Map<number, Watched>();
+
+  constructor(private readonly cluster: Pick<Cluster, 'replicaIds' | 'f'>) {}
+
+  /** Call it after a pause in the rounds, so that no rate is averaged over the pause. */
+  forgetReports(): void {
+    this.watched.clear();
+  }
+
+  record(
+    timeMs: number,
+    answers: readonly { replica: number; answer: unknown }[],
+    latenciesMs: readonly number[],
+  ): void {
+    for (const id of this.cluster.replicaIds) {
+      const given = answers.find(({ replica }) => replica === id);
+      this.update(id, replicaStatusSchema.safeParse(given?.answer).data);
+    }
+    const rate = (of: (status: ReplicaStatus) => number): number | null =>
+      median([...this.watched.values()].flatMap((each) => perSecond(each, of) ?? []));
+    const sample = {
+      timeMs,
+      operationsPerSecond: rate((status) => status.operations),
+      fastPerSecond: rate((status) => status.fastCommits),
+      recoveredPerSecond: rate((status) => status.recoveredCommits),
+      medianMs: median(latenciesMs),
+      slowestMs: latenciesMs.length > 0 ? Math.max(...latenciesMs) : null,
+    };
+    if (this.samples.push(sample) > MAX_SAMPLES) this.samples.shift();
+  }
+
+  get replicas(): ReplicaView[] {
+    const stables = [...this.watched.values()].map(({ latest }) => latest.stable);
+    // One of any f+1 is correct, so no liar can make the others seem behind.
+    const newest = stables.sort((a, b) => b - a)[this.cluster.f] ?? 0;
+    return this.cluster.replicaIds.map((id) => {
+      const watched = this.watched.get(id);
+      if (!watched) return { id, health: 'down', figures: null };
+      const { stable, checkpoint, unfinished, muted, rssBytes } = watched.latest;
+      const lagEpochs = Math.max(0, newest - stable);
+      let health: Health = 'healthy';
+      if (lagEpochs >= BEHIND_AFTER_EPOCHS) health = 'behind';
+      if (muted) health = 'rejoining';
+      if (stable <= watched.divergedAt) health = 'diverged';
+      const figures = {
+        stable,
+        stateHash: checkpoint?.stateHash ?? null,
+        lagEpochs,
+        unfinished,
+        cpuShare: perSecond(watched, ({ cpuMs }) => cpuMs / 1000),
+        memoryBytes: rssBytes,
+      };
+      return { id, health, figures };
+    });
+  }
+
+  private update(id: number, status: ReplicaStatus | undefined): void {
+    const known = this.watched.get(id);
+    if (!status) {
+      if (known) known.previous = undefined;
+      if (known && ++known.misses >= DOWN_AFTER_MISSES) this.watched.delete(id);
+      return;
+    }
+    const isSequel = known && status.uptimeMs >= known.latest.uptimeMs + 1;
+    const hasDiverged = known && status.divergences > known.latest.divergences;
+    this.watched.set(id, {
+      latest: status,
+      previous: isSequel ? known.latest : undefined,
+      misses: 0,
+      divergedAt: hasDiverged ? known.latest.stable : (known?.divergedAt ?? -1),
+    });
+  }
+}

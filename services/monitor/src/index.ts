@@ -1,0 +1,7 @@
+export { INSPECTION_HEADING, describeInspection } from './account-text';
+export { checkId, inspectInstance } from './accounts';
+export { DEFAULT_MONITOR_PORT, startMonitor } from './monitor';
+export type { MonitorOptions, RunningMonitor } from './monitor';
+export { connectAsAdmin } from './source';
+export { printable } from './text';
+export { sight, sightingLine, watchedSubjects } from './watch';

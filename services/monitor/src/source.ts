@@ -1,0 +1,23 @@
+import { connect, readCluster, readCredential } from '@fastbft/client';
+import type { Client, LinkOptions } from '@fastbft/client';
+import { ConfigurationError } from '@fastbft/wire';
+
+/** Puts a question to all the replicas, and gives the answers that came in time. */
+export type Ask = (question: object) => Promise<readonly { replica: number; answer: unknown }[]>;
+
+/** Replicas describe instances, and a mesh shows others' traffic, only to an admin. */
+export function connectAsAdmin({ dir, natsUrl, credential }: LinkOptions): Promise<Client> {
+  const { name, role } = readCredential(readCluster(dir), credential).credential;
+  if (role === 'admin') return connect({ dir, natsUrl, credential });
+  throw new ConfigurationError(
+    `this takes an admin's credential, and "${name}" is a client's: name another with --credential`,
+  );
+}
+
+/** A dead replica holds up every question for this long, so it is under the page's period. */
+const TIMEOUT_MS = 900;
+
+export const askThrough =
+  (client: Client): Ask =>
+  (question) =>
+    client.query(question, { timeoutMs: Math.max(TIMEOUT_MS, 5 * client.cluster.deltaMs) });

@@ -1,0 +1,108 @@
+import { digestOf } from '@fastbft/wire';
+import type { Cluster, Command, Decision, Dependencies, Id, Verified } from '@fastbft/wire';
+import { clipped, printable } from './text';
+import { describeMessage } from './traffic';
+import type { InstanceSummary, Outcome, TimelineEntry } from './view';
+
+const MAX_ENTRIES = 256;
+const MAX_KEYS = 32;
+const MAX_DEPENDENCIES = 64;
+
+/** The keys as the page shows them: few, short, and without the framework's own. */
+export const shownKeys = (keys: readonly string[]): string[] =>
+  userKeys(keys)
+    .slice(0, MAX_KEYS)
+    .map((key) => printable(clipped(key, 120)));
+
+export const userKeys = (keys: readonly string[]): string[] =>
+  keys.filter((key) => !key.startsWith('\0'));
+
+const bounded = ({ anchors, explicit }: Dependencies): Dependencies => ({
+  anchors: anchors.slice(0, MAX_DEPENDENCIES),
+  explicit: explicit.slice(0, MAX_DEPENDENCIES),
+});
+
+/** What a bystander hears of one instance, in bounded space. It keeps no message's bytes. */
+export class Story {
+  readonly id: Id;
+  readonly client: string;
+  readonly reads: string[];
+  readonly writes: string[];
+  readonly timeline: TimelineEntry[] = [];
+  latencyMs: number | null = null;
+  /** The value with a quorum of votes in recovery, or else the fast vote with most support. */
+  value: Decision | undefined;
+  private readonly keyCount: number;
+  private readonly heard = new Set<string>();
+  /** For each thing said, how many replicas said it. */
+  private readonly support = new Map<string, number>();
+  private mostFastVotes = 0;
+  private decided: Outcome | undefined;
+
+  constructor(
+    command: Command,
+    /** When the request was heard, in milliseconds since 1970. */
+    readonly timeMs: number,
+    private readonly cluster: Cluster,
+  ) {
+    this.id = command.id;
+    this.client = command.client;
+    this.reads = shownKeys(command.reads);
+    this.writes = shownKeys(command.writes);
+    this.keyCount = userKeys(command.reads).length + userKeys(command.writes).length;
+  }
+
+  /**
+   * Replies with no quorum of recovery votes before them mean the fast path, unless recovery had
+   * begun: fast votes can match though their bytes differ, and only a replica can tell.
+   */
+  get outcome(): Outcome {
+    if (this.decided) return this.decided;
+    if (this.latencyMs === null) return 'pending';
+    return this.timeline.some(({ type }) => type === 'Propose') ? 'answered' : 'fast';
+  }
+
+  get isOver(): boolean {
+    return this.latencyMs !== null || ['noop', 'void', 'refused'].includes(this.outcome);
+  }
+
+  /** Notes a message, unless its sender has said the like before. */
+  add(message: Verified, timeMs: number): void {
+    const { type, from, to, view } = message;
+    const said = `${type} ${from} ${view}`;
+    if (this.heard.has(said) || this.timeline.length >= MAX_ENTRIES) return;
+    this.heard.add(said);
+    const offsetMs = Math.round((timeMs - this.timeMs) * 100) / 100;
+    this.timeline.push({ offsetMs, type, from, to, view, summary: describeMessage(message) });
+    this.tally(message, offsetMs);
+  }
+
+  summary(): InstanceSummary {
+    const { id, timeMs, client, keyCount, outcome, latencyMs } = this;
+    const keys = [...this.writes, ...this.reads].slice(0, 3);
+    return { id, timeMs, client, keys, keyCount, outcome, latencyMs };
+  }
+
+  private tally(message: Verified, offsetMs: number): void {
+    const { f, quorum } = this.cluster;
+    const words = message.type === 'Refusal' ? '' : digestOf(message.encodedBody);
+    const key = `${message.type} ${message.view} ${words}`;
+    const count = (this.support.get(key) ?? 0) + 1;
+    this.support.set(key, count);
+
+    if (message.type === 'FastVote' && count > this.mostFastVotes) {
+      this.mostFastVotes = count;
+      if (!this.decided) this.value = bounded(message.body);
+      if (count === quorum) this.decided ??= 'fast';
+    } else if (message.type === 'Vote' && count === quorum && this.decided !== 'fast') {
+      this.value = message.body.value && bounded(message.body.value);
+      this.decided = this.value ? 'recovered' : 'noop';
+    } else if (message.type === 'Reply' && count === f + 1) {
+      this.latencyMs ??= offsetMs;
+    } else if (message.type === 'Void' && count === f + 1) {
+      this.decided ??= 'void';
+    } else if (message.type === 'Refusal' && count === 4 * f + 1) {
+      this.decided ??= 'refused';
+    }
+  }
+}

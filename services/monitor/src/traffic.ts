@@ -1,0 +1,80 @@
+import { commandOf, isCloseId, parseEnvelope, subjectOf, validCommand } from '@fastbft/wire';
+import type { Decision, DropReason, Verified, Verifier } from '@fastbft/wire';
+import { describeDecision, listed, quoted, shortId } from './text';
+
+/** Checks a message as a replica would, so that nobody is shown saying what they did not sign. */
+export function openTraffic(
+  subject: string,
+  bytes: Uint8Array,
+  verifier: Verifier,
+): Verified | DropReason {
+  const received = parseEnvelope(bytes, verifier.cluster);
+  if (typeof received === 'string') return received;
+  if (subjectOf(received, verifier.cluster) !== subject) return 'wrong-subject';
+  const message = verifier.open(received);
+  const isInvalid =
+    typeof message !== 'string' && message.type === 'Request' && !validCommand(message, verifier);
+  return isInvalid ? 'invalid' : message;
+}
+
+function describeRequest({ instance, body }: Verified<'Request'>): string {
+  const command = commandOf(instance!, body);
+  if (!command) return 'malformed';
+  const parts = [
+    command.writes.length > 0 && `writes ${listed(command.writes, quoted)}`,
+    command.reads.length > 0 && `reads ${listed(command.reads, quoted)}`,
+    body.attempt > 0 && `attempt ${body.attempt + 1}`,
+  ];
+  return parts.filter(Boolean).join('; ');
+}
+
+/** What a message says, in one line that is safe to print. It never shows a stored value. */
+export function describeMessage(message: Verified): string {
+  const value = (decision: Decision): string =>
+    decision && isCloseId(message.instance!)
+      ? `${decision.explicit.length} commands`
+      : describeDecision(decision);
+
+  switch (message.type) {
+    case 'Request':
+      return describeRequest(message);
+    case 'FastVote':
+      return value(message.body);
+    case 'Status': {
+      const { fastVote, vote } = message.body;
+      const later = vote ? `; in view ${vote.view} voted ${value(vote.value)}` : '';
+      return `first voted ${value(fastVote)}${later}`;
+    }
+    case 'Validate':
+    case 'Vote':
+      return value(message.body.value);
+    case 'ValidateOk': {
+      const { waits } = message.body;
+      return waits.length === 0 ? 'no waits' : `waits for ${listed(waits, shortId)}`;
+    }
+    case 'Propose': {
+      const { refuter } = message.body;
+      return value(message.body.value) + (refuter ? `; refuted by ${shortId(refuter)}` : '');
+    }
+    case 'Commit':
+      return `${message.body.votes.length} votes`;
+    case 'Reply':
+      return `${message.body.results.length} bytes`;
+    case 'Refusal':
+      return message.body.reason;
+    case 'Announce':
+      return `tag ${message.body.open} is open`;
+    case 'Heartbeat':
+      return `tag ${message.body.open} is open; checkpoint ${message.body.stable} is stable`;
+    case 'Ask':
+      return `for tag ${message.body.tag}`;
+    case 'Checkpoint':
+      return `epoch ${message.body.epoch}, state ${message.body.stateHash.slice(0, 8)}`;
+    case 'Fetch':
+      return `${message.body.requests.length} requests, ${message.body.certificates.length} certificates`;
+    case 'Query':
+      return quoted(message.body.json);
+    default:
+      return '';
+  }
+}

@@ -1,0 +1,102 @@
+import { describePayload } from '@fastbft/machine';
+import { toJson } from '@fastbft/client';
+import { commandOf, subjectRoot } from '@fastbft/wire';
+import type { Cluster, Id, Verifier } from '@fastbft/wire';
+import { readEvent } from './notices';
+import { clipped, listed, printable, shortId } from './text';
+import { describeMessage, openTraffic } from './traffic';
+
+/** One thing seen on the broker. */
+export interface Sighting {
+  readonly time: string;
+  /** A message's signature has been checked. An event has none, and the rest failed a check. */
+  readonly kind: 'message' | 'event' | 'rejected';
+  /** The type of a message, the kind of an event, or the reason for a rejection. */
+  readonly type: string;
+  readonly from?: string;
+  readonly to?: string;
+  readonly instance?: string;
+  readonly view?: number;
+  readonly summary: string;
+}
+
+export interface WatchOptions {
+  readonly instance?: Id;
+  /** Also what is about no instance, such as heartbeats. */
+  readonly all?: boolean;
+  /** Shows each request's operations, with their values. */
+  readonly operations?: boolean;
+}
+
+export function watchedSubjects(cluster: Cluster, { instance, all }: WatchOptions): string[] {
+  const parts = instance
+    ? [`instance.${instance}`]
+    : ['instance', 'events', ...(all ? ['node'] : [])];
+  return parts.map((part) => `${subjectRoot(cluster)}.${part}.>`);
+}
+
+function describeOperations(payload: Uint8Array): string {
+  return listed(describePayload(payload), (operation) =>
+    operation === undefined
+      ? 'malformed'
+      : printable(clipped(JSON.stringify(toJson(operation)), 200)),
+  );
+}
+
+/** Decodes anything that a broker delivers. It never throws. */
+export function sight(
+  subject: string,
+  bytes: Uint8Array,
+  verifier: Verifier,
+  { operations }: WatchOptions = {},
+): Sighting {
+  const time = new Date().toISOString();
+  const rejected = (type: string): Sighting => {
+    const summary = `${bytes.length} bytes on ${printable(clipped(subject, 160))}`;
+    return { time, kind: 'rejected', type, summary };
+  };
+  if (subject.startsWith(`${subjectRoot(verifier.cluster)}.events.`)) {
+    const notice = readEvent(bytes, 0)?.notice;
+    if (!notice) return rejected('malformed');
+    const { kind: type, replica, instance, summary } = notice;
+    return {
+      time,
+      kind: 'event',
+      type,
+      from: `r${replica}`,
+      instance: instance ?? undefined,
+      summary,
+    };
+  }
+  const message = openTraffic(subject, bytes, verifier);
+  if (typeof message === 'string') return rejected(message);
+  const { type, from, to, instance, view } = message;
+  const summary =
+    operations && message.type === 'Request'
+      ? describeOperations(commandOf(instance!, message.body)!.payload)
+      : describeMessage(message);
+  return { time, kind: 'message', type, from, to, instance: instance ?? undefined, view, summary };
+}
+
+/** The whole id is given where it first appears, and wherever else somebody may want to copy it. */
+export function sightingLine({
+  time,
+  kind,
+  type,
+  from,
+  to,
+  instance,
+  view,
+  summary,
+}: Sighting): string {
+  const what = kind === 'message' ? type + (view ? ` v${view}` : '') : `${kind} ${type}`;
+  const route = [from, to].filter(Boolean).join(' > ');
+  const whole = instance && (type === 'Request' || kind === 'event') ? `(${instance})` : '';
+  const columns = [
+    time.slice(11, 23),
+    shortId(instance ?? '').padEnd(17),
+    what.padEnd(16),
+    route.padEnd(13),
+  ];
+  return [...columns, summary, whole].filter(Boolean).join('  ').trimEnd();
+}

@@ -1,0 +1,61 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { costsBetween, surveyReplicas } from '../../services/cli/src/bench/costs';
+import { measureBareHops } from '../../services/cli/src/bench/hops';
+import { measure, preloadTarget, withClients } from '../../services/cli/src/bench/measure';
+import { DEFAULT_LOAD } from '../../services/cli/src/bench/settings';
+import type { LoadSettings } from '../../services/cli/src/bench/settings';
+import { Testbed } from '../../services/cli/src/bench/testbed';
+import { startEtcd } from './etcd';
+import type { EtcdCluster } from './etcd';
+import type { Run } from './results';
+import type { Stage, Trial } from './trials';
+
+/** launch.mjs builds it beside this bundle. */
+export const CLI = join(__dirname, 'cli.js');
+
+function measureIdle(testbed: Testbed, { warmupSeconds, seconds }: LoadSettings): Promise<Run> {
+  return withClients(testbed, { clients: 1 }, async ([client]) => {
+    // The first query compiles the code that answers it, which is no part of idling.
+    await surveyReplicas(client, testbed.liveReplicas());
+    await sleep(warmupSeconds * 1000);
+    const before = await surveyReplicas(client, testbed.liveReplicas());
+    await sleep(seconds * 1000);
+    const after = await surveyReplicas(client, testbed.liveReplicas());
+    if (after.length < testbed.liveReplicas().length) throw new Error('an idle replica is silent');
+    return costsBetween(before, after, { operations: 0, clientCpuUs: 0 });
+  });
+}
+
+/** Runs each of a stage's trials once, on clusters of its own. */
+export async function runStage(
+  { cluster, preload, trials }: Stage,
+  overrides: Partial<LoadSettings>,
+  onRun: (trial: Trial, run: Run) => void,
+): Promise<void> {
+  const workload = { ...DEFAULT_LOAD, ...overrides };
+  let etcd: EtcdCluster | undefined;
+  try {
+    if (trials.some(({ system }) => system === 'etcd')) etcd = await startEtcd();
+    await Testbed.run({ ...cluster, cli: CLI }, async (testbed) => {
+      if (preload) {
+        await preloadTarget(testbed, workload);
+        await etcd?.preload(workload);
+      }
+      await testbed.startDelaying();
+      for (const trial of trials) {
+        const settings = { ...DEFAULT_LOAD, ...trial.load, ...overrides };
+        await testbed.setDead(trial.dead ?? 0);
+        const systems = {
+          fastbft: () => measure(testbed, settings),
+          etcd: () => etcd!.measure(settings),
+          'bare hops': () => measureBareHops(testbed.natsUrl, trial.load.seconds),
+          idle: () => measureIdle(testbed, settings),
+        };
+        onRun(trial, await systems[trial.system]());
+      }
+    });
+  } finally {
+    await etcd?.stop();
+  }
+}
