@@ -1,28 +1,47 @@
+import { join } from 'node:path';
 import type { Command } from 'commander';
 import { describeCluster, withShape } from '../cluster-shape';
 import type { ShapeOptions } from '../cluster-shape';
+import type { MeshOptions } from '../mesh/init-mesh';
 import { withExamples, withJson } from '../options';
 import type { ClusterOptions } from '../options';
 import { printResult, printable } from '../output';
 
-interface Options extends ClusterOptions, ShapeOptions {
+interface Options extends ClusterOptions, ShapeOptions, MeshOptions {
   readonly name?: string;
   readonly machine?: string;
 }
 
+function nextSteps({ dir, hosts, operators, brokerCa }: Options): string[] {
+  if (hosts === undefined) {
+    return [
+      `Its folder is ${printable(dir)}. All but cluster.json is secret.`,
+      'Run it all with "fastbft dev", or one replica with "fastbft replica --id N".',
+    ];
+  }
+  const bundle = printable(join(dir, 'hosts', 'N'));
+  return [
+    operators
+      ? `Send ${bundle}, which holds no secret, to operator N, to copy over the folder from keygen.`
+      : `Move ${bundle}, which holds secret keys, to host N. Keep no copy of its data folder.`,
+    brokerCa
+      ? "Include the account file from its broker/ in each broker's accounts, and reload the brokers."
+      : 'There, run "nats-server -c nats-server.conf" in its broker/ folder.',
+    'Then run "fastbft replica --id N --dir FOLDER".',
+  ];
+}
+
 async function init(options: Options): Promise<void> {
-  const { initCluster } = await import('../init');
-  const folder = await initCluster(options);
+  const folder =
+    (options.hosts ?? options.operators ?? options.brokerCa) === undefined
+      ? await (await import('../init')).initCluster(options)
+      : await (await import('../mesh/init-mesh')).initMesh(options);
   const { dir, cluster } = folder;
   const { id, name, protocol, n, f, machine } = cluster;
   printResult(
     options,
     { dir, id, name, protocol, replicas: n, faults: f, machine },
-    [
-      printable(`Wrote ${describeCluster(folder)}.`),
-      `Its folder is ${printable(options.dir)}. All but cluster.json is secret.`,
-      'Run it all with "fastbft dev", or one replica with "fastbft replica --id N".',
-    ].join('\n'),
+    [printable(`Wrote ${describeCluster(folder)}.`), ...nextSteps(options)].join('\n'),
   );
 }
 
@@ -33,10 +52,14 @@ export function register(program: Command): void {
     .option('--dir <folder>', 'the folder to write', './.fastbft')
     .option('--name <name>', 'the name in the cluster\'s NATS subjects (default: "main")')
     .option('--machine <file>', 'your state machine (default: the key-value machine)')
-    .option('--nats-url <url>', 'the broker to name in the cluster file');
+    .option('--nats-url <url>', 'the broker to name in the cluster file')
+    .option('--hosts <list>', 'a broker for each replica, as HOST[:CLIENT_PORT[:ROUTE_PORT]],...')
+    .option('--operators <files...>', 'with --hosts: the public parts that keygen wrote')
+    .option('--broker-ca <file>', 'with --hosts: share brokers that this certificate vouches for');
   withExamples(
     withJson(withShape(command)),
     'fastbft init',
     'fastbft init --replicas 11 --machine bank.ts --nats-url nats://127.0.0.1:4222',
+    'fastbft init --hosts bft0.lan,bft1.lan,bft2.lan,bft3.lan,bft4.lan,bft5.lan',
   ).action(init);
 }

@@ -7,6 +7,7 @@ export type EventKind =
   | 'noop'
   | 'checkpoint'
   | 'transfer'
+  | 'damaged'
   | 'diverged'
   | 'rejoining'
   | 'crashed'

@@ -7,6 +7,7 @@ export interface Sample extends ReplicaStatus {
   readonly brokerConnected: boolean;
   readonly onFirstBroker: boolean;
   readonly transfers: number;
+  readonly damagedRecords: number;
   /** By the accused replica's id. */
   readonly evidenceFiles: readonly number[];
 }
@@ -76,11 +77,8 @@ const DEFINITIONS: readonly Definition[] = [
   metric('views_total', 'Recovery views entered', (s) => s.views),
   metric('refusals_total', 'Requests that came too late or to a full epoch', (s) => s.refusals),
   metric('transfers_total', 'State transfers and repairs finished', (s) => s.transfers),
-  metric(
-    'divergences_total',
-    'Times its state was damaged or unlike the others',
-    (s) => s.divergences,
-  ),
+  metric('divergences_total', 'Times its state was unlike the others', (s) => s.divergences),
+  metric('damaged_records_total', 'Stored records found damaged', (s) => s.damagedRecords),
   metric('actor_crashes_total', 'Actors that threw', (s) => s.crashes),
   metric(
     'messages_total',

@@ -44,6 +44,7 @@ export class Observer {
   private builtAtMs = performance.now();
   private transferring = false;
   private transfers = 0;
+  private damagedRecords = 0;
 
   /** Make it before the host starts, so that it misses no event. */
   constructor(private readonly options: ObserverOptions) {
@@ -117,6 +118,7 @@ export class Observer {
       brokerConnected: bus.connected,
       onFirstBroker: bus.onFirstBroker,
       transfers: this.transfers,
+      damagedRecords: this.damagedRecords,
       evidenceFiles: cluster.replicaIds.map((id) => this.evidence.namesAgainst(id).length),
     };
   }
@@ -139,6 +141,13 @@ export class Observer {
         const { epoch, stateHash } = event.checkpoint;
         return this.announcer.announce('checkpoint', { epoch, stateHash });
       }
+      case 'transfer':
+        this.transferring = event.stage !== 'finished' && event.stage !== 'overtaken';
+        if (event.stage === 'finished') this.transfers++;
+        return this.announcer.announce('transfer', { ...event, type: undefined });
+      case 'damaged':
+        this.damagedRecords++;
+        return this.announcer.announce('damaged', { record: event.record });
       case 'diverged':
       case 'rejoining':
         return this.announcer.announce(event.type, { ...event, type: undefined });

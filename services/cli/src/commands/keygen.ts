@@ -1,0 +1,29 @@
+import { LIMITS } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { integer, withExamples, withJson } from '../options';
+import type { ClusterOptions } from '../options';
+import { printResult, printable } from '../output';
+
+async function keygen(options: ClusterOptions & { readonly id: number }): Promise<void> {
+  const { generateSiteKeys, operatorPath, writeSiteKeys } = await import('../mesh/operator');
+  const keys = generateSiteKeys(options.id);
+  await writeSiteKeys(options.dir, keys);
+  const file = operatorPath(options.dir, options.id);
+  printResult(
+    options,
+    { file, ...keys.operator },
+    [
+      `Wrote the keys of replica ${options.id}, whose public key is ${keys.operator.publicKey}.`,
+      `Send ${printable(file)} to whoever runs "fastbft init --operators". All else is secret.`,
+    ].join('\n'),
+  );
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('keygen')
+    .description("make one operator's keys, for a cluster across organisations")
+    .requiredOption('--id <n>', 'the id agreed for your replica', integer(0, LIMITS.replicas - 1))
+    .option('--dir <folder>', 'the folder to write', './.fastbft');
+  withExamples(withJson(command), 'fastbft keygen --id 3 --dir /var/lib/fastbft').action(keygen);
+}

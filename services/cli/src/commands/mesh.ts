@@ -1,0 +1,44 @@
+import { readCluster } from '@fastbft/client';
+import { ConfigurationError } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { withExamples, withJson } from '../options';
+import type { ClusterOptions } from '../options';
+import { printResult, printable } from '../output';
+
+interface Options extends ClusterOptions {
+  readonly hosts?: string;
+  readonly removeLogin?: string;
+}
+
+async function mesh(options: Options): Promise<void> {
+  const { dismissClient, writeBundles } = await import('../mesh/bundles');
+  const { moveBrokers } = await import('../mesh/init-mesh');
+  const { bundlePath } = await import('../mesh/mesh-file');
+  const { hosts, removeLogin } = options;
+  let folder = readCluster(options.dir);
+  if (removeLogin !== undefined && !dismissClient(folder, removeLogin)) {
+    throw new ConfigurationError(`the brokers have no login for the client "${removeLogin}"`);
+  }
+  if (hosts !== undefined) folder = moveBrokers(folder, hosts);
+  await writeBundles(folder);
+  const bundles = folder.cluster.replicaIds.map((id) => bundlePath(folder.dir, id));
+  printResult(
+    options,
+    { bundles },
+    [
+      `Wrote cluster.json and broker/ again in ${printable(bundles[0]!)} and the other bundles.`,
+      'Copy those two to each host, never replica-<id>/, and reload the brokers (SIGHUP).',
+      ...(hosts ? ['For the new addresses, restart each site in turn, then the clients.'] : []),
+    ].join('\n'),
+  );
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('mesh')
+    .description("write the brokers' configuration again, with renewed certificates")
+    .option('--dir <folder>', 'the folder that "init --hosts" wrote', './.fastbft')
+    .option('--hosts <list>', 'new addresses for the brokers, as for init')
+    .option('--remove-login <client>', 'stop admitting this client to the brokers');
+  withExamples(withJson(command), 'fastbft mesh', 'fastbft mesh --remove-login alice').action(mesh);
+}
