@@ -30,7 +30,7 @@ function checkMachine(machine: AnyMachine, { cluster }: ClusterFolder): AnyMachi
   }
   if (label(machine) === label(cluster.machine)) return machine;
   throw new ConfigurationError(
-    `the cluster runs the machine ${label(cluster.machine)}, and this client has ${label(machine)}`,
+    `the cluster runs the machine ${label(cluster.machine)}, but the one given is ${label(machine)}`,
   );
 }
 

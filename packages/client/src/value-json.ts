@@ -64,7 +64,8 @@ function checkIntegers(text: string): void {
   if (!/\d{16}/.test(text)) return;
   const outsideStrings = text.replace(/\\./g, '').replace(/"[^"]*"/g, '""');
   for (const [token] of outsideStrings.matchAll(/[-\d][\d.eE+-]*/g)) {
-    if (!/^-?\d+$/.test(token) || Number.isSafeInteger(Number(token))) continue;
+    // What prints as it was written has lost nothing, and is how such a number is handed back.
+    if (!/^-?\d{16,}$/.test(token) || String(Number(token)) === token) continue;
     const shown = token.length > 40 ? `${token.slice(0, 40)}...` : token;
     throw new SyntaxError(`${shown} is too large for a number: write {"$bigint":"${shown}"}`);
   }

@@ -1,0 +1,126 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { connect } from '../connect';
+import { advertiseDev, brokerUrls } from './brokers';
+import { clusterPath, readCluster, writeCluster } from './cluster-file';
+import { createCredential, readCredential, writeCredential } from './credential-file';
+import { generateKey, readReplicaKey, replicaKeyPath, signerOf, writeKey } from './key-file';
+import { decodeText } from './text-file';
+
+const root = mkdtempSync(join(tmpdir(), 'fastbft-test-'));
+afterAll(() => rmSync(root, { recursive: true }));
+
+function newFolder() {
+  const dir = mkdtempSync(join(root, 'cluster-'));
+  const authority = generateKey();
+  const keys = Array.from({ length: 6 }, generateKey);
+  const folder = writeCluster(dir, {
+    version: 1,
+    name: 'test',
+    protocol: '5f+1',
+    machine: { name: 'kv', version: 1 },
+    authority: authority.publicKey,
+    replicas: keys.map(({ publicKey }, id) => ({ id, publicKey })),
+  });
+  const issue = (name) => createCredential(name, 'client', signerOf(authority));
+  return { dir, folder, keys, issue };
+}
+
+const refusal = (cause) =>
+  expect.objectContaining({ code: 'CONFIGURATION', message: expect.stringContaining(cause) });
+
+test.each([
+  ['a byte-order mark', (text) => `\ufeff${text}`],
+  ['CRLF and blank lines', (text) => text.replaceAll('\n', '\r\n\r\n')],
+  ['UTF-16LE', (text) => Buffer.from(`\ufeff${text}`, 'utf16le')],
+  ['UTF-16BE', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
+  ['UTF-16 and no mark', (text) => Buffer.from(text, 'utf16le')],
+  [
+    'another order',
+    (text) => JSON.stringify(Object.fromEntries(Object.entries(JSON.parse(text)).reverse())),
+  ],
+])('a cluster file with %s is the same cluster', (_, save) => {
+  const { dir, folder } = newFolder();
+  writeFileSync(clusterPath(dir), save(readFileSync(clusterPath(dir), 'utf8')));
+  expect(readCluster(dir).cluster.id).toBe(folder.cluster.id);
+});
+
+test.each([
+  ['unknown setting "deltaMS"', (file) => (file.deltaMS = 5)],
+  ['unknown setting "replicas[2].natsURL"', (file) => (file.replicas[2].natsURL = 'x')],
+  ['"authority" is missing', (file) => delete file.authority],
+  ['"protocol": ', (file) => (file.protocol = '3f+1')],
+  ['has version 2', (file) => Object.assign(file, { version: 2, novel: true })],
+  ['use at least 6', (file) => file.replicas.pop()],
+  ['list the replicas in order', (file) => file.replicas.reverse()],
+  ['the same public key', (file) => (file.replicas[1].publicKey = file.replicas[0].publicKey)],
+  ['not a valid Ed25519', (file) => (file.replicas[1].publicKey = 'A'.repeat(43))],
+])('a cluster file is refused with: %s', (cause, spoil) => {
+  const { dir, folder } = newFolder();
+  spoil(folder.file);
+  writeFileSync(clusterPath(dir), JSON.stringify(folder.file));
+  expect(() => readCluster(dir)).toThrow(refusal(cause));
+});
+
+test('a missing cluster file says what to do, and a legacy code page is not guessed at', () => {
+  expect(() => readCluster(join(root, 'none'))).toThrow(refusal('fastbft init'));
+  expect(() => decodeText(Buffer.from('a\nb\ncafé', 'latin1'), 'f')).toThrow(refusal('line 3'));
+});
+
+test('a key is for its owner alone, is never overwritten, and must be the listed one', () => {
+  const { dir, folder, keys } = newFolder();
+  writeKey(replicaKeyPath(dir, 0), keys[0]);
+  writeKey(replicaKeyPath(dir, 1), keys[0]);
+  writeKey(replicaKeyPath(dir, 2), { ...keys[2], seed: keys[0].seed });
+  expect(statSync(replicaKeyPath(dir, 0)).mode & 0o777).toBe(0o600);
+  expect(() => writeKey(replicaKeyPath(dir, 0), keys[1])).toThrow(refusal('never overwritten'));
+  expect(readReplicaKey(folder, 0).publicKey).toBe(keys[0].publicKey);
+  expect(() => readReplicaKey(folder, 1)).toThrow(refusal('is not the key'));
+  expect(() => readReplicaKey(folder, 2)).toThrow(refusal('damaged'));
+  expect(() => readReplicaKey(folder, 3)).toThrow(refusal('does not exist'));
+  expect(() => readReplicaKey(folder, 6)).toThrow(refusal('no replica 6'));
+});
+
+test('the message about a broken key file quotes none of it', () => {
+  const { dir, folder, keys } = newFolder();
+  writeKey(replicaKeyPath(dir, 0), keys[0]);
+  writeFileSync(replicaKeyPath(dir, 0), '{"seed": secret}');
+  expect(() => readReplicaKey(folder, 0)).toThrow(/key\.json is not valid JSON(: see line 1)?$/);
+});
+
+test('a credential is found by name, path or content, and its name cannot leave the folder', () => {
+  const { dir, folder, issue } = newFolder();
+  const alice = issue('alice');
+  for (const source of [undefined, 'alice', writeCredential(dir, alice), alice]) {
+    expect(readCredential(folder, source).credential).toEqual(alice.credential);
+  }
+  expect(() => issue('../alice')).toThrow(refusal("is not a client's name"));
+});
+
+test('connect refuses what is wrong before it looks for a broker', async () => {
+  const { dir, issue } = newFolder();
+  const credential = issue('alice');
+  const promoted = { ...credential, credential: { ...credential.credential, role: 'admin' } };
+  for (const [options, cause] of [
+    [{ credential: newFolder().issue('alice') }, 'from another cluster'],
+    [{ credential: promoted }, 'was altered'],
+    [{ credential, machine: { name: 'kv', version: 2, keys() {} } }, '"kv" version 2'],
+    [{ credential, timeoutMs: NaN }, 'timeoutMs'],
+    [{ credentials: credential }, 'no option "credentials"'],
+    [{ credential }, 'no broker is known'],
+  ]) {
+    await expect(connect({ dir, ...options })).rejects.toEqual(refusal(cause));
+  }
+});
+
+test("a running dev's broker is found, and a dead one's is not", () => {
+  const { dir, folder } = newFolder();
+  advertiseDev(dir, 'nats://127.0.0.1:1');
+  expect(brokerUrls(folder)).toEqual(['nats://127.0.0.1:1']);
+  expect(brokerUrls(folder, { natsUrl: 'a, b' })).toEqual(['a', 'b']);
+  const { pid } = spawnSync(process.execPath, ['--version']);
+  writeFileSync(join(dir, 'dev.json'), JSON.stringify({ version: 1, pid, natsUrl: 'gone' }));
+  expect(() => brokerUrls(folder)).toThrow(refusal('no broker is known'));
+});
