@@ -1,9 +1,10 @@
 #!/usr/bin/env node
 import { messageOf } from '@fastbft/wire';
-import { Command, CommanderError } from 'commander';
+import { CommanderError } from 'commander';
+import type { Command } from 'commander';
 import { description, version } from '../../../package.json';
 import * as commands from './commands';
-import { readOptionsFromEnvironment, withExamples } from './options';
+import { CommandWithVariables, withExamples } from './options';
 import { printNote, printable } from './output';
 
 const FAILURE = 1;
@@ -13,7 +14,7 @@ const complain = (message: string): void => printNote(`fastbft: ${printable(mess
 
 function createProgram(): Command {
   // Commands inherit these settings when they are added.
-  const program = new Command('fastbft')
+  const program = new CommandWithVariables('fastbft')
     .description(description)
     .version(version)
     .enablePositionalOptions()
@@ -22,7 +23,6 @@ function createProgram(): Command {
     .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
   withExamples(program, 'fastbft demo', 'fastbft dev', 'fastbft kv put colour red');
   for (const register of Object.values(commands)) register(program);
-  readOptionsFromEnvironment(program);
   return program;
 }
 

@@ -1,5 +1,4 @@
-import { InvalidArgumentError, Option } from 'commander';
-import type { Command } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { LOG_LEVELS } from './logger';
 import type { LogLevel } from './logger';
 
@@ -59,17 +58,19 @@ export const protocolOption = (): Option =>
     .choices(['5f+1', '7f+1'])
     .default('5f+1');
 
-/** Lets every option of every command come from a variable: `--nats-url` is `FASTBFT_NATS_URL`. */
-export function readOptionsFromEnvironment(command: Command): void {
-  for (const option of command.options) {
-    if (option.envVar || !option.long || option.long === '--version') continue;
-    const name = `FASTBFT_${option.long.slice(2).toUpperCase().replaceAll('-', '_')}`;
+/** A command whose options can all come from variables: `--nats-url` is `FASTBFT_NATS_URL`. */
+export class CommandWithVariables extends Command {
+  override createCommand(name?: string): Command {
+    return new CommandWithVariables(name);
+  }
+
+  override addOption(option: Option): this {
+    const name = `FASTBFT_${option.name().toUpperCase().replaceAll('-', '_')}`;
     const value = process.env[name];
     // Commander would take a switch to be on if its variable is set at all.
     const off = !option.required && !option.optional && /^(0|false|no|off)$/i.test(value ?? '');
-    if (value !== '' && !off) option.env(name);
+    return super.addOption(option.envVar || value === '' || off ? option : option.env(name));
   }
-  command.commands.forEach(readOptionsFromEnvironment);
 }
 
 export interface LogOptions {

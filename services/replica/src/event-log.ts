@@ -66,8 +66,20 @@ export class EventLog {
         const { type, id, replica: accused } = event;
         return this.say('error', { type, id, accused }, `replica ${accused} contradicted itself`);
       }
+      case 'transfer': {
+        const level = event.stage === 'stalled' ? 'warn' : 'info';
+        return this.say(level, event, `state transfer: ${event.stage}`, event.stage);
+      }
+      case 'damaged':
+        return this.say('error', event, 'its stored state is damaged; repairing it from its peers');
+      case 'diagnosis':
+        return this.say(
+          'error',
+          event,
+          'these keys differ from its peers: is the machine deterministic?',
+        );
       default:
-        return this.say('info', event, (event as NodeEvent).type);
+        return event satisfies never;
     }
   }
 

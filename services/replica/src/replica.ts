@@ -1,19 +1,15 @@
 import { join } from 'node:path';
 import {
   brokerAccess,
-  clusterPath,
-  machinePath,
+  loadClusterMachine,
   readCluster,
   readReplicaKey,
   replicaDataPath,
 } from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
-import { kv, loadMachine } from '@fastbft/machine';
-import type { AnyMachine } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';
 import { openStore } from '@fastbft/storage';
-import { ConfigurationError, asReplicaId, ed25519Backend, fromBase64 } from '@fastbft/wire';
+import { asReplicaId, ed25519Backend, fromBase64 } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { EventLog } from './event-log';
 import { Host } from './host';
@@ -42,16 +38,6 @@ export interface RunningReplica {
 
 const RETURN_TO_OWN_BROKER_MS = 10_000;
 
-async function pinnedMachine(folder: ClusterFolder, override?: string): Promise<AnyMachine> {
-  const file = override ?? machinePath(folder);
-  const machine: AnyMachine = file === undefined ? kv : await loadMachine(file);
-  const { name, version } = folder.cluster.machine;
-  if (machine.name === name && machine.version === version) return machine;
-  throw new ConfigurationError(
-    `${clusterPath(folder.dir)} pins the machine ${name} version ${version}, but ${file ?? 'the built-in one'} is ${machine.name} version ${machine.version}: give the pinned one with --machine`,
-  );
-}
-
 /** Wires one replica to its disk and its broker, and resolves once it is taking messages. */
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
   const { id, natsUrl, logger } = options;
@@ -60,7 +46,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   const self = asReplicaId(id);
   const { signer, seed } = readReplicaKey(folder, id);
   const access = brokerAccess(folder, fromBase64(seed), { natsUrl, replica: id });
-  const machine = await pinnedMachine(folder, options.machine);
+  const machine = await loadClusterMachine(folder, options.machine);
   const dataFolder = replicaDataPath(folder.dir, id);
   const eventLog = new EventLog(logger);
 

@@ -1,0 +1,27 @@
+import type { Command } from 'commander';
+import { withShape } from '../cluster-shape';
+import type { DevOptions } from '../dev';
+import { port, withCluster, withExamples, withLogLevel } from '../options';
+
+export function register(program: Command): void {
+  const command = program
+    .command('dev')
+    .description('run a broker, all replicas, the gateway and the dashboard on loopback')
+    .option('--machine <file>', 'your state machine (default: the key-value machine)')
+    .option(
+      '--port <n>',
+      "the gateway's port (default: its usual one, or any if that is taken)",
+      port,
+    )
+    .option('--monitor-port <n>', "the dashboard's port (default: likewise)", port)
+    .option('--nats-port <n>', "the broker's port (default: any)", port)
+    .option('--actors-over-nats', "send the mail between each replica's actors through NATS too");
+  withLogLevel(withCluster(withShape(command)), 'warn');
+  withExamples(command, 'fastbft dev', 'fastbft dev --dir .bank --machine bank.ts').action(
+    async (options: DevOptions) => {
+      const { dev } = await import('../dev');
+      const chosen = command.getOptionValueSource('protocol') !== 'default';
+      await dev({ ...options, protocol: chosen ? options.protocol : undefined });
+    },
+  );
+}
