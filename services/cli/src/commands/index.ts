@@ -17,3 +17,8 @@ export { register as replica } from './replica';
 export { register as status } from './status';
 export { register as demo } from './demo';
 export { register as dev } from './dev';
+export { register as machine } from './machine';
+export { register as workerKey } from './worker-key';
+export { register as backup } from './backup';
+export { register as restore } from './restore';
+export { register as upgrade } from './upgrade';

@@ -1,0 +1,18 @@
+import { readCluster, writeWorkerKey } from '@fastbft/client';
+import type { Command } from 'commander';
+import { integer, withCluster, withExamples } from '../options';
+import type { ClusterOptions } from '../options';
+import { printResult } from '../output';
+
+function workerKey(options: ClusterOptions & { readonly id: number }): void {
+  const path = writeWorkerKey(readCluster(options.dir), options.id);
+  printResult(options, { path }, path);
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('worker-key')
+    .description("write the secret that a replica's workers need, which cannot sign its votes")
+    .requiredOption('--id <n>', 'which replica, from 0', integer(0));
+  withExamples(withCluster(command), 'fastbft worker-key --id 0').action(workerKey);
+}
