@@ -2,3 +2,4 @@ export * from './description';
 export * from './events';
 export * from './mail';
 export * from './actors';
+export { readRecords } from './records';

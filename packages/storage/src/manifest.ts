@@ -52,7 +52,7 @@ export function checkOwner(dir: string, { owner }: Manifest, expected: Owner): v
   if (owner && owner.clusterId !== expected.clusterId) {
     throw new ConfigurationError(
       `${dir} holds the data of another cluster, or cluster.json has changed since its first ` +
-        'start: put the old cluster.json back, or change it with "fastbft upgrade"',
+        'start: put the old cluster.json back, or see "fastbft restore --help"',
     );
   }
   if (owner && owner.replica !== expected.replica) {

@@ -23,7 +23,7 @@ export const transferBodies = {
     request: countSchema,
     parts: z.array(z.tuple([partNameSchema, bytesSchema])).max(PARTS_PER_REQUEST),
     lacking: z.array(partNameSchema).max(PARTS_PER_REQUEST),
-    /** The sender's stable checkpoint, with its certificate if any part is lacking. */
+    /** The sender's stable checkpoint, and its certificate if a part is lacking or none was named. */
     epoch: tagSchema,
     certificate: z.array(bytesSchema).max(LIMITS.replicas),
   }),

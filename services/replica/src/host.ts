@@ -3,7 +3,7 @@ import { systemClock } from '@fastbft/actors';
 import type { Bus, Runtime, Store } from '@fastbft/actors';
 import type { EpochMail } from '@fastbft/consensus';
 import { createNode } from '@fastbft/execution';
-import type { HostMail, NodeEvent, NodeOptions } from '@fastbft/execution';
+import type { HostMail, NodeEvent, NodeOptions, TransferActorMail } from '@fastbft/execution';
 import type { NatsBus } from '@fastbft/nats';
 import { Verifier, ed25519, isId } from '@fastbft/wire';
 import type { Cluster, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
@@ -74,6 +74,8 @@ export class Host {
     this.queries = new Queries({
       verifier,
       answerers: this.answerers,
+      onParts: (to, nonce, wanted) =>
+        this.node.tell<TransferActorMail>('transfer', { type: 'export', to, nonce, wanted }),
       send: (draft) => this.node.send(draft),
       onDrop: (reason, from) => this.onEvent({ type: 'dropped', reason, from }),
     });

@@ -1,5 +1,5 @@
-import { messageOf } from '@fastbft/wire';
-import type { Draft, DropReason, Received, Role, Verifier } from '@fastbft/wire';
+import { bodySchemas, messageOf } from '@fastbft/wire';
+import type { Body, Draft, DropReason, Party, Received, Role, Verifier } from '@fastbft/wire';
 import { z } from 'zod';
 import { RateLimit } from './rate-limit';
 
@@ -16,6 +16,8 @@ export interface QueryOptions {
   readonly verifier: Verifier;
   /** By the question's `ask`. */
   readonly answerers: ReadonlyMap<string, Answerer>;
+  /** Takes an admin's `parts` question, which the transfer actor paces and answers itself. */
+  readonly onParts: (to: Party, nonce: string, wanted: Body<'GetParts'>) => void;
   readonly send: (draft: Draft<'Report'>) => void;
   readonly onDrop: (reason: DropReason, from: string) => void;
 }
@@ -23,6 +25,16 @@ export interface QueryOptions {
 /** Each client may ask 20 questions a second, and 50 in a burst. */
 const INTERVAL_MS = 50;
 const BURST = 50;
+
+const partsQuestionSchema = z.object({ ask: z.literal('parts'), wanted: bodySchemas.GetParts });
+
+function partsQuestionOf(json: string): Body<'GetParts'> | undefined {
+  try {
+    return partsQuestionSchema.safeParse(JSON.parse(json)).data?.wanted;
+  } catch {
+    return undefined;
+  }
+}
 
 /** Answers operators' signed questions. An answer that fails is `{error}`. */
 export class Queries {
@@ -34,9 +46,11 @@ export class Queries {
     const { verifier, send, onDrop } = this.options;
     const query = verifier.open(envelope);
     if (typeof query === 'string') return onDrop(query, envelope.from);
+    const { credential, nonce, json } = query.body;
+    const wanted = credential.role === 'admin' && partsQuestionOf(json);
+    if (wanted) return this.options.onParts(query.from, nonce, wanted);
     // After the signature, so that nobody can spend another's allowance.
     if (!this.limit.allows(query.from)) return onDrop('overflow', query.from);
-    const { credential, nonce, json } = query.body;
     const answer = await this.answer(json, credential.role).catch((error: unknown) => ({
       error: messageOf(error),
     }));

@@ -55,7 +55,6 @@ export class Diagnosis {
 
   private constructor(
     readonly epoch: Tag,
-    readonly peers: readonly ReplicaId[],
     private readonly history: readonly HistoryEntry[],
     private readonly snapshot: Snapshot,
     changed: Iterable<string>,
@@ -64,10 +63,10 @@ export class Diagnosis {
   }
 
   /** There is nothing to compare unless this node has computed the epoch. */
-  static of(snapshot: Snapshot, epoch: Tag, peers: readonly ReplicaId[]): Diagnosis | undefined {
+  static of(snapshot: Snapshot, epoch: Tag): Diagnosis | undefined {
     const { pending } = snapshot;
     if (pending?.epoch !== epoch) return undefined;
-    return new Diagnosis(epoch, peers, pending.history, snapshot, pending.changes.keys());
+    return new Diagnosis(epoch, pending.history, snapshot, pending.changes.keys());
   }
 
   /** The next question for the peers, or undefined if there is none left. */
@@ -92,9 +91,9 @@ export class Diagnosis {
 
   /** Returns whether the page needs no more answers. */
   accept(peer: ReplicaId, { epoch, page, differing }: Body<'Compared'>): boolean {
-    if (epoch !== this.epoch || page !== this.start || !this.peers.includes(peer)) return false;
+    if (epoch !== this.epoch || page !== this.start || differing === null) return false;
     this.answers.set(peer, new Set(differing));
-    return this.answers.size === this.peers.length;
+    return this.answers.size >= this.snapshot.cluster.quorum - 1;
   }
 
   /** What the answers to this page show. No f peers can have a key blamed on their word. */

@@ -56,7 +56,8 @@ export function lendParts(
     if (bytes >= Math.min(Math.max(1, maxBytes), MAX_ANSWER_BYTES)) break;
   }
   const { epoch, stable } = snapshot.target;
-  const certificate = stable && lacking.length > 0 ? [...stable.certificate] : [];
+  const isWanted = lacking.length > 0 || names.length === 0;
+  const certificate = stable && isWanted ? [...stable.certificate] : [];
   return {
     answer: { request, parts, lacking, epoch, certificate },
     costBytes: bytes + LOOKUP_BYTES * (1 + parts.length + lacking.length),

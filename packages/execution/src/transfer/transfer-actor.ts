@@ -1,7 +1,8 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Address, Effect, SystemMail } from '@fastbft/actors';
-import { encode, replicaParty } from '@fastbft/wire';
-import type { MessageType, Received, ReplicaId, Verified, Verifier } from '@fastbft/wire';
+import { revocationKey } from '@fastbft/machine';
+import { clientOf, encode, replicaParty } from '@fastbft/wire';
+import type { MessageType, Received, ReplicaId, Tag, Verified, Verifier } from '@fastbft/wire';
 import { DamagedStateError } from '../state';
 import type { Snapshot } from '../state';
 import { CatchUp } from './catch-up';
@@ -37,6 +38,7 @@ export class TransferActor implements Actor<TransferActorMail> {
   private diagnosis: Diagnosis | undefined;
   private diagnosedEpoch = -1;
   private holdUntilMs = -Infinity;
+  private exportedNonce: string | undefined;
 
   constructor(private readonly options: TransferOptions) {
     this.catchUp = new CatchUp(options.self, options.verifier, options.snapshot, this.out);
@@ -55,14 +57,16 @@ export class TransferActor implements Actor<TransferActorMail> {
   }
 
   private handle(mail: TransferActorMail | SystemMail, nowMs: number): void {
-    const { snapshot } = this.options;
     switch (mail.type) {
       case 'start':
       case 'repair':
         return this.stepSoon();
-      case 'fetch':
+      case 'fetch': {
+        const { epoch, stateHash } = mail.stable.checkpoint;
+        if (stateHash !== this.options.snapshot.pending?.stateHash) this.diagnose(epoch, nowMs);
         this.catchUp.fetch(mail.stable, nowMs);
         return this.stepSoon();
+      }
       case 'stored':
         this.catchUp.stored();
         return this.stepSoon();
@@ -71,19 +75,9 @@ export class TransferActor implements Actor<TransferActorMail> {
         if (mail.name !== 'step') return;
         return this.out.setTimer('step', this.catchUp.step(nowMs, nowMs >= this.holdUntilMs));
       case 'diagnose':
-        if (mail.epoch <= this.diagnosedEpoch) return;
-        this.diagnosis = Diagnosis.of(snapshot, mail.epoch, mail.peers);
-        if (!this.diagnosis) return;
-        this.diagnosedEpoch = mail.epoch;
-        this.holdUntilMs = nowMs + DIAGNOSIS_PATIENCE * snapshot.cluster.deltaMs;
-        return this.turnPage();
+        return this.diagnose(mail.epoch, nowMs);
       case 'export':
-        return this.pacer.offer('export', () => {
-          const { answer, costBytes } = lendParts(snapshot, mail.wanted);
-          const body = { nonce: mail.nonce, json: '{}', data: encode(answer) };
-          this.out.send({ type: 'Report', to: mail.to, body });
-          return costBytes;
-        });
+        return this.exportParts(mail);
       case 'envelope':
         return this.admit(mail.envelope as Received<TransferMessage>, nowMs);
     }
@@ -121,6 +115,33 @@ export class TransferActor implements Actor<TransferActorMail> {
     }
   }
 
+  private exportParts({ to, nonce, wanted }: TransferActorMail & { type: 'export' }): void {
+    const { snapshot } = this.options;
+    // A client repeats a question until the answer is in, and a slow link must not carry each.
+    if (nonce === this.exportedNonce) return;
+    this.exportedNonce = nonce;
+    if (snapshot.get(revocationKey(clientOf(to)!))) {
+      const json = JSON.stringify({ error: 'this client has been revoked' });
+      return this.out.send({ type: 'Report', to, body: { nonce, json, data: new Uint8Array() } });
+    }
+    this.pacer.offer('export', () => {
+      const { answer, costBytes } = lendParts(snapshot, wanted);
+      this.out.send({ type: 'Report', to, body: { nonce, json: '{}', data: encode(answer) } });
+      return costBytes;
+    });
+  }
+
+  /** All the peers are asked, since some of those that signed another state may be lying. */
+  private diagnose(epoch: Tag, nowMs: number): void {
+    const { snapshot } = this.options;
+    const diagnosis = epoch > this.diagnosedEpoch && Diagnosis.of(snapshot, epoch);
+    if (!diagnosis) return;
+    this.diagnosis = diagnosis;
+    this.diagnosedEpoch = epoch;
+    this.holdUntilMs = nowMs + DIAGNOSIS_PATIENCE * snapshot.cluster.deltaMs;
+    this.turnPage();
+  }
+
   /** Reports what the last page showed, or else asks about the next. */
   private turnPage(): void {
     const { diagnosis } = this;
@@ -128,10 +149,11 @@ export class TransferActor implements Actor<TransferActorMail> {
     const finding = diagnosis.finding();
     const body = finding ? undefined : diagnosis.nextPage();
     if (body) {
-      for (const peer of diagnosis.peers) {
+      const { self, verifier } = this.options;
+      for (const peer of verifier.cluster.replicaIds.filter((replica) => replica !== self)) {
         this.out.send({ type: 'Compare', to: replicaParty(peer), body });
       }
-      return this.out.setTimer('page', PAGE_PATIENCE * this.options.verifier.cluster.deltaMs);
+      return this.out.setTimer('page', PAGE_PATIENCE * verifier.cluster.deltaMs);
     }
     this.out.emit(finding ?? { type: 'diagnosis', epoch: diagnosis.epoch, keys: [], commands: [] });
     this.diagnosis = undefined;

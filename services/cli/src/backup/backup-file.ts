@@ -1,0 +1,158 @@
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { parseDocument } from '@fastbft/client';
+import { rootParts, walkParts } from '@fastbft/execution';
+import type { Part } from '@fastbft/execution';
+import { ConfigurationError, DEFAULT_DELTA_MS, Verifier, createCluster } from '@fastbft/wire';
+import { digestOf, ed25519, fromBase64, identitySchema, messageOf } from '@fastbft/wire';
+import { openStable, toBase64 } from '@fastbft/wire';
+import type { Cluster, StableCheckpoint } from '@fastbft/wire';
+import { z } from 'zod';
+
+/**
+ * file  = "fastbft backup\n", a frame with the header as JSON, then a frame for each part
+ * frame = length: u32, bytes
+ *
+ * Parts come in order of place and need no names: each one's hash is in a part before it, or in
+ * the certificate. So a file is checked as it is read, in constant memory.
+ */
+const MAGIC = Buffer.from('fastbft backup\n');
+const VERSION = 1;
+const LENGTH_BYTES = 4;
+const MAX_FRAME_BYTES = 16 * 1024 * 1024;
+const WRITE_BYTES = 1024 * 1024;
+
+const headerSchema = z.strictObject({
+  version: z.literal(VERSION),
+  identity: identitySchema,
+  certificate: z.array(z.string()),
+});
+
+export interface Backup {
+  readonly path: string;
+  /** The cluster that made it. */
+  readonly cluster: Cluster;
+  readonly stable: StableCheckpoint;
+}
+
+function frameOf(bytes: Uint8Array): Uint8Array[] {
+  const length = Buffer.allocUnsafe(LENGTH_BYTES);
+  length.writeUInt32BE(bytes.length);
+  return [length, bytes];
+}
+
+/** Writes the file and syncs it. It holds all the state, so only its owner may read it. */
+export async function writeBackup(
+  { path, cluster, stable }: Backup,
+  read: (part: Part) => Buffer,
+): Promise<void> {
+  const identity = z.object(identitySchema.shape).parse(cluster);
+  const header = { version: VERSION, identity, certificate: stable.certificate.map(toBase64) };
+  const file = await open(path, 'w', 0o600);
+  try {
+    let pieces = [MAGIC, ...frameOf(Buffer.from(JSON.stringify(header)))];
+    let bytes = 0;
+    for (const [, content] of walkParts(rootParts(stable.checkpoint), read)) {
+      pieces.push(...frameOf(content));
+      bytes += content.length;
+      if (bytes < WRITE_BYTES) continue;
+      await file.writeFile(Buffer.concat(pieces));
+      pieces = [];
+      bytes = 0;
+    }
+    await file.writeFile(Buffer.concat(pieces));
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+class FrameReader {
+  private readonly descriptor: number;
+  private readonly size: number;
+  private offset = 0;
+
+  constructor(private readonly path: string) {
+    try {
+      this.descriptor = openSync(path, 'r');
+    } catch (error) {
+      throw new ConfigurationError(`cannot read the backup: ${messageOf(error)}`);
+    }
+    const stats = fstatSync(this.descriptor);
+    this.size = stats.size;
+    if (stats.isFile() && this.size >= MAGIC.length && this.take(MAGIC.length).equals(MAGIC))
+      return;
+    this.close();
+    throw new ConfigurationError(`${path} is not a fastbft backup`);
+  }
+
+  next(): Buffer {
+    const length = this.take(LENGTH_BYTES).readUInt32BE();
+    if (length > MAX_FRAME_BYTES) throw this.fault('a length is out of bounds');
+    return this.take(length);
+  }
+
+  expectEnd(): void {
+    if (this.offset < this.size) throw this.fault('it goes on after its last part');
+  }
+
+  fault(cause: string): Error {
+    return new ConfigurationError(`${this.path} is damaged near byte ${this.offset}: ${cause}`);
+  }
+
+  close(): void {
+    closeSync(this.descriptor);
+  }
+
+  private take(length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length);
+    const read = readSync(this.descriptor, bytes, 0, length, this.offset);
+    this.offset += read;
+    if (read < length) throw this.fault('it is cut short');
+    return bytes;
+  }
+}
+
+/** Reads the header, and checks that a quorum of the cluster that it names signed the checkpoint. */
+export function openBackup(path: string): Backup {
+  const frames = new FrameReader(path);
+  try {
+    const text = frames.next().toString();
+    let json: unknown;
+    try {
+      json = JSON.parse(text);
+    } catch {
+      throw frames.fault('its header is not JSON');
+    }
+    const { identity, certificate } = parseDocument(json, headerSchema, path);
+    const cluster = createCluster(identity, DEFAULT_DELTA_MS);
+    const stable = openStable(certificate.map(fromBase64), new Verifier(cluster, ed25519));
+    if (!stable) throw frames.fault("its checkpoint's signatures do not hold");
+    return { path, cluster, stable };
+  } finally {
+    frames.close();
+  }
+}
+
+/** Yields each part once its hash is checked, and throws unless the file holds exactly those. */
+export function* partsOf({ path, stable }: Backup): Generator<[Part, Buffer]> {
+  const frames = new FrameReader(path);
+  try {
+    frames.next();
+    yield* walkParts(rootParts(stable.checkpoint), ({ hash }) => {
+      const bytes = frames.next();
+      if (digestOf(bytes) !== hash) throw frames.fault('a part does not match its hash');
+      return bytes;
+    });
+    frames.expectEnd();
+  } finally {
+    frames.close();
+  }
+}
+
+/** Checks the whole file, and returns the size of its parts. */
+export function verifyBackup(backup: Backup): number {
+  let bytes = 0;
+  for (const [, { length }] of partsOf(backup)) bytes += length;
+  return bytes;
+}

@@ -1,0 +1,86 @@
+import { copyFileSync, existsSync, renameSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { clusterOf, clusterPath, replicaDataPath, replicaKeyPath } from '@fastbft/client';
+import { writeJsonFile } from '@fastbft/client';
+import type { ClusterFile, ClusterFolder } from '@fastbft/client';
+import { formatStore, lockFolder, openStore, syncFolder } from '@fastbft/storage';
+import { ConfigurationError } from '@fastbft/wire';
+import type { Cluster } from '@fastbft/wire';
+import { verifyBackup } from './backup-file';
+import type { Backup } from './backup-file';
+import { loadBackup } from './restore-replica';
+
+export interface NewCluster {
+  readonly cluster: Cluster;
+  /** The replicas whose keys are in this folder. */
+  readonly seeded: readonly number[];
+  /** What the names of the old cluster file and data folders now have in them. */
+  readonly keptAs: string;
+}
+
+export const localReplicas = ({ dir, cluster }: ClusterFolder): number[] =>
+  cluster.replicaIds.filter((id) => existsSync(replicaKeyPath(dir, id)));
+
+async function seed(
+  data: string,
+  backup: Backup,
+  cluster: Cluster,
+  replica: number,
+): Promise<void> {
+  rmSync(data, { recursive: true, force: true });
+  await formatStore(data);
+  const store = await openStore(data, { clusterId: cluster.id, replica });
+  await loadBackup(backup, cluster, store.state).finally(() => store.close());
+}
+
+/**
+ * Makes the folder that of a new cluster, with the same keys and credentials, whose genesis is the
+ * backup. The genesis is part of the id that every signature covers, so nothing that the old
+ * cluster signed counts in the new, and its replicas can start with empty logs. The result depends
+ * only on cluster.json, the backup and the machine, so every host arrives at the same cluster.
+ */
+export async function startNewCluster(
+  folder: ClusterFolder,
+  backup: Backup,
+  machine: ClusterFile['machine'],
+): Promise<NewCluster> {
+  const { dir } = folder;
+  const { stateHash } = backup.stable.checkpoint;
+  // A second restore from one backup must not bring back the id that the first one made.
+  const epoch = Math.max(backup.stable.checkpoint.epoch, folder.cluster.genesisEpoch + 1);
+  const file = { ...folder.file, machine, genesis: { epoch, stateHash } };
+  const cluster = clusterOf(file);
+  const keptAs = `before-${epoch}`;
+  const keptFile = join(dir, `cluster.${keptAs}.json`);
+  const seeded = localReplicas(folder);
+  const folders = seeded.map((id) => replicaDataPath(dir, id));
+  const used = [keptFile, ...folders.map((data) => `${data}.${keptAs}`)].find(existsSync);
+  if (used) {
+    throw new ConfigurationError(
+      `${used} shows that a cluster was started here from this checkpoint: take a fresh backup`,
+    );
+  }
+  verifyBackup(backup);
+
+  const unlocks = [];
+  try {
+    for (const data of folders.filter(existsSync)) unlocks.push(await lockFolder(data));
+    for (const [at, id] of seeded.entries()) await seed(`${folders[at]}.new`, backup, cluster, id);
+    const draft = `${clusterPath(dir)}.new`;
+    rmSync(draft, { force: true });
+    writeJsonFile(draft, file);
+
+    // Up to here nothing has changed, and from here on there are only names to change.
+    copyFileSync(clusterPath(dir), keptFile);
+    for (const data of folders) {
+      if (existsSync(data)) renameSync(data, `${data}.${keptAs}`);
+      renameSync(`${data}.new`, data);
+      syncFolder(dirname(data));
+    }
+    renameSync(draft, clusterPath(dir));
+    syncFolder(dir);
+  } finally {
+    for (const unlock of unlocks) await unlock();
+  }
+  return { cluster, seeded, keptAs };
+}

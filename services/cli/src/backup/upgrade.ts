@@ -1,0 +1,61 @@
+import { existsSync } from 'node:fs';
+import { relative, resolve } from 'node:path';
+import { replicaDataPath } from '@fastbft/client';
+import type { ClusterFolder } from '@fastbft/client';
+import { readRecords } from '@fastbft/consensus';
+import { readBaseline } from '@fastbft/execution';
+import { loadMachine } from '@fastbft/machine';
+import { openStore } from '@fastbft/storage';
+import type { DiskStore } from '@fastbft/storage';
+import { ConfigurationError, Verifier, commandOf, ed25519, tagOf } from '@fastbft/wire';
+import type { Backup } from './backup-file';
+import { localReplicas, startNewCluster } from './new-cluster';
+import type { NewCluster } from './new-cluster';
+
+/** Whether the store shows a write that may have been acknowledged and is not in the backup. */
+function hasLaterWrites({ log, state }: DiskStore, { cluster, stable }: Backup): boolean {
+  const held = readBaseline(state, cluster);
+  const { epoch, stateHash } = stable.checkpoint;
+  if (held.epoch > epoch && held.stateHash !== stateHash) return true;
+  const verifier = new Verifier(cluster, ed25519);
+  return readRecords(log).some((record) => {
+    if (record.kind !== 'request' || tagOf(record.id) <= Math.max(epoch, held.epoch)) return false;
+    const request = verifier.openNested(record.envelope, 'Request');
+    return request && commandOf(record.id, request.body)?.writes.length !== 0;
+  });
+}
+
+/**
+ * Moves a stopped cluster to another machine. Replicas must all change at one point in the order
+ * of commands, and the backup is that point.
+ */
+export async function upgradeMachine(
+  folder: ClusterFolder,
+  backup: Backup,
+  machineFile: string,
+): Promise<NewCluster> {
+  const { dir, cluster } = folder;
+  const { name, version } = await loadMachine(resolve(machineFile));
+  if (name === cluster.machine.name && version === cluster.machine.version) {
+    throw new ConfigurationError(
+      `the cluster already runs ${JSON.stringify(name)} version ${version}: raise the version in ${machineFile}`,
+    );
+  }
+  if (backup.cluster.id !== cluster.id) {
+    throw new ConfigurationError(`${backup.path} is a backup of another cluster: take a fresh one`);
+  }
+  for (const replica of localReplicas(folder)) {
+    const data = replicaDataPath(dir, replica);
+    if (!existsSync(data)) continue;
+    const store = await openStore(data, { clusterId: cluster.id, replica });
+    try {
+      if (!hasLaterWrites(store, backup)) continue;
+    } finally {
+      await store.close();
+    }
+    throw new ConfigurationError(
+      `replica ${replica} has writes that came after ${backup.path}: stop the clients, start the replicas, and take a fresh backup`,
+    );
+  }
+  return startNewCluster(folder, backup, { name, version, file: relative(dir, machineFile) });
+}

@@ -1,0 +1,42 @@
+import { statSync } from 'node:fs';
+import type { Checkpoint } from '@fastbft/wire';
+import type { Command } from 'commander';
+import type { BackupOptions } from '../backup/take-backup';
+import { integer, withCluster, withExamples } from '../options';
+import type { JsonOptions } from '../options';
+import { printResult, printable } from '../output';
+
+interface Options extends BackupOptions, JsonOptions {
+  readonly check?: boolean;
+}
+
+async function check(file: string): Promise<Checkpoint> {
+  const { openBackup, verifyBackup } = await import('../backup/backup-file');
+  const backup = openBackup(file);
+  verifyBackup(backup);
+  return backup.stable.checkpoint;
+}
+
+async function backup(file: string, options: Options): Promise<void> {
+  const { takeBackup } = await import('../backup/take-backup');
+  const { epoch, stateHash } = await (options.check ? check(file) : takeBackup(file, options));
+  const bytes = statSync(file).size;
+  const text = `${file} holds checkpoint ${epoch}, verified: ${bytes} bytes, state ${stateHash}`;
+  printResult(options, { file, epoch, stateHash, bytes }, printable(text));
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('backup')
+    .description('save a fresh, verified checkpoint of a running cluster in one file')
+    .argument('<file>', 'the file to make')
+    .option('--last-stable', 'take the last checkpoint, from a cluster that cannot make another')
+    .option('--check', 'only verify a file that exists, with no cluster')
+    .option('--credential <name>', "an admin's name, or the path of its credential")
+    .option('--timeout-ms <ms>', 'how long to wait without progress', integer(1), 60_000);
+  withExamples(
+    withCluster(command),
+    'fastbft backup monday.backup',
+    'fastbft backup --check monday.backup',
+  ).action(backup);
+}

@@ -1,0 +1,72 @@
+import { ConfigurationError } from '@fastbft/wire';
+import type { Command } from 'commander';
+import { printNewCluster } from '../backup/report';
+import { integer, withCluster, withExamples } from '../options';
+import type { ClusterOptions } from '../options';
+import { printNote, printResult } from '../output';
+
+interface Options extends ClusterOptions {
+  readonly id?: number;
+  readonly newCluster?: boolean;
+}
+
+async function restoreOne(id: number, file: string | undefined, options: Options): Promise<void> {
+  const { readCluster } = await import('@fastbft/client');
+  const { openBackup } = await import('../backup/backup-file');
+  const { restoreReplica } = await import('../backup/restore-replica');
+  const folder = readCluster(options.dir);
+  const backup = file === undefined ? undefined : openBackup(file);
+  await restoreReplica(folder, id, backup);
+  const epoch = backup?.stable.checkpoint.epoch ?? null;
+  const done = backup ? `now holds checkpoint ${epoch}` : 'is marked as restored';
+  const lines = [
+    `Replica ${id} ${done}. Start it: it catches up, and votes again once that is safe.`,
+    `At most ${folder.cluster.f} may be down or rejoining at once. If more are, use --new-cluster.`,
+  ];
+  printResult(options, { id, epoch }, lines.join('\n'));
+}
+
+async function restoreAll(file: string, options: Options): Promise<void> {
+  const { readCluster } = await import('@fastbft/client');
+  const { openBackup } = await import('../backup/backup-file');
+  const { startNewCluster } = await import('../backup/new-cluster');
+  const folder = readCluster(options.dir);
+  const backup = openBackup(file);
+  const [theirs, ours] = [backup, folder].map(
+    ({ cluster: { machine } }) => `${JSON.stringify(machine.name)} version ${machine.version}`,
+  );
+  if (theirs !== ours) {
+    throw new ConfigurationError(
+      `${file} holds the state of the machine ${theirs}, and cluster.json names ${ours}: name the backup's machine there, and upgrade afterwards`,
+    );
+  }
+  const made = await startNewCluster(folder, backup, folder.file.machine);
+  if (backup.cluster.replicas.join() !== folder.cluster.replicas.join()) {
+    printNote(
+      `Other keys than this cluster's signed the backup. Check that its state, ${made.cluster.genesis!.stateHash}, is the one that "fastbft backup" printed.`,
+    );
+  }
+  printNewCluster(options, made);
+}
+
+function restore(file: string | undefined, options: Options): Promise<void> {
+  const { id, newCluster } = options;
+  if (id !== undefined && !newCluster) return restoreOne(id, file, options);
+  if (id === undefined && newCluster && file !== undefined) return restoreAll(file, options);
+  throw new ConfigurationError('give either --id N, or a backup file and --new-cluster');
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('restore')
+    .description('seed one stopped replica, or a new cluster, from a backup')
+    .argument('[file]', 'the backup; without it, --id marks a data folder that was copied back')
+    .option('--id <n>', 'restore this replica, while the others go on', integer(0))
+    .option('--new-cluster', 'start all replicas anew from the backup, with the same keys');
+  withExamples(
+    withCluster(command),
+    'fastbft restore monday.backup --id 3',
+    'fastbft restore monday.backup --new-cluster',
+    'fastbft restore --id 3',
+  ).action(restore);
+}
