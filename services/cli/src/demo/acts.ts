@@ -1,29 +1,15 @@
-import { randomBytes } from 'node:crypto';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { connect, createCredential, readAuthority } from '@fastbft/client';
 import type { Client } from '@fastbft/client';
-import { kv } from '@fastbft/machine';
-import { redactUrl } from '@fastbft/nats';
-import type { ShapeOptions } from './cluster-shape';
-import { initCluster } from './init';
-import { LocalCluster } from './local-cluster';
-import type { JsonOptions } from './options';
-import { printLine, printNote } from './output';
-import { untilStopped } from './signals';
-import { agreedCheckpoint, askStatus } from './survey';
+import type { kv } from '@fastbft/machine';
+import type { LocalCluster } from '../local-cluster';
+import { agreedCheckpoint, askStatus } from '../survey';
 
-export interface DemoOptions extends JsonOptions, ShapeOptions {
-  readonly natsUrl?: string;
-  readonly actorsOverNats?: boolean;
-}
+export type KvClient = Client<typeof kv>;
 
-type KvClient = Client<typeof kv>;
-
-interface Stage {
+export interface Stage {
   readonly cluster: LocalCluster;
   readonly clients: readonly [KvClient, ...KvClient[]];
+  /** Moves these replicas behind a link with jitter. Returns false if the broker is out of reach of one. */
+  readonly addJitter: (ids: readonly number[], jitterMs: number) => Promise<boolean>;
   readonly say: (line: string) => void;
 }
 
@@ -32,10 +18,10 @@ interface Commits {
   readonly recovered: number;
 }
 
-const WRITERS = ['ann', 'bob', 'cai', 'dee'];
 const VALUE = 'x'.repeat(100);
 const IN_FLIGHT = 256;
 const ACT_MS = 2000;
+const JITTER_MS = 4;
 const LONGEST_CONTEST_MS = 10_000;
 
 const figure = (value: number, digits = 0): string =>
@@ -78,7 +64,7 @@ async function countCommits({ cluster, clients }: Stage): Promise<() => Promise<
   };
 }
 
-async function writeWithoutConflicts(stage: Stage): Promise<object> {
+export async function writeWithoutConflicts(stage: Stage): Promise<object> {
   const { clients, say } = stage;
   say('\n1. Writes to different keys. Every message is signed, and every vote synced to disk.');
   const put = (key: string): Promise<unknown> =>
@@ -95,16 +81,22 @@ async function writeWithoutConflicts(stage: Stage): Promise<object> {
   return { many, lone, commits };
 }
 
-async function contendForOneKey(stage: Stage): Promise<object> {
-  const { clients, say } = stage;
+export async function contendForOneKey(stage: Stage): Promise<object> {
+  const { cluster, clients, addJitter, say } = stage;
   say(`\n2. ${clients.length} clients append to one key at once.`);
+  // One broker gives all replicas one order, and then even conflicting writes need no recovery.
+  const far = cluster.ids.slice(-(cluster.folder.cluster.f + 1));
+  if (await addJitter(far, JITTER_MS)) {
+    say(
+      `   replicas ${far.join(', ')} get a link with ${JITTER_MS} ms of jitter, so they hear other orders`,
+    );
+  }
   const counted = await countCommits(stage);
   const sent: string[] = [];
   let commits: Commits;
   const endMs = performance.now() + LONGEST_CONTEST_MS;
-  // Recovery is needed only when replicas hear the writes in different orders, which is chance.
   do {
-    await drive(clients.length, ACT_MS / 2, (_, loop) => {
+    await drive(clients.length, ACT_MS, (_, loop) => {
       const value = `${sent.length} `;
       sent.push(value);
       return clients[loop]!.submit({ op: 'append', key: 'contested', value });
@@ -122,11 +114,11 @@ async function contendForOneKey(stage: Stage): Promise<object> {
   return { appends: sent.length, commits };
 }
 
-async function killUnderLoad({ cluster, clients, say }: Stage): Promise<object> {
+export async function killUnderLoad({ cluster, clients, say }: Stage): Promise<object> {
   const victim = cluster.ids.at(-1)!;
   say(`\n3. Replica ${victim} is killed with SIGKILL while writes go on.`);
   const key = (index: number): string => `crash/${index}`;
-  let [acknowledged, before] = [0, 0];
+  let [started, acknowledged, before] = [0, 0, 0];
   let killed: Promise<void> | undefined;
   const killAtMs = performance.now() + ACT_MS / 4;
   async function put(): Promise<void> {
@@ -137,7 +129,6 @@ async function killUnderLoad({ cluster, clients, say }: Stage): Promise<object> 
     before = acknowledged;
     killed = cluster.kill(victim);
   }
-  let started = 0;
   await drive(16, ACT_MS / 2, put);
   await killed;
   await drive(16, ACT_MS / 2, put);
@@ -161,59 +152,10 @@ async function killUnderLoad({ cluster, clients, say }: Stage): Promise<object> 
   return { replica: victim, before, after };
 }
 
-async function compareStates({ cluster, clients, say }: Stage): Promise<object> {
+export async function compareStates({ cluster, clients, say }: Stage): Promise<object> {
   say('\n4. Each replica signs a checkpoint with the hash of its whole state.');
   const checkpoint = await agreedCheckpoint(clients[0], cluster.folder.cluster, cluster.ids);
   const { epoch, stateHash } = checkpoint;
   say(`   all ${cluster.ids.length} replicas agree: checkpoint ${epoch}, state ${stateHash}`);
   return checkpoint;
-}
-
-async function perform(cluster: LocalCluster, clients: KvClient[], json: boolean): Promise<void> {
-  const say = json ? printNote : printLine;
-  const { n, f, protocol } = cluster.folder.cluster;
-  await cluster.start();
-  const { dir, natsUrl } = cluster;
-  say(`Started ${n} replica processes on NATS at ${redactUrl(natsUrl)}.`);
-  say(`Under ${protocol}, ${f} of them may crash or lie.`);
-  const { signer } = readAuthority(cluster.folder);
-  for (const name of WRITERS) {
-    const credential = createCredential(name, 'admin', signer);
-    clients.push(await connect({ dir, natsUrl, credential, machine: kv }));
-  }
-  const stage: Stage = { cluster, clients: clients as [KvClient], say };
-  const result = {
-    replicas: n,
-    protocol,
-    conflictFree: await writeWithoutConflicts(stage),
-    conflicting: await contendForOneKey(stage),
-    killed: await killUnderLoad(stage),
-    checkpoint: await compareStates(stage),
-  };
-  if (json) printLine(JSON.stringify(result));
-  else say('\nDone. "fastbft dev" starts a cluster that you can keep.');
-}
-
-export async function demo(options: DemoOptions): Promise<void> {
-  const stopped = untilStopped();
-  const dir = mkdtempSync(join(tmpdir(), 'fastbft-demo-'));
-  const clients: KvClient[] = [];
-  let cluster: LocalCluster | undefined;
-  try {
-    // A name of its own, in case the broker is shared.
-    const name = `demo-${randomBytes(4).toString('hex')}`;
-    await initCluster({ ...options, dir, name, natsUrl: undefined });
-    cluster = new LocalCluster({
-      dir,
-      natsUrl: options.natsUrl,
-      replicaArguments: () => (options.actorsOverNats ? ['--actors-over-nats'] : []),
-      onFetch: (what) => printNote(`Fetching ${what}, once.`),
-    });
-    const signal = await Promise.race([stopped, perform(cluster, clients, options.json ?? false)]);
-    if (signal) process.exitCode = 128 + constants.signals[signal];
-  } finally {
-    await Promise.all(clients.map((client) => client.close({ drain: false })));
-    await cluster?.stop();
-    rmSync(dir, { recursive: true, force: true });
-  }
 }
