@@ -1,4 +1,11 @@
-import { ALL_REPLICAS, asReplicaId, asView, clientParty, replicaParty } from '@fastbft/wire';
+import {
+  ALL_REPLICAS,
+  asReplicaId,
+  asView,
+  clientOf,
+  clientParty,
+  replicaParty,
+} from '@fastbft/wire';
 import type { Body, Cluster, Draft, Id, MessageType } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
 import { unfinishedWork } from './checkers/liveness';
@@ -120,9 +127,14 @@ export class Simulation {
   /** What has been sent so far, whether or not it arrived. A resent message is there again. */
   sent<Type extends MessageType>(pattern: Pattern<Type> = {}): Message<Type>[] {
     const { network } = this.world;
-    const found = network.messages.filter((message) =>
-      network.receiversOf(message.addressee).some(({ who }) => matches(pattern, message, who)),
-    );
+    const found = network.messages.filter((message) => {
+      // The client of a handmade request is not on the network, and is answered all the same.
+      const client = clientOf(message.addressee);
+      if (client !== undefined) return matches(pattern, message, client);
+      return network
+        .receiversOf(message.addressee)
+        .some(({ who }) => matches(pattern, message, who));
+    });
     return found as Message<Type>[];
   }
 
