@@ -86,7 +86,9 @@ export async function initMesh(options: InitOptions & MeshOptions): Promise<Clus
     if (authority) writeSecret(tlsAuthorityPath(dir), authority.privateKey);
     writeSecret(observerPath, `${nkeySeedOf(observer)}\n`);
     replaceFile(caPath, ca);
-    for (const [id, keys] of ownKeys.entries()) await writeSiteKeys(bundlePath(dir, id), keys);
+    for (const [id, keys] of ownKeys.entries()) {
+      await writeSiteKeys(bundlePath(dir, id), { ...keys, tlsKey: authority && keys.tlsKey });
+    }
   });
   admitClient(folder, readCredential(folder, DEFAULT_CLIENT));
   await writeBundles(folder);

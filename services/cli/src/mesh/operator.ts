@@ -45,7 +45,8 @@ const brokerKeyPath = (dir: string): string => join(dir, 'broker', 'key.pem');
 export interface SiteKeys {
   readonly operator: Operator;
   readonly key: KeyFile;
-  readonly tlsKey: string;
+  /** A site that uses another's broker needs none. */
+  readonly tlsKey?: string;
 }
 
 export function generateSiteKeys(id: number): SiteKeys {
@@ -68,7 +69,7 @@ export async function writeSiteKeys(dir: string, keys: SiteKeys): Promise<void> 
   const { id } = keys.operator;
   refuseToOverwrite([dirname(replicaKeyPath(dir, id)), brokerKeyPath(dir), operatorPath(dir, id)]);
   await initReplica(dir, id, keys.key);
-  writeSecret(brokerKeyPath(dir), keys.tlsKey);
+  if (keys.tlsKey) writeSecret(brokerKeyPath(dir), keys.tlsKey);
   writeJsonFile(operatorPath(dir, id), keys.operator);
 }
 

@@ -31,9 +31,6 @@ const protocol = (name: string, party: Party): Permissions => ({
   subscribe: inboxSubjects({ name }, party),
 });
 
-const probes = (name: string, party: Party): Permissions =>
-  bothWays(`${root(name)}.probe.${party}.>`);
-
 const jobs = (name: string, party: Party): Permissions =>
   bothWays(`${root(name)}.machine.${party}.>`);
 
@@ -45,7 +42,6 @@ const answering = (subject: string): Permissions => ({
 export const replicaPermissions = (name: string, party: Party): Permissions =>
   join(
     protocol(name, party),
-    probes(name, party),
     jobs(name, party),
     bothWays(`${root(name)}.actor.${party}.>`),
     answering(serviceSubject(name, 'replica', party)),
@@ -53,7 +49,7 @@ export const replicaPermissions = (name: string, party: Party): Permissions =>
   );
 
 export const workerPermissions = (name: string, party: Party): Permissions =>
-  join(probes(name, party), jobs(name, party), answering(serviceSubject(name, 'worker', party)));
+  join(jobs(name, party), answering(serviceSubject(name, 'worker', party)));
 
 /** Reads everything and asks the services, and can send no protocol message. */
 export const observerPermissions = (name: string): Permissions => ({
@@ -65,7 +61,6 @@ export const observerPermissions = (name: string): Permissions => ({
 export const clientPermissions = (name: string, party: Party, role: Role): Permissions =>
   join(
     protocol(name, party),
-    probes(name, party),
     answering(serviceSubject(name, 'gateway', party)),
     ...(role === 'admin' ? [observerPermissions(name)] : []),
   );
