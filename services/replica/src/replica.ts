@@ -1,11 +1,14 @@
 import { join } from 'node:path';
 import {
   brokerAccess,
+  deriveWorkerGroup,
   loadClusterMachine,
   readCluster,
   readReplicaKey,
   replicaDataPath,
 } from '@fastbft/client';
+import type { ClusterFolder } from '@fastbft/client';
+import { RemoteMachine } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';
 import { openStore } from '@fastbft/storage';
@@ -21,6 +24,8 @@ export interface ReplicaOptions {
   readonly natsUrl?: string;
   /** The path of the machine's file, in place of the one in the cluster file. */
   readonly machine?: string;
+  /** Leaves the machine to workers on NATS, and loads no machine file. */
+  readonly workers?: boolean;
   /** Sends the mail between this node's actors through the broker too. */
   readonly actorsOverNats?: boolean;
   /** Serves /metrics, /healthz and /readyz on this port. */
@@ -38,6 +43,20 @@ export interface RunningReplica {
 
 const RETURN_TO_OWN_BROKER_MS = 10_000;
 
+function remoteMachine(
+  folder: ClusterFolder,
+  bus: NatsBus,
+  options: ReplicaOptions,
+): RemoteMachine {
+  return new RemoteMachine({
+    connection: bus.connection,
+    group: deriveWorkerGroup(folder, options.id),
+    machine: folder.cluster.machine,
+    epoch: folder.cluster.epoch,
+    onTrouble: (message) => options.logger.warn(message),
+  });
+}
+
 /** Wires one replica to its disk and its broker, and resolves once it is taking messages. */
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
   const { id, natsUrl, logger } = options;
@@ -46,7 +65,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   const self = asReplicaId(id);
   const { signer, seed } = readReplicaKey(folder, id);
   const access = brokerAccess(folder, fromBase64(seed), { natsUrl, replica: id });
-  const machine = await loadClusterMachine(folder, options.machine);
+  const local = options.workers ? undefined : await loadClusterMachine(folder, options.machine);
   const dataFolder = replicaDataPath(folder.dir, id);
   const eventLog = new EventLog(logger);
 
@@ -82,6 +101,8 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     const actorBus = options.actorsOverNats
       ? await openBus('actors', { echo: true, maxMessageBytes: cluster.maxEnvelopeBytes })
       : undefined;
+    const machine = local ?? remoteMachine(folder, bus, options);
+    if (machine instanceof RemoteMachine) closers.push(() => machine.close());
 
     let onFailure!: (error: Error) => void;
     const failed = new Promise<Error>((resolve) => (onFailure = resolve));

@@ -7,6 +7,7 @@ import { untilStopped } from '../signals';
 interface Options extends ClusterOptions, LogOptions {
   readonly id: number;
   readonly machine?: string;
+  readonly workers?: boolean;
   readonly actorsOverNats?: boolean;
   readonly metricsPort?: number;
   readonly metricsHost: string;
@@ -33,6 +34,7 @@ export function register(program: Command): void {
     .description('run one replica, until Ctrl-C or SIGTERM')
     .requiredOption('--id <n>', 'which replica, from 0', integer(0))
     .option('--machine <file>', 'where the machine is on this host, if not where init found it')
+    .option('--workers', 'leave the machine to workers on NATS: see "fastbft machine"')
     .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz on this port', port)
     .option('--metrics-host <address>', 'the address that they listen on', '127.0.0.1')
     .option(
