@@ -1,6 +1,5 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { format, resolveConfig } from 'prettier';
 import { drawChart } from './chart';
 import { markdownTable, readerOf } from './results';
 import type { Results } from './results';
@@ -46,10 +45,11 @@ export function replaceSection(page: string, name: string, content: string): str
   return `${page.slice(0, start)}${opening}\n\n${content}\n\n${page.slice(end)}`;
 }
 
-export const aligned = (markdown: string): Promise<string> =>
-  format(markdown, { parser: 'markdown' });
+export const aligned = async (markdown: string): Promise<string> =>
+  (await import('prettier')).format(markdown, { parser: 'markdown' });
 
 async function writeFormatted(filepath: string, text: string): Promise<void> {
+  const { format, resolveConfig } = await import('prettier');
   writeFileSync(filepath, await format(text, { ...(await resolveConfig(filepath)), filepath }));
 }
 

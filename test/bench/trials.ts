@@ -39,7 +39,8 @@ export const VARIANTS = {
 } as const satisfies Record<string, TestbedSettings>;
 
 const LOOPBACK = { warmupSeconds: 0.5, seconds: 3 };
-const WRITES: Load = { ...LOOPBACK, warmupSeconds: 1, inFlight: 256 };
+/** Long enough to pay for a checkpoint. */
+const WRITES: Load = { warmupSeconds: 1, seconds: 5, inFlight: 256 };
 const FOUR_BY_64: Load = { ...LOOPBACK, clients: 4, inFlight: 64 };
 const YCSB: Load = { ...FOUR_BY_64, workload: 'a', distribution: 'zipfian' };
 const HOT: Load = { ...FOUR_BY_64, conflict: 100 };
@@ -95,6 +96,6 @@ export const STAGES: readonly Stage[] = [
   ...SIZES.map((replicas) => ({
     cluster: { replicas },
     preload: false,
-    trials: [trial(`size/${replicas}`, { ...WRITES, warmupSeconds: 2 })],
+    trials: [trial(`size/${replicas}`, { ...WRITES, warmupSeconds: 2, seconds: 3 })],
   })),
 ];

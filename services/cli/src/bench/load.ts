@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import { messageOf } from '@fastbft/wire';
 import { Latencies } from './latency';
 import type { Percentiles } from './latency';
