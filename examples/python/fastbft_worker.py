@@ -76,13 +76,14 @@ def answer_job(machine, apply, job):
     head = {"version": VERSION, "id": job["id"]}
     if job["version"] != VERSION or job["machine"] != machine:
         return {**head, "refusal": f"it runs {machine} over protocol {VERSION}"}
-    outcomes, size = [], 0
+    outcomes, size, start = [], 0, time.monotonic()
     for call in job["calls"]:
         outcomes.append(answer_call(apply, call))
         size += len(cbor2.dumps(outcomes[-1]))
         if size >= FULL_ANSWER_BYTES:
             break
-    return {**head, "outcomes": outcomes}
+    busy = min(2**32 - 1, round(1e6 * (time.monotonic() - start)))
+    return {**head, "outcomes": outcomes, "busyMicroseconds": busy}
 
 
 class Nats:

@@ -1,4 +1,4 @@
-import { encodeValue, sameBytes } from '@fastbft/wire';
+import { LIMITS, encodeValue, sameBytes } from '@fastbft/wire';
 import type { Value } from '@fastbft/wire';
 import { z } from 'zod';
 import { defineMachine } from './machine';
@@ -16,11 +16,16 @@ const steps = [
   z.strictObject({ op: z.literal('cas'), key, expect: value, value }),
 ] as const;
 const stepSchema = z.discriminatedUnion('op', steps);
+/** Each step may read a large value, so their number is limited as that of keys is. */
+const MAX_TXN_STEPS = LIMITS.keysPerOperation;
 const txnSchema = z.strictObject({
   op: z.literal('txn'),
-  if: z.array(z.strictObject({ key, expect: value })).default([]),
-  then: z.array(stepSchema).default([]),
-  else: z.array(stepSchema).default([]),
+  if: z
+    .array(z.strictObject({ key, expect: value }))
+    .max(MAX_TXN_STEPS)
+    .default([]),
+  then: z.array(stepSchema).max(MAX_TXN_STEPS).default([]),
+  else: z.array(stepSchema).max(MAX_TXN_STEPS).default([]),
 });
 
 type Step = z.output<typeof stepSchema>;
@@ -60,13 +65,7 @@ const stepHandlers = {
   },
 };
 
-/** Each step may read a large value, so their number is limited as that of keys is. */
-const MAX_TXN_STEPS = 512;
-
 function txn(operation: Txn, state: State<Value>): { succeeded: boolean; results: Value[] } {
-  if (Math.max(operation.if.length, operation.then.length, operation.else.length) > MAX_TXN_STEPS) {
-    throw new Error(`each list of a txn may have at most ${MAX_TXN_STEPS} items`);
-  }
   const succeeded = operation.if.every(({ key, expect }) => holds(state, key, expect));
   const results = (succeeded ? operation.then : operation.else).map((step) =>
     stepHandlers[step.op](step as never, state),

@@ -103,7 +103,8 @@ const definitionSchema = z.strictObject({
 
 /** The first fault that a schema found, in one line. */
 export function describeFault({ issues }: z.ZodError): string {
-  const { path, message } = issues[0]!;
+  // A misspelt name explains the one that then seems to be missing.
+  const { path, message } = issues.find(({ code }) => code === 'unrecognized_keys') ?? issues[0]!;
   return path.length > 0 ? `${path.map(String).join('.')}: ${message}` : message;
 }
 

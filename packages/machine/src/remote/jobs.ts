@@ -30,7 +30,6 @@ interface Waiting {
 
 interface Attempt {
   readonly sentAtMs: number;
-  readonly callsInFlight: number;
   piecesSent: number;
 }
 
@@ -69,7 +68,6 @@ export class JobQueue {
   /** Bounded by the operations of the commands that the executor has started. */
   private waiting: Waiting[] = [];
   private bytesInFlight = 0;
-  private callsInFlight = 0;
   private dispatching: NodeJS.Immediate | undefined;
   private isClosed = false;
 
@@ -142,7 +140,6 @@ export class JobQueue {
     const flight: Flight = { id, calls, message, attempts: new Map(), sends: 0 };
     this.flights.set(id, flight);
     this.bytesInFlight += message.length;
-    this.callsInFlight += calls.length;
     this.counters.jobs++;
     this.attempt(flight);
   }
@@ -150,11 +147,7 @@ export class JobQueue {
   private attempt(flight: Flight): void {
     if (flight.sends++ > 0) this.counters.resends++;
     const subject = this.answerSubject(flight.id, flight.sends);
-    flight.attempts.set(subject, {
-      sentAtMs: performance.now(),
-      callsInFlight: this.callsInFlight,
-      piecesSent: 1,
-    });
+    flight.attempts.set(subject, { sentAtMs: performance.now(), piecesSent: 1 });
     flight.attempts.delete(this.answerSubject(flight.id, flight.sends - ATTEMPTS_KEPT));
     send(this.options.connection, `${this.root}.jobs`, pieceOf(flight.message, 0), subject);
     this.awaitAnswer(flight);
@@ -215,10 +208,10 @@ export class JobQueue {
     clearTimeout(flight.timer);
     this.flights.delete(flight.id);
     this.bytesInFlight -= flight.message.length;
-    this.callsInFlight -= flight.calls.length;
     this.counters.calls += answer.outcomes.length;
     const attempt = flight.attempts.get(subject);
-    if (attempt) this.pace.observe(performance.now() - attempt.sentAtMs, attempt.callsInFlight);
+    if (attempt) this.pace.observeRoundTrip(performance.now() - attempt.sentAtMs);
+    this.pace.observeWork((answer.busyMicroseconds ?? 0) / 1000, answer.outcomes.length);
     answer.outcomes.forEach((outcome, index) => flight.calls[index]!.resolve(outcome));
     this.waiting.unshift(...flight.calls.slice(answer.outcomes.length));
     this.dispatchSoon();

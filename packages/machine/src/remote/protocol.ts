@@ -1,6 +1,6 @@
 // The protocol between a replica and its workers. `docs/workers.md` is its specification.
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { bytesSchema, decode, encode, subjectRoot } from '@fastbft/wire';
+import { bytesSchema, countSchema, decode, encode, subjectRoot } from '@fastbft/wire';
 import { z } from 'zod';
 
 export const WORKER_PROTOCOL_VERSION = 1;
@@ -48,8 +48,13 @@ const callAnswerSchema = z.union([
 ]);
 const answerHead = { version: z.literal(WORKER_PROTOCOL_VERSION), id: z.string() };
 const answerSchema = z.union([
-  /** For the job's first calls, in order. Any that are left out are sent again. */
-  z.strictObject({ ...answerHead, outcomes: z.array(callAnswerSchema).min(1) }),
+  z.strictObject({
+    ...answerHead,
+    /** For the job's first calls, in order. Any that are left out are sent again. */
+    outcomes: z.array(callAnswerSchema).min(1),
+    /** How long they took, from which the replica sizes later jobs. */
+    busyMicroseconds: countSchema.optional(),
+  }),
   /** The worker cannot run this job at all. That never becomes a result. */
   z.strictObject({ ...answerHead, refusal: z.string() }),
 ]);

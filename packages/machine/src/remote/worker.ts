@@ -62,13 +62,15 @@ function answerJob(machine: AnyMachine, { id, machine: wanted, calls }: Job): An
     const refusal = `it runs "${machine.name}" version ${machine.version}, and the cluster runs "${wanted.name}" version ${wanted.version}`;
     return { version, id, refusal };
   }
+  const startMs = performance.now();
   const outcomes: CallAnswer[] = [];
   for (let size = 0; outcomes.length < calls.length && size < FULL_ANSWER_BYTES;) {
     const outcome = answerCall(machine, calls[outcomes.length]!);
     outcomes.push(outcome);
     size += sizeOf(outcome);
   }
-  return { version, id, outcomes };
+  const busyMicroseconds = Math.min(2 ** 32 - 1, Math.round(1000 * (performance.now() - startMs)));
+  return { version, id, outcomes, busyMicroseconds };
 }
 
 /** Applies operations for one replica. It keeps no state, so it may be killed at any moment. */

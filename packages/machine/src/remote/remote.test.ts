@@ -1,0 +1,244 @@
+import { startNatsServer } from '@fastbft/nats';
+import type { NatsServer } from '@fastbft/nats';
+import { encode, encodeValue, sha256 } from '@fastbft/wire';
+import type { Command } from '@fastbft/wire';
+import fc from 'fast-check';
+import { connect } from 'nats';
+import type { Msg, NatsConnection } from 'nats';
+import { runCommand } from '../command';
+import { SETTINGS, World, commandWith } from '../commands.fixture';
+import { kv } from '../kv';
+import type { AnyMachine } from '../machine';
+import { decodeOutcomes } from '../outcome';
+import { prepare, prepareRevocation } from '../prepare';
+import { MISDEEDS, unruly } from '../unruly.fixture';
+import { Pieces, pieceOf } from './pieces';
+import { openMessage, sealMessage, workerSecretOf } from './protocol';
+import type { Answer, Job } from './protocol';
+import { RemoteMachine } from './remote-machine';
+import { Worker } from './worker';
+
+const group = { cluster: 'test', replica: 2, secret: workerSecretOf(sha256('replica 2')) };
+const otherSecret = workerSecretOf(sha256('replica 3'));
+const ROOT = 'fastbft.test.machine.r2';
+
+let server: NatsServer;
+let closers: (() => unknown)[] = [];
+let troubles: string[];
+beforeAll(async () => void (server = await startNatsServer()));
+afterAll(() => server.stop());
+beforeEach(() => void (troubles = []));
+afterEach(async () => {
+  for (const close of closers.reverse()) await close();
+  closers = [];
+});
+
+const onTrouble = (message: string) => void troubles.push(message);
+async function until(condition: () => unknown) {
+  while (!condition()) await new Promise((resolve) => setTimeout(resolve, 5));
+}
+const untilTrouble = (part: string) => until(() => troubles.some((each) => each.includes(part)));
+
+async function connected<Made>(make: (connection: NatsConnection) => Made): Promise<Made> {
+  const connection = await connect({ servers: server.url });
+  closers.push(() => connection.close());
+  const made = make(connection);
+  await connection.flush();
+  return made;
+}
+const startWorker = (machine: AnyMachine = kv, secret = group.secret) =>
+  connected(
+    (connection) => new Worker({ connection, group: { ...group, secret }, machine, onTrouble }),
+  );
+const startReplica = (machine: AnyMachine = kv) =>
+  connected((connection) => {
+    const remote = new RemoteMachine({ connection, group, machine, epoch: SETTINGS, onTrouble });
+    closers.push(() => remote.close());
+    return remote;
+  });
+
+/** A worker that the test writes itself. */
+const startScripted = (onJob: (job: Job, message: Msg) => void) =>
+  connected((connection) =>
+    connection.subscribe(`${ROOT}.jobs`, {
+      queue: 'workers',
+      callback: (_, message) =>
+        onJob(openMessage(group.secret, 'job', message.data.subarray(1)) as Job, message),
+    }),
+  );
+const respond = (message: Msg, answer: object, secret = group.secret) =>
+  message.respond(pieceOf(sealMessage(secret, 'answer', { version: 1, ...answer } as Answer), 0));
+
+const put = (key: string, value: unknown = 1) => prepare(kv, { op: 'put', key, value });
+const outcomesOf = async (remote: RemoteMachine, ...entries: ReturnType<typeof put>[]) =>
+  decodeOutcomes((await remote.run(commandWith(entries), new Map())).results);
+const DONE = [{ ok: true, value: null }];
+
+async function expectSameAsInProcess(remote: RemoteMachine, world: World, command: Command) {
+  const digests = ({ results, writes }: ReturnType<typeof runCommand>) => ({
+    results: sha256(results),
+    writes: new Map([...writes].map(([key, value]) => [key, value && sha256(value)])),
+  });
+  const local = runCommand(world.machine, command, world.read, SETTINGS);
+  expect(digests(await remote.run(command, world.state))).toEqual(digests(local));
+  world.write(local.writes);
+}
+
+describe('workers give the same results and writes as the machine in process', () => {
+  test('for random commands, with conflicts, idempotency keys and revocations', async () => {
+    const [remote] = await Promise.all([startReplica(), startWorker(), startWorker()]);
+    const key = fc.constantFrom('a', 'b', 'c', 'd', '__proto__');
+    const value = fc.constantFrom<unknown>('x', 1, 1n, null, { a: [0.5] });
+    const step = fc.oneof(
+      fc.record({ op: fc.constantFrom('get', 'delete'), key }),
+      fc.record({ op: fc.constant('put'), key, value }),
+      fc.record({ op: fc.constant('append'), key, value: fc.constant('y') }),
+      fc.record({ op: fc.constant('cas'), key, expect: value, value }),
+    );
+    const txn = fc.record({ op: fc.constant('txn'), then: fc.array(step, { maxLength: 3 }) });
+    const honest = fc
+      .tuple(fc.oneof(step, txn), fc.constantFrom(undefined, undefined, 'k1', 'k2'))
+      .map(([operation, idempotencyKey]) => prepare(kv, operation, { idempotencyKey }));
+    const odd = fc.constantFrom(
+      prepareRevocation('bob'),
+      { ...put('a'), writes: ['b'] },
+      { ...put('a'), bytes: Buffer.of(0xff) },
+    );
+    const entries = fc.array(fc.oneof({ weight: 12, arbitrary: honest }, odd));
+    const world = new World(kv);
+    for (const [index, batch] of fc.sample(entries, { seed: 1, numRuns: 150 }).entries()) {
+      const role = index > 100 ? 'admin' : 'client';
+      const sender = { client: index % 3 ? 'alice' : 'bob', role, tag: index >> 1 } as const;
+      await expectSameAsInProcess(remote, world, commandWith(batch, sender));
+    }
+    expect(world.value('\0revoked/bob')).toBe(true);
+  });
+
+  test('for every way in which a machine can fail', async () => {
+    const [remote] = await Promise.all([startReplica(unruly), startWorker(unruly)]);
+    const entries = Object.keys(MISDEEDS).map((misdeed) => prepare(unruly, { misdeed }));
+    await expectSameAsInProcess(remote, new World(unruly), commandWith(entries));
+  });
+
+  test("for jobs and answers larger than the broker's messages, and a full reply", async () => {
+    const [remote] = await Promise.all([startReplica(), startWorker(), startWorker()]);
+    const world = new World(kv);
+    const keys = [...'abcdefgh'];
+    for (const key of keys) world.run([put(key, key.repeat(300_000))]);
+    const then = keys.map((key) => ({ op: 'append', key, value: '!' }));
+    await expectSameAsInProcess(remote, world, commandWith([prepare(kv, { op: 'txn', then })]));
+    const gets = [...keys, ...keys].map((key) => prepare(kv, { op: 'get', key }));
+    await expectSameAsInProcess(remote, world, commandWith([...gets, put('deferred')]));
+    expect(world.state.has('deferred')).toBe(false);
+  });
+});
+
+const manyKeys = Array.from({ length: 200 }, (_, index) => `key ${index}`);
+
+test('the independent operations of one command are spread over the workers', async () => {
+  const [remote, ...workers] = await Promise.all([startReplica(), startWorker(), startWorker()]);
+  expect(await outcomesOf(remote, ...manyKeys.map((key) => put(key)))).toHaveLength(200);
+  expect(workers.every(({ counters }) => counters.calls > 0)).toBe(true);
+});
+
+test.each([
+  { machine: 'a quick machine gets batches', busyMicroseconds: 1, isBatched: true },
+  { machine: 'a slow machine gets single calls', busyMicroseconds: 5000, isBatched: false },
+])('$machine, and calls left unanswered come again', async ({ busyMicroseconds, isBatched }) => {
+  const remote = await startReplica();
+  let largestJob = 0;
+  await startScripted(({ id, calls }, message) => {
+    largestJob = Math.max(largestJob, calls.length);
+    const outcomes = [{ result: encodeValue(calls[0]!.writes), writes: [] }];
+    respond(message, { id, outcomes, busyMicroseconds });
+  });
+  const outcomes = await outcomesOf(remote, ...manyKeys.map((key) => put(key)));
+  expect(outcomes).toEqual(manyKeys.map((key) => ({ ok: true, value: [key] })));
+  expect(largestJob > 1).toBe(isBatched);
+});
+
+describe('the replica waits, and then gets the right result', () => {
+  test('while there is no worker', async () => {
+    const outcomes = outcomesOf(await startReplica(), put('a'));
+    await untilTrouble('no worker is running');
+    await startWorker();
+    expect(await outcomes).toEqual(DONE);
+  });
+
+  test('when a worker dies with its job', async () => {
+    const dying = await startScripted(() => dying.unsubscribe());
+    const remote = await startReplica();
+    const outcomes = outcomesOf(remote, put('a'));
+    await until(() => dying.isClosed());
+    await startWorker();
+    expect(await outcomes).toEqual(DONE);
+    expect(remote.counters.resends).toBeGreaterThan(0);
+  });
+
+  test('while its only worker has another version of the machine', async () => {
+    await startWorker({ ...kv, version: 2 });
+    const outcomes = outcomesOf(await startReplica(), put('a'));
+    await untilTrouble(
+      'a worker refuses: it runs "kv" version 2, and the cluster runs "kv" version 1',
+    );
+    await startWorker();
+    expect(await outcomes).toEqual(DONE);
+  });
+
+  test("while its only worker has another replica's key", async () => {
+    const stranger = await startWorker(kv, otherSecret);
+    const outcomes = outcomesOf(await startReplica(), put('a'));
+    await untilTrouble('a job was dropped as forged');
+    await stranger.drain();
+    await startWorker();
+    expect(await outcomes).toEqual(DONE);
+    expect(stranger.counters.calls).toBe(0);
+  });
+
+  test('through answers that are forged, reflected, replayed, malformed or newer', async () => {
+    const lie = { result: encodeValue('a lie'), writes: [] };
+    await startScripted(({ id }, message) => {
+      respond(message, { id, outcomes: [lie] }, otherSecret);
+      message.respond(message.data);
+      message.respond(
+        Buffer.concat([Buffer.alloc(33), encode({ version: 1, id, outcomes: [lie] })]),
+      );
+      respond(message, { id: 'an earlier job', outcomes: [lie] });
+      respond(message, { id, outcomes: [lie, lie] });
+      respond(message, { id, outcomes: [{ code: 'revoked', message: '' }] });
+      respond(message, { id, outcomes: [lie], version: 2 });
+      respond(message, { id, outcomes: [{ result: encodeValue(null), writes: [] }] });
+    });
+    const remote = await startReplica();
+    expect(await outcomesOf(remote, put('a'))).toEqual(DONE);
+    expect(remote.counters.rejected).toBe(7);
+    expect(troubles).toContain('an answer was dropped as newer-version');
+  });
+});
+
+test("a worker's writes are checked, and made canonical", async () => {
+  const unordered = Buffer.from('a261620161611801', 'hex');
+  const writes = { a: ['a', unordered], b: ['\0revoked/bob', null], c: ['c', Buffer.of(0xf7)] };
+  await startScripted(({ id, calls }, message) => {
+    const outcomes = calls.map((call) => ({
+      result: unordered,
+      writes: [writes[call.writes[0] as keyof typeof writes]],
+    }));
+    respond(message, { id, outcomes });
+  });
+  const remote = await startReplica();
+  const run = await remote.run(commandWith([put('a'), put('b'), put('c')]), new Map());
+  expect(decodeOutcomes(run.results)).toMatchObject([
+    { value: { a: 1, b: 1 } },
+    { code: 'undeclared-key' },
+    { code: 'unstorable' },
+  ]);
+  expect([...run.writes]).toEqual([['a', encodeValue({ a: 1, b: 1 })]]);
+});
+
+test('unfinished messages are forgotten, oldest first', () => {
+  const pieces = new Pieces();
+  for (let stream = 0; stream < 1000; stream++) pieces.add(`${stream}`, Buffer.of(1, 7));
+  expect([...pieces.add('0', Buffer.of(0, 8))!]).toEqual([8]);
+  expect([...pieces.add('999', Buffer.of(0, 8))!]).toEqual([7, 8]);
+});
