@@ -12,6 +12,7 @@ interface Heard {
 /** What each replica last said its newest open tag is. */
 export class Announcements {
   private readonly heard = new Map<number, Heard>();
+  private askedAtMs = -Infinity;
 
   constructor(private readonly verifier: Verifier) {}
 
@@ -26,6 +27,14 @@ export class Announcements {
     if (last && body.open < last.open && this.isFresh(last, nowMs)) return 'stale';
     this.heard.set(replica, { open: body.open, encodedBody, atMs: nowMs });
     return undefined;
+  }
+
+  /** Whether to send a `Hello` now: too few are heard, and none went in the last Δ. */
+  shouldAsk(nowMs: number): boolean {
+    const { quorum, deltaMs } = this.verifier.cluster;
+    if (this.answering(nowMs) >= quorum || nowMs - this.askedAtMs < deltaMs) return false;
+    this.askedAtMs = nowMs;
+    return true;
   }
 
   /** How many replicas have been heard of late. */

@@ -110,14 +110,26 @@ describe('replies', () => {
 describe('resending and retrying', () => {
   test('silence brings the same request again, at doubling gaps up to a cap', () => {
     const { world } = inFlight();
-    const counts = [4, 8, 16, 16].map((deltas) => {
+    const counts = [4, 8, 16, 32, 32].map((deltas) => {
       world.clock.advance(deltas * DELTA_MS - 1);
       const before = world.sent('Request').length;
       world.clock.advance(1);
       return [before, world.sent('Request').length];
     });
-    expect(counts.flat()).toEqual([1, 2, 2, 3, 3, 4, 4, 5]);
+    expect(counts.flat()).toEqual([1, 2, 2, 3, 3, 4, 4, 5, 5, 6]);
     expect(world.commands()).toHaveLength(1);
+  });
+
+  test('a cluster that has been slow is given longer before a resend', () => {
+    const { world, command } = inFlight();
+    world.clock.advance(20 * DELTA_MS);
+    world.announce().execute(command);
+    world.submit(put('b'));
+    const before = world.sent('Request').length;
+    world.clock.advance(10 * DELTA_MS - 1);
+    expect(world.sent('Request')).toHaveLength(before);
+    world.clock.advance(1);
+    expect(world.sent('Request')).toHaveLength(before + 1);
   });
 
   test('a noop certificate brings a resubmission at once, and a short or false one does not', () => {

@@ -3,6 +3,7 @@ import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { decodeOutcomes } from '@fastbft/machine';
 import { tagOf } from '@fastbft/wire';
 import type { Cluster, Credential, Id, Received, Tag, Verifier } from '@fastbft/wire';
+import type { Announcements } from './announcements';
 import type { AnswerType, Verdict } from './answers';
 import { Batcher } from './batcher';
 import type { Batch } from './batcher';
@@ -11,7 +12,7 @@ import type { Interruption, SubmitError } from './errors';
 import { diverged, forgotten, interrupted } from './failures';
 import { Flight } from './flight';
 import type { Attempt } from './flight';
-import { POLICY } from './policy';
+import { resendAfterMs, smoothed } from './policy';
 import { createReceipt } from './receipt';
 import type { ClientActorEvent, Settlement, Submission } from './submission';
 import { TagWatch } from './tag-watch';
@@ -20,7 +21,9 @@ export type ClientMail =
   | { readonly type: 'submit'; readonly submissions: readonly Submission[] }
   | { readonly type: 'abort'; readonly submissions: readonly Submission[] }
   /** The bus may have lost messages, so there is no point in waiting for a timer. */
-  | { readonly type: 'reconnected' };
+  | { readonly type: 'reconnected' }
+  /** Announcements that it shares with other clients now give another tag. */
+  | { readonly type: 'announced' };
 
 export interface SettledMail {
   readonly type: 'settled';
@@ -48,15 +51,18 @@ export class ClientActor implements Actor<ClientMail> {
   private settled: Submission[] = [];
   private commands = 0;
   private deadlineMs = Infinity;
+  /** How long commands have been taking. */
+  private latencyMs = 0;
   private nowMs = 0;
 
   constructor(
     private readonly credential: Credential,
     private readonly verifier: Verifier,
     private readonly session: string,
+    announcements: Announcements,
   ) {
     this.cluster = verifier.cluster;
-    this.tags = new TagWatch(credential, verifier, this.out);
+    this.tags = new TagWatch(credential, this.cluster, announcements, this.out);
   }
 
   receive(mail: ClientMail | SystemMail, nowMs: number): readonly Effect[] {
@@ -69,10 +75,6 @@ export class ClientActor implements Actor<ClientMail> {
     return this.out.take();
   }
 
-  answering(nowMs: number): number {
-    return this.tags.answering(nowMs);
-  }
-
   /** Settles every operation that it holds. Its runtime has stopped, so no mail will say so. */
   abandonAll(): void {
     this.interrupt('closed', () => true);
@@ -81,7 +83,7 @@ export class ClientActor implements Actor<ClientMail> {
   private handle(mail: ClientMail | SystemMail): void {
     switch (mail.type) {
       case 'start':
-        return this.tags.ask(this.nowMs);
+        return void this.tags.ask(this.nowMs);
       case 'submit':
         this.batcher.enqueue(mail.submissions);
         this.watchDeadlines(mail.submissions);
@@ -94,6 +96,8 @@ export class ClientActor implements Actor<ClientMail> {
         this.tags.ask(this.nowMs);
         for (const { live } of this.flights.values()) this.transmit(live!);
         return;
+      case 'announced':
+        return this.dispatch();
       case 'timer':
         if (mail.name === 'dispatch' || mail.name === 'hello') return this.dispatch();
         return mail.name === 'deadline' ? this.expire() : this.resend(mail.name as Id);
@@ -135,9 +139,8 @@ export class ClientActor implements Actor<ClientMail> {
   }
 
   private transmit({ id, request, resends }: Attempt): void {
-    const { first, longest } = POLICY.resend;
     this.out.send(request);
-    this.out.setTimer(id, Math.min(first * 2 ** resends, longest) * this.cluster.deltaMs);
+    this.out.setTimer(id, resendAfterMs(resends, this.latencyMs, this.cluster.deltaMs));
   }
 
   private resend(id: Id): void {
@@ -209,6 +212,7 @@ export class ClientActor implements Actor<ClientMail> {
   private finish(flight: Flight): void {
     this.land(flight.live!.id);
     this.batcher.release(flight.batch);
+    this.latencyMs = smoothed(this.latencyMs, this.nowMs - flight.batch.formedAtMs);
     // Not at once: the callers just answered will submit again, and can share the next command.
     if (this.batcher.waiting.length > 0) this.out.setTimer('dispatch', 0);
   }

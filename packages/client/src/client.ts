@@ -85,6 +85,7 @@ export class Client<M extends AnyMachine = AnyMachine> {
       signer: credential.signer,
       verifier: link.verifier,
       bus: link,
+      announcements: link.announcements,
       clock: systemClock,
       nonce: toBase64(randomBytes(16)),
       onEvent: (event) => this.onNodeEvent(event),
@@ -93,14 +94,13 @@ export class Client<M extends AnyMachine = AnyMachine> {
     this.node.start();
     const unwatch = link.watch((event) => {
       if (event.type === 'closed') return this.end(event.error);
+      if (event.type === 'announced') return this.node.announced();
       if (event.type === 'reconnected') this.node.resendNow();
       this.listeners.emit(event);
     });
-    const unmonitor = link.monitor(() => this.replicasAnswering >= this.cluster.quorum);
     this.closed = new Promise<Error | undefined>((resolve) => (this.end = resolve)).then(
       async (error) => {
         unwatch();
-        unmonitor();
         this.node.halt();
         if (ownsLink) await link.close();
         this.listeners.emit({ type: 'closed', error });

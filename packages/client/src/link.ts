@@ -1,7 +1,18 @@
-import type { Bus } from '@fastbft/actors';
+import { systemClock } from '@fastbft/actors';
+import type { Bus, RuntimeEvent } from '@fastbft/actors';
 import { connectBus } from '@fastbft/nats';
 import type { BusEvent, NatsBus } from '@fastbft/nats';
-import { Verifier, ed25519, fromBase64 } from '@fastbft/wire';
+import {
+  Verifier,
+  claimedSender,
+  ed25519,
+  fromBase64,
+  parseEnvelope,
+  subjectOf,
+  subjectRoot,
+} from '@fastbft/wire';
+import type { DropReason, Received } from '@fastbft/wire';
+import { Announcements } from './announcements';
 import { brokerAccess } from './files/brokers';
 import { readCluster } from './files/cluster-file';
 import type { ClusterFolder } from './files/cluster-file';
@@ -21,18 +32,23 @@ export interface LinkOptions {
   readonly credential?: string | CredentialFile;
 }
 
-type LinkEvent = BusEvent | { readonly type: 'closed'; readonly error: Error };
+type LinkEvent =
+  | BusEvent
+  | Extract<RuntimeEvent, { type: 'dropped' }>
+  | { readonly type: 'announced' }
+  | { readonly type: 'closed'; readonly error: Error };
 type Receiver = Parameters<Bus['subscribe']>[1];
 
 /** A broker gets this long to prove itself, so that a slow cluster is not taken for a bad broker. */
 const PROBATION_DELTAS = 10;
 
 /**
- * One connection to a cluster's brokers, for any number of clients. They also share a verifier,
- * so a signature over replies to several of them is checked once.
+ * One connection to a cluster's brokers, for any number of clients. What they would all do alike
+ * it does once: reading the announcements, and checking a signature over replies to several.
  */
 export class Link implements Bus {
   readonly verifier: Verifier;
+  readonly announcements: Announcements;
   private readonly subscriptions = new Map<string, { receivers: Set<Receiver>; end: () => void }>();
   private arrivedAtMs = -Infinity;
 
@@ -43,12 +59,15 @@ export class Link implements Bus {
     private readonly watchers: Set<(event: LinkEvent) => void>,
   ) {
     this.verifier = new Verifier(folder.cluster, ed25519);
+    this.announcements = new Announcements(this.verifier);
     this.watch(({ type }) => {
-      if (type === 'reconnected') this.arrivedAtMs = performance.now();
+      if (type === 'reconnected') this.arrivedAtMs = systemClock.now();
     });
+    const monitor = brokers > 1 ? this.monitorBroker() : undefined;
     void bus.connection.closed().then((cause) => {
+      clearInterval(monitor);
       const error = cause ?? new Error('the connection to the broker was closed');
-      watchers.forEach((watcher) => watcher({ type: 'closed', error }));
+      this.emit({ type: 'closed', error });
     });
   }
 
@@ -72,7 +91,9 @@ export class Link implements Bus {
   subscribe(pattern: string, receive: Receiver): () => void {
     if (!this.subscriptions.has(pattern)) {
       const receivers = new Set<Receiver>();
+      const announcePrefix = `${subjectRoot(this.folder.cluster)}.node.Announce.`;
       const end = this.bus.subscribe(pattern, (subject, bytes) => {
+        if (subject.startsWith(announcePrefix)) return this.onAnnouncement(subject, bytes);
         for (const receiver of receivers) receiver(subject, bytes);
       });
       this.subscriptions.set(pattern, { receivers, end });
@@ -92,21 +113,9 @@ export class Link implements Bus {
     return () => void this.watchers.delete(watcher);
   }
 
-  /** Checks on the broker even while a client is idle. Returns a way to stop. */
-  monitor(hearsQuorum: () => boolean): () => void {
-    if (this.brokers < 2) return () => undefined;
-    let misses = 0;
-    const timer = setInterval(() => {
-      misses = hearsQuorum() ? 0 : misses + 1;
-      // One miss may only mean that this process was too busy to read its socket.
-      if (misses > 1) this.suspectBroker();
-    }, POLICY.stalledAfter * this.folder.cluster.deltaMs).unref();
-    return () => clearInterval(timer);
-  }
-
   /** A client hears too little. The broker may answer pings and still deliver nothing. */
   suspectBroker(): void {
-    const nowMs = performance.now();
+    const nowMs = systemClock.now();
     const probationMs = PROBATION_DELTAS * this.folder.cluster.deltaMs;
     if (this.brokers < 2 || nowMs - this.arrivedAtMs < probationMs) return;
     this.arrivedAtMs = nowMs;
@@ -116,6 +125,38 @@ export class Link implements Bus {
   /** Clients that still use the link are closed with it. */
   close(): Promise<void> {
     return this.bus.close();
+  }
+
+  private emit(event: LinkEvent): void {
+    for (const watcher of this.watchers) watcher(event);
+  }
+
+  private onAnnouncement(subject: string, bytes: Uint8Array): void {
+    const nowMs = systemClock.now();
+    const before = this.announcements.tag(nowMs);
+    const reason = this.hear(subject, Buffer.from(bytes), nowMs);
+    if (reason) this.emit({ type: 'dropped', reason, from: claimedSender(subject) });
+    else if (this.announcements.tag(nowMs) !== before) this.emit({ type: 'announced' });
+  }
+
+  private hear(subject: string, bytes: Uint8Array, nowMs: number): DropReason | undefined {
+    const { cluster } = this.folder;
+    const envelope = parseEnvelope(bytes, cluster);
+    if (typeof envelope === 'string') return envelope;
+    if (subjectOf(envelope, cluster) !== subject) return 'wrong-subject';
+    return this.announcements.hear(envelope as Received<'Announce'>, nowMs);
+  }
+
+  /** An idle client must move too, or a gateway would stay unready and so never be given work. */
+  private monitorBroker(): NodeJS.Timeout {
+    const { quorum, deltaMs } = this.folder.cluster;
+    let misses = 0;
+    return setInterval(() => {
+      const isDeaf = this.announcements.answering(systemClock.now()) < quorum;
+      misses = isDeaf && this.subscriptions.size > 0 ? misses + 1 : 0;
+      // One miss may only mean that this process was too busy to read its socket.
+      if (misses > 1) this.suspectBroker();
+    }, POLICY.stalledAfter * deltaMs).unref();
   }
 }
 

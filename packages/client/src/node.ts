@@ -3,6 +3,7 @@ import type { Bus, Clock, RuntimeCounters, RuntimeEvent } from '@fastbft/actors'
 import type { Prepared } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
 import type { Credential, ReplicaId, Signer, Verifier } from '@fastbft/wire';
+import { Announcements } from './announcements';
 import { ANSWER_TYPES } from './answers';
 import { ClientActor } from './client-actor';
 import type { ClientMail, SettledMail } from './client-actor';
@@ -23,6 +24,8 @@ export interface ClientNodeOptions {
   readonly clock: Clock;
   /** Differs for every client that ever uses this credential. At most 48 characters. */
   readonly nonce: string;
+  /** Given if the bus keeps announcements from the client, and gathers them here for several. */
+  readonly announcements?: Announcements;
   readonly onEvent: (event: ClientNodeEvent) => void;
   /** The client has stopped for good, and its callers have been answered. */
   readonly onFailure: (error: Error) => void;
@@ -36,6 +39,7 @@ const MAX_OPEN_QUESTIONS = 256;
  */
 export class ClientNode {
   private readonly runtime: Runtime<ClientActorEvent>;
+  private readonly announcements: Announcements;
   private actor: ClientActor | undefined;
   /** What callers did in this tick, which the actor gets as one piece of mail each. */
   private submitted: Submission[] = [];
@@ -48,11 +52,12 @@ export class ClientNode {
 
   constructor(private readonly options: ClientNodeOptions) {
     const { credential, verifier, onFailure } = options;
+    this.announcements = options.announcements ?? new Announcements(verifier);
     this.runtime = new Runtime({
       ...options,
       party: clientParty(credential.name),
       createActors: (session) => ({
-        client: (this.actor = new ClientActor(credential, verifier, session)),
+        client: (this.actor = new ClientActor(credential, verifier, session, this.announcements)),
         queries: new QueryActor(credential, verifier, session),
       }),
       routes: {
@@ -77,7 +82,7 @@ export class ClientNode {
 
   /** How many replicas have been heard of late. Nothing is signed with fewer than Q. */
   get answering(): number {
-    return this.actor?.answering(this.options.clock.now()) ?? 0;
+    return this.announcements.answering(this.options.clock.now());
   }
 
   start(): void {
@@ -141,6 +146,11 @@ export class ClientNode {
   /** Sends again all that is unanswered, as after a move to another broker. */
   resendNow(): void {
     this.runtime.tell<ClientMail>('client', { type: 'reconnected' });
+  }
+
+  /** The shared announcements give another tag than they did. */
+  announced(): void {
+    if (this.pending.size > 0) this.runtime.tell<ClientMail>('client', { type: 'announced' });
   }
 
   /** Takes no more operations, and calls `done` once those that it has are answered. */

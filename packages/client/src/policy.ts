@@ -23,8 +23,8 @@ export const POLICY = {
   pendingOperations: 16_384,
   pendingBytes: 64 * 1024 * 1024,
 
-  /** In units of Δ. A request is resent after `first`, then at doubling gaps up to `longest`. */
-  resend: { first: 4, longest: 16 },
+  /** In units of Δ: the bounds on the gap before a request is sent again. */
+  resend: { shortest: 4, longest: 32 },
   /** In units of Δ: how long to hear nothing before suspecting the broker. */
   stalledAfter: 6,
   timeoutMs: 30_000,
@@ -35,3 +35,13 @@ export type Lane = keyof typeof POLICY.slots;
 /** The most operations in the next command, so that the commands in flight are about equal. */
 export const batchSize = (lane: Lane, pendingOperations: number): number =>
   Math.max(POLICY.smallestSplit, Math.ceil(pendingOperations / POLICY.slots[lane]));
+
+export const smoothed = (averageMs: number, sampleMs: number): number =>
+  (3 * averageMs + sampleMs) / 4;
+
+/** The gap doubles, and follows the usual latency: resends to a busy cluster only make it busier. */
+export function resendAfterMs(resends: number, latencyMs: number, deltaMs: number): number {
+  const { shortest, longest } = POLICY.resend;
+  const firstMs = Math.max(shortest * deltaMs, Math.ceil(2 * latencyMs));
+  return Math.min(firstMs * 2 ** resends, longest * deltaMs);
+}

@@ -1,26 +1,23 @@
 import type { Outbox } from '@fastbft/actors';
 import { ALL_REPLICAS } from '@fastbft/wire';
-import type { Credential, Received, Tag, Verifier } from '@fastbft/wire';
-import { Announcements } from './announcements';
+import type { Cluster, Credential, Received, Tag } from '@fastbft/wire';
+import type { Announcements } from './announcements';
 import { POLICY } from './policy';
 import type { ClientActorEvent } from './submission';
 
 /** Finds the client actor a tag to sign, and asks the replicas for as long as it lacks one. */
 export class TagWatch {
-  private readonly announcements: Announcements;
   /** Tags up to this one take no more of this client's commands. */
   private retired = -1;
   private lastUsed: Tag | undefined;
   private waitingSinceMs: number | undefined;
-  private askedAtMs = -Infinity;
 
   constructor(
     private readonly credential: Credential,
-    private readonly verifier: Verifier,
+    private readonly cluster: Cluster,
+    private readonly announcements: Announcements,
     private readonly out: Outbox<object, ClientActorEvent>,
-  ) {
-    this.announcements = new Announcements(verifier);
-  }
+  ) {}
 
   answering(nowMs: number): number {
     return this.announcements.answering(nowMs);
@@ -52,9 +49,11 @@ export class TagWatch {
     this.retired = Math.max(this.retired, tag);
   }
 
-  ask(nowMs: number): void {
-    this.askedAtMs = nowMs;
+  /** Returns whether it asked. With Q heard there is no need: they announce a tag as it opens. */
+  ask(nowMs: number): boolean {
+    if (!this.announcements.shouldAsk(nowMs)) return false;
     this.out.send({ type: 'Hello', to: ALL_REPLICAS, body: { credential: this.credential } });
+    return true;
   }
 
   private usable(nowMs: number): Tag | undefined {
@@ -63,16 +62,11 @@ export class TagWatch {
   }
 
   private wait(nowMs: number): void {
-    const { deltaMs, quorum } = this.verifier.cluster;
-    const gapMs = 2 * deltaMs;
+    const { deltaMs } = this.cluster;
     this.waitingSinceMs ??= nowMs;
-    const answered = this.answering(nowMs);
-    // With fresh announcements there is nothing to ask: replicas announce a tag as they open it.
-    if (answered < quorum && nowMs - this.askedAtMs >= deltaMs) {
-      this.ask(nowMs);
-      const isStalled = nowMs - this.waitingSinceMs >= POLICY.stalledAfter * deltaMs;
-      if (isStalled) this.out.emit({ type: 'stalled', answered });
+    if (this.ask(nowMs) && nowMs - this.waitingSinceMs >= POLICY.stalledAfter * deltaMs) {
+      this.out.emit({ type: 'stalled', answered: this.answering(nowMs) });
     }
-    this.out.setTimer('hello', gapMs);
+    this.out.setTimer('hello', 2 * deltaMs);
   }
 }
