@@ -197,8 +197,9 @@ export class Validity {
       const y = this.ledger.get(id);
       const tag = y?.tag ?? tagOf(id);
       if (y === x || !x.sees(tag)) return INVALID;
-      // An id that a checkpoint's history lacks is noop, whatever its request was.
-      if (tag <= this.ledger.stable && !y?.order) continue;
+      // An id that a close or a checkpoint leaves out never executes, whatever its request was.
+      // Waiting for that request could be for ever: the room for those without a vote is bounded.
+      if (!y?.order && this.ledger.isVoid(id)) continue;
       if (!y) unknown.push(id);
       else if (!x.conflictsWith(y)) return INVALID;
     }

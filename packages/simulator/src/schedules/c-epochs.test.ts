@@ -3,7 +3,7 @@ import { dependencies } from '../handmade';
 import { Simulation } from '../simulation';
 import { CORRECT, NONE, Z, checkpoint, execute, finish, first, idsOf, openTag } from './script';
 import { recover, see, senders, turn, untilCommitted, untilStable, voteAlong } from './script';
-import { withZ } from './script';
+import { statusOfZ, withZ } from './script';
 
 // Shortcuts in epochs and restarts. Above each test is the run that the shortcut would allow.
 
@@ -91,6 +91,35 @@ test('C4: a vote that names a void request still counts', () => {
   sim.replica(5).restart();
   finish(sim);
   expect(sim.replica(1).executed).toEqual([x.id]);
+});
+
+// The same, but first Z gets 1 to name so many void requests that its peers have no room left for
+// those that they fetch from 1. If they still needed y's request, x would block its tag for good.
+test('C4: a vote that names a void id counts without its request', () => {
+  const sim = withZ({ epochCommands: 4 });
+  const [y, x] = [sim.request({ client: 'other' }), sim.request()];
+  sim.hold({ instance: [x, y] });
+  see(sim, [1], y);
+  sim.deliver(x);
+  turn(sim);
+  sim.runUntil(() => sim.correct.every((replica) => replica.eventsOf('closed').length > 0));
+
+  const padding = Array.from({ length: 21 }, () => sim.request());
+  for (const { id, message } of padding) {
+    sim.deliver(
+      sim.sign(Z, { type: 'Forward', instance: id, body: { request: message.bytes } }),
+      1,
+    );
+  }
+  const [a, b] = [sim.request({ tag: 2, coordinator: 1 }), sim.request({ tag: 2 })];
+  see(sim, [2, 3], a, b);
+  see(sim, [1, 4, 5], b, a);
+  sim.deliver(statusOfZ(sim, a, dependencies(padding)));
+  untilCommitted(sim, a);
+  expect(sim.decided(a)).toEqual(expect.arrayContaining(idsOf(...padding)));
+
+  sim.drop({ instance: y });
+  finish(sim);
 });
 
 // The replicas sign their lists, then vote on time on y. It commits, and is void.
