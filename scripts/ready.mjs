@@ -1,4 +1,5 @@
 // Installs and builds if need be. It runs before any dependency exists, so it is plain JavaScript.
+// npm also runs it as `prepare`, which is how an install from a git URL gets its dist/.
 import { execSync } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -26,7 +27,14 @@ function run(command) {
   }
 }
 
-if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json')) {
+const isInstalling =
+  process.env.npm_lifecycle_event === 'prepare' &&
+  !['pack', 'publish', 'run-script'].includes(process.env.npm_command ?? '');
+
+if (isInstalling) {
+  // An install without the development tools wants no build.
+  if (!changedAt('node_modules/esbuild')) process.exit(0);
+} else if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json')) {
   run('npm ci --include=dev --no-audit --no-fund');
 }
 

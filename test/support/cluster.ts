@@ -46,7 +46,7 @@ export class TestCluster extends LocalCluster {
   }
 
   override async stop(): Promise<void> {
-    await Promise.all(this.clients.splice(0).map((client) => client.close({ drain: false })));
+    await Promise.all(this.clients.splice(0).map((client) => client.close({ timeoutMs: 0 })));
     await super.stop();
     rmSync(this.dir, { recursive: true, force: true });
   }

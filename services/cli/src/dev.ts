@@ -109,7 +109,7 @@ export async function dev(options: DevOptions): Promise<void> {
     const { natsUrl } = cluster;
     closers.push(advertiseDev(dir, natsUrl));
     const client = await connect({ dir, natsUrl, machine });
-    closers.push(() => client.close({ drain: false }));
+    closers.push(() => client.close({ timeoutMs: 0 }));
     const gateway = await listen(options.port, (port) => startGateway({ client, port }));
     closers.push(() => gateway.close());
     const monitor = await listen(options.monitorPort, (port) =>

@@ -1,0 +1,43 @@
+// Faults on real processes under concurrent clients: `npm run chaos -- --minutes 10`.
+import { randomInt } from 'node:crypto';
+import { messageOf } from '@fastbft/wire';
+import type { Protocol } from '@fastbft/wire';
+import { Command } from 'commander';
+import { decimal, integer, protocolOption } from '../../services/cli/src/options';
+import { runChaos } from './chaos';
+
+const { minutes, seed, replicas, protocol } = new Command('npm run chaos --')
+  .option('--minutes <n>', 'for how long', decimal(0, 24 * 60), 10)
+  .option(
+    '--seed <n>',
+    'fixes the choice of faults, but not their timing',
+    integer(0),
+    randomInt(1e6),
+  )
+  .option('--replicas <n>', 'how many replicas', integer(1, 64))
+  .addOption(protocolOption())
+  .parse()
+  .opts<{ minutes: number; seed: number; replicas?: number; protocol: Protocol }>();
+
+const startMs = performance.now();
+const elapsed = (): string => `${((performance.now() - startMs) / 1000).toFixed(0).padStart(4)} s`;
+
+console.error(`seed ${seed}`);
+runChaos({
+  seed,
+  replicas,
+  protocol,
+  durationMs: minutes * 60_000,
+  faultMs: 8000,
+  onFault: (fault, { acknowledged }) =>
+    console.error(`${elapsed()}  ${String(acknowledged).padStart(7)} acknowledged  ${fault}`),
+}).then(
+  (report) => {
+    console.log(JSON.stringify(report, null, 2));
+    console.error(`${elapsed()}  nothing lost or doubled; the history is linearizable; all agree`);
+  },
+  (error: unknown) => {
+    console.error(`${elapsed()}  FAILED with seed ${seed}: ${messageOf(error)}`);
+    process.exit(1);
+  },
+);
