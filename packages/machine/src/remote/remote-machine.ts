@@ -77,7 +77,7 @@ export class RemoteMachine {
     const run = new CommandRun(command, (key) => values.get(key), this.options.epoch);
     for (let next = 0; next < run.entries.length && !run.isFull;) {
       const plans = independentFrom(run.entries, next).map((entry) => run.plan(entry));
-      const effects = await Promise.all(plans.map(({ call }) => call && this.apply(call, run)));
+      const effects = await Promise.all(plans.map(({ call }) => call && this.delegate(call, run)));
       plans.forEach((plan, index) => run.isFull || run.settle(plan, effects[index]));
       next += plans.length;
     }
@@ -88,7 +88,7 @@ export class RemoteMachine {
     this.jobs.close();
   }
 
-  private async apply(entry: Entry, run: CommandRun): Promise<Effect> {
+  private async delegate(entry: Entry, run: CommandRun): Promise<Effect> {
     // A client's bytes are checked here, so a worker's decoder meets only canonical values.
     const operation = decodeOperation(entry.bytes);
     if (!operation.ok) return operation;

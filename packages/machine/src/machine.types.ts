@@ -1,0 +1,67 @@
+// Nothing imports this: `npm run typecheck` fails if types stop flowing from a machine to a client.
+import type { Value } from '@fastbft/wire';
+import { z } from 'zod';
+import type { kv } from './kv';
+import { defineMachine } from './machine';
+import type { AnyMachine, OperationOf, ResultOf } from './machine';
+
+type Same<A, B> =
+  (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+type Holds<Claims extends true[]> = Claims;
+
+export const bank = defineMachine({
+  name: 'bank',
+  version: 1,
+  operation: z.object({ from: z.string(), to: z.string(), amount: z.number().default(1) }),
+  keys: ({ from, to }) => ({ reads: [], writes: [from, to] }),
+  apply({ from, to, amount }, state, context) {
+    if ((state.get(from) ?? 0) < amount) throw new Error('insufficient funds');
+    state.put(from, state.get(from) - amount);
+    state.put(to, (state.get(to) ?? 0) + amount);
+    return context.client;
+  },
+});
+
+export const counter = defineMachine({
+  name: 'counter',
+  version: 1,
+  operation: z.discriminatedUnion('op', [
+    z.object({ op: z.literal('set'), to: z.int() }),
+    z.object({ op: z.literal('read') }),
+    z.object({ op: z.literal('isZero') }),
+  ]),
+  value: z.int(),
+  keys: () => ({ writes: ['count'] }),
+  apply: {
+    set({ to }, state) {
+      state.put('count', to);
+      // @ts-expect-error The value schema types the state.
+      state.put('count', 'text');
+    },
+    read: (_, state) => state.get('count'),
+    isZero: (_, state) => state.get('count') === 0,
+  },
+});
+
+defineMachine({
+  name: 'incomplete',
+  version: 1,
+  operation: z.object({ op: z.enum(['one', 'other']) }),
+  keys: () => ({ reads: [] }),
+  // @ts-expect-error Every op needs its function.
+  apply: { one: () => 1 },
+});
+
+export type Claims = Holds<
+  [
+    Same<OperationOf<typeof bank>, { from: string; to: string; amount?: number | undefined }>,
+    Same<ResultOf<typeof bank>, string>,
+    Same<ResultOf<typeof counter, { op: 'set'; to: 1 }>, null>,
+    Same<ResultOf<typeof counter, { op: 'read' }>, number | null>,
+    Same<ResultOf<typeof counter, { op: 'isZero' }>, boolean>,
+    Same<ResultOf<typeof kv, { op: 'get'; key: string }>, Value>,
+    Same<ResultOf<typeof kv, { op: 'delete'; key: string }>, boolean>,
+    Same<ResultOf<typeof kv, { op: 'txn' }>, { succeeded: boolean; results: Value[] }>,
+    Same<ResultOf<AnyMachine>, Value>,
+  ]
+>;
