@@ -1,7 +1,8 @@
 import type { ReplicaId } from '@fastbft/wire';
 
 const KiB = 1024;
-const MIN_ANSWER_BYTES = 32 * KiB;
+const MIN_ANSWER_BYTES = 8 * KiB;
+const FIRST_ANSWER_BYTES = 32 * KiB;
 export const MAX_ANSWER_BYTES = 512 * KiB;
 const MIN_PARTS = 8;
 
@@ -55,7 +56,7 @@ export class Sources {
       strikes: 0,
       latencyMs: 0,
       epoch: 0,
-      maxBytes: 2 * MIN_ANSWER_BYTES,
+      maxBytes: FIRST_ANSWER_BYTES,
       maxParts: partsPerRequest,
     }));
   }

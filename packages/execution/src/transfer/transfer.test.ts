@@ -1,0 +1,237 @@
+import { defineMachine } from '@fastbft/machine';
+import { Simulation } from '@fastbft/simulator';
+import type { Message, SimulatedReplica } from '@fastbft/simulator';
+import { digestOf } from '@fastbft/wire';
+import type { Body } from '@fastbft/wire';
+import { z } from 'zod';
+import { Snapshot, nameOf, recordKey, rootParts, walkParts } from '../state';
+
+const snapshotOf = (sim: Simulation, { disk }: SimulatedReplica) =>
+  Snapshot.load({ get: (key) => disk.state.get(key), keys: () => [] }, sim.cluster);
+const epochOf = (replica: SimulatedReplica) =>
+  replica.eventsOf('checkpoint').at(-1)?.checkpoint.epoch ?? 0;
+const fetchedBy = (replica: SimulatedReplica) =>
+  replica
+    .eventsOf('transfer')
+    .reduce((sum, { stage, fetchedBytes }) => sum + (stage === 'finished' ? fetchedBytes : 0), 0);
+
+function put(sim: Simulation, from: number, count: number, bytes = 20, mark = 'a') {
+  for (let n = from; n < from + count; n++) {
+    sim.client().submit({ op: 'put', key: `key ${n}`, value: `${n}`.padEnd(bytes, mark) });
+  }
+  sim.runUntil(() => sim.client().pending === 0);
+}
+
+/** Has the running replicas go through this many more checkpoints. */
+function turn(sim: Simulation, times = 1) {
+  const running = sim.replicas.filter((replica) => replica.running);
+  for (let n = 0; n < times; n++) {
+    const next = epochOf(running[0]!) + 1;
+    for (const replica of running) replica.wantTurn();
+    sim.runUntil(() => epochOf(running[0]!) >= next);
+    sim.run(2);
+  }
+}
+
+/** The replica holds its peers' state, and on its disk all of that and nothing else. */
+function expectWhole(sim: Simulation, replica: SimulatedReplica) {
+  sim.runUntil(
+    () => epochOf(replica) === epochOf(sim.replica(0)) && !replica.disk.state.has('staged'),
+  );
+  const snapshot = snapshotOf(sim, replica);
+  expect(snapshot.stateHash).toBe(snapshotOf(sim, sim.replica(0)).stateHash);
+  const used = [...walkParts(rootParts(snapshot.target), (part) => snapshot.read(part))];
+  const stored = [...replica.disk.state.keys()].filter((key) => key.includes('/'));
+  expect(stored.sort()).toEqual(used.map(([part]) => recordKey(part)).sort());
+}
+
+/** Replica 5 is stopped, and far behind a state of about 1 MB. */
+function behind(options = {}) {
+  const sim = new Simulation(options, (replica) => void (replica.correct || replica.start()));
+  sim.replica(5).crash();
+  put(sim, 0, 100, 10_000);
+  put(sim, 100, 200);
+  turn(sim, 3);
+  return { sim, late: sim.replica(5) };
+}
+
+test('a replica that is behind fetches everything once, and later only what differs', () => {
+  const { sim, late } = behind();
+  late.start();
+  expectWhole(sim, late);
+  const first = fetchedBy(late);
+  expect(first).toBeGreaterThan(1_000_000);
+  expect(first).toBeLessThan(1_100_000);
+
+  late.crash();
+  put(sim, 7, 1, 10_000, 'b');
+  turn(sim, 3);
+  late.start();
+  expectWhole(sim, late);
+  expect(fetchedBy(late) - first).toBeGreaterThan(10_000);
+  expect(fetchedBy(late) - first).toBeLessThan(15_000);
+});
+
+test('a transfer that is cut by a crash keeps what it had, and changes nothing until it is whole', () => {
+  const { sim, late } = behind();
+  late.start();
+  const stagedBytes = () =>
+    [...late.disk.state.values()].reduce((sum, { length }) => sum + length, 0);
+  sim.runUntil(() => stagedBytes() > 300_000);
+  late.crash();
+  const kept = stagedBytes();
+  expect(snapshotOf(sim, late).epoch).toBe(0);
+  late.start();
+  expectWhole(sim, late);
+  expect(fetchedBy(late) + kept).toBeLessThan(1_100_000);
+});
+
+test('a transfer ends although it is slow and its sources keep moving on', () => {
+  const { sim, late } = behind();
+  let freeAtMs = 0;
+  const { network, scheduler } = sim.world;
+  // 20 KB in each Δ, shared by all that the replica receives.
+  network.weather = ({ bytes }, to) => {
+    if (to !== 5) return [10];
+    freeAtMs = Math.max(freeAtMs, scheduler.nowMs) + bytes.length / 200;
+    return [10 + freeAtMs - scheduler.nowMs];
+  };
+  late.start();
+  let rounds = 0;
+  for (; fetchedBy(late) === 0 && rounds < 30; rounds++) {
+    put(sim, rounds % 100, 1, 10_000, 'c');
+    turn(sim);
+    sim.run(5);
+  }
+  expect(rounds).toBeGreaterThan(5);
+  expect(rounds).toBeLessThan(30);
+  expectWhole(sim, late);
+  expect(fetchedBy(late)).toBeLessThan(2_000_000);
+});
+
+const LIES: Record<string, (answer: Body<'Parts'>) => Body<'Parts'> | undefined> = {
+  'says nothing': () => undefined,
+  'alters every part': (answer) => ({
+    ...answer,
+    parts: answer.parts.map(([name, bytes]) => [name, Buffer.from(bytes).fill(7, 0, 1)]),
+  }),
+  'answers with nothing in it': (answer) => ({ ...answer, parts: [] }),
+  'claims to have moved on': (answer) => ({
+    ...answer,
+    parts: [],
+    lacking: answer.parts.map(([name]) => name),
+    epoch: 999 as never,
+  }),
+  'forges a later checkpoint': (answer) => ({
+    ...answer,
+    epoch: 999 as never,
+    certificate: [Buffer.alloc(9)],
+  }),
+  'sends parts that nobody asked for': (answer) => ({
+    ...answer,
+    parts: [[`f.${digestOf('junk')}`, Buffer.from('junk')]],
+  }),
+};
+
+test.each(Object.keys(LIES))('a transfer ends although a source %s', (lie) => {
+  const { sim, late } = behind({ byzantine: [1] });
+  let told = 0;
+  sim.replica(1).tamper = (message: Message) => {
+    if (!message.is('Parts')) return sim.world.network.send(message);
+    told++;
+    const body = LIES[lie]!(message.body);
+    if (body) sim.world.network.send(sim.sign(1, { type: 'Parts', to: 5, body }));
+  };
+  late.start();
+  expectWhole(sim, late);
+  expect(told).toBeGreaterThan(0);
+});
+
+test('a wiped replica comes back, and serves reads with the others', () => {
+  const { sim, late } = behind();
+  late.start();
+  expectWhole(sim, late);
+  late.wipe();
+  late.start();
+  sim.run(200);
+  expectWhole(sim, late);
+  sim.replica(4).crash();
+  const read = sim.client().submit({ op: 'get', key: 'key 150' });
+  sim.settle();
+  expect(read.output).toBe('150'.padEnd(20, 'a'));
+});
+
+test('altered state is found and repaired in an idle cluster, by fetching only that part', () => {
+  const { sim, late } = behind();
+  late.start();
+  expectWhole(sim, late);
+  const before = fetchedBy(late);
+  const [key, bytes] = [...late.disk.state].find(([, { length }]) => length > 10_000)!;
+  late.disk.state.set(key, Buffer.from(bytes).fill(1, 500, 501));
+  sim.runUntil(() => fetchedBy(late) > before, 700);
+  expect(late.eventsOf('damaged').map(({ record }) => record)).toEqual([key]);
+  expect(fetchedBy(late) - before).toBe(bytes.length);
+  sim.run(2);
+  expectWhole(sim, late);
+});
+
+test('a command that meets damage waits for the repair, though every replica has some', () => {
+  const { sim, late } = behind();
+  late.start();
+  expectWhole(sim, late);
+  sim.run(20);
+  const values = [...late.disk.state]
+    .filter(([, { length }]) => length > 10_000)
+    .map(([key]) => key);
+  for (const { id, disk } of sim.replicas) disk.state.delete(values[id]!);
+  const reads = Array.from({ length: 100 }, (_, n) =>
+    sim.client().submit({ op: 'get', key: `key ${n}` }),
+  );
+  sim.settle();
+  expect(reads.map(({ output }) => parseInt(output as string))).toEqual([...reads.keys()]);
+  for (const replica of sim.replicas) expect(replica.eventsOf('damaged')).toHaveLength(1);
+});
+
+test('a peer that asks without pause gets a bounded share', () => {
+  const { sim } = behind({ byzantine: [1] });
+  const snapshot = snapshotOf(sim, sim.replica(0));
+  const names = [...walkParts(rootParts(snapshot.target), (part) => snapshot.read(part))].map(
+    ([part]) => nameOf(part),
+  );
+  for (let request = 0; request < 200; request++) {
+    sim.deliver(
+      sim.sign(1, { type: 'GetParts', to: 0, body: { request, names, maxBytes: 2 ** 31 } }),
+    );
+  }
+  sim.run(5);
+  const answers = sim.sent({ type: 'Parts', from: 0, to: 1 });
+  expect(answers.length).toBeLessThan(5);
+  expect(answers.at(-1)!.body.request).toBe(199);
+  for (const { bytes } of answers) expect(bytes.length).toBeLessThan(600_000);
+});
+
+test('a replica whose machine strays names the command and the key, and takes its peers’ state', () => {
+  let runs = 0;
+  let isOddAlone = false;
+  const machine = defineMachine({
+    name: 'stamps',
+    version: 1,
+    operation: z.string(),
+    keys: (key) => ({ reads: [], writes: [key] }),
+    apply: (key, state) => state.put(key, key === 'stamp' && isOddAlone ? ++runs : 0),
+  });
+  const sim = new Simulation({ machine, byzantine: [5] });
+  const odd = sim.replica(5);
+  for (let n = 0; n < 2100; n++) sim.client().submit(`key ${n}`);
+  sim.settle();
+  const stamp = sim.client().submit('stamp');
+  sim.settle();
+  isOddAlone = true;
+  odd.start();
+  sim.runUntil(() => runs > 0);
+  isOddAlone = false;
+  turn(sim);
+  sim.runUntil(() => fetchedBy(odd) > 0);
+  expect(odd.eventsOf('diagnosis')).toMatchObject([{ keys: ['stamp'], commands: [stamp.id] }]);
+  expectWhole(sim, odd);
+});

@@ -1,0 +1,266 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { copyFileSync, cpSync, existsSync, mkdtempSync, readFileSync } from 'node:fs';
+import { rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { DamagedRecordError } from '@fastbft/actors';
+import { asTag } from '@fastbft/wire';
+import { buildSync } from 'esbuild';
+import { open } from 'lmdb';
+import { formatStore, openStore } from '.';
+import type { DiskStore } from '.';
+
+const OWNER = { clusterId: 'one', replica: 2 };
+const root = mkdtempSync(join(tmpdir(), 'fastbft-store-'));
+const used = join(root, 'used');
+const bundle = join(root, 'storage.js');
+let folders = 0;
+
+const record = (tag: number, text: string) => ({ tag: asTag(tag), bytes: Buffer.from(text) });
+const textsOf = ({ log }: DiskStore) =>
+  [...log.read()].map((bytes) => Buffer.from(bytes).toString());
+
+async function using<Result>(dir: string, use: (store: DiskStore) => Result | Promise<Result>) {
+  const store = await openStore(dir, OWNER);
+  try {
+    return await use(store);
+  } finally {
+    await store.close();
+  }
+}
+
+/** A folder with three votes and a checkpoint in it. */
+function usedFolder() {
+  const dir = join(root, `${folders++}`);
+  cpSync(used, dir, { recursive: true });
+  return dir;
+}
+
+/** LMDB keeps old copies of a page, so every one is changed. */
+function flipBitIn(path: string, text: string) {
+  const bytes = readFileSync(path);
+  expect(bytes.includes(text)).toBe(true);
+  for (let at; (at = bytes.indexOf(text)) >= 0;) bytes[at]! ^= 1;
+  writeFileSync(path, bytes);
+}
+
+const nodeArguments = (dir: string, body: string) => [
+  '-e',
+  `require(${JSON.stringify(bundle)}).openStore(process.argv[1], ${JSON.stringify(OWNER)})
+     .then(async (store) => { ${body} }).catch((error) => console.log(error.message))`,
+  dir,
+];
+const env = { ...process.env, NODE_PATH: join(__dirname, '../../../node_modules') };
+
+beforeAll(async () => {
+  const entryPoints = [join(__dirname, 'index.ts')];
+  buildSync({
+    entryPoints,
+    outfile: bundle,
+    bundle: true,
+    platform: 'node',
+    external: ['lmdb', 'sodium-native'],
+  });
+  await formatStore(used);
+  await using(used, async ({ log, state }) => {
+    for (const text of ['first vote', 'second vote', 'third vote']) log.append([record(1, text)]);
+    await state.written([
+      ['baseline', Buffer.from('the checkpoint')],
+      ['trie/a', Buffer.from('a leaf')],
+    ]);
+  });
+});
+afterAll(() => rmSync(root, { recursive: true }));
+
+test('records and state come back, in order, from a trusted folder', async () => {
+  await using(usedFolder(), async (store) => {
+    const { log, state, warnings } = store;
+    expect([log.votesLost, warnings]).toEqual([false, []]);
+    expect(textsOf(store)).toEqual(['first vote', 'second vote', 'third vote']);
+    state.write(
+      [
+        ['trie/b', Buffer.from('old')],
+        ['trie/c', Buffer.alloc(0)],
+      ],
+      () => undefined,
+    );
+    await state.written([
+      ['trie/b', Buffer.from('new')],
+      ['trie/a', null],
+      ['z', Buffer.alloc(1)],
+    ]);
+    expect([state.get('trie/a'), `${state.get('trie/b')}`]).toEqual([undefined, 'new']);
+    expect(state.keys('trie/', 9)).toEqual(['trie/b', 'trie/c']);
+    expect([state.keys('trie/', 1), state.keys('trie/', 9, 'trie/b')]).toEqual([
+      ['trie/b'],
+      ['trie/c'],
+    ]);
+  });
+  await expect(formatStore(used)).rejects.toThrow('already holds');
+});
+
+test('truncation keeps every later tag, and the file levels off', async () => {
+  const dir = usedFolder();
+  const sizes = await using(dir, ({ log }) =>
+    Array.from({ length: 30 }, (_, tag) => {
+      for (let n = 0; n < 8; n++)
+        log.append([record(tag, 'x'.repeat(9000)), record(tag + 1, `${tag}`)]);
+      log.truncate(asTag(tag - 1));
+      return statSync(join(dir, 'log.mdb')).size;
+    }),
+  );
+  expect(sizes[29]).toBeLessThan(1.25 * sizes[9]!);
+  await using(dir, (store) => {
+    expect(store.log.votesLost).toBe(false);
+    expect([...new Set(textsOf(store).filter(({ length }) => length < 99))]).toEqual([
+      '27',
+      '28',
+      '29',
+    ]);
+  });
+});
+
+const scribble = (path: string, from: number) =>
+  writeFileSync(path, readFileSync(path).fill(0xa5, from));
+
+const LOSSES: Record<string, (dir: string) => unknown> = {
+  'a flipped bit in a vote': (dir) => flipBitIn(join(dir, 'log.mdb'), 'second vote'),
+  'a missing folder': (dir) => rmSync(dir, { recursive: true }),
+  'a missing log': (dir) => rmSync(join(dir, 'log.mdb')),
+  'an empty log file': (dir) => truncateSync(join(dir, 'log.mdb')),
+  'a log cut short': (dir) => truncateSync(join(dir, 'log.mdb'), 8192),
+  'a log that is not LMDB': (dir) => scribble(join(dir, 'log.mdb'), 0),
+  'a log whose pages would crash LMDB': (dir) => scribble(join(dir, 'log.mdb'), 8192),
+  'a gap in the log': (dir) => {
+    const database = open({ path: join(dir, 'log.mdb'), overlappingSync: false });
+    expect(database.removeSync(3)).toBe(true);
+    return database.close();
+  },
+  'a log that has gone back': async (dir) => {
+    await using(dir, ({ log }) => log.append([record(1, 'fourth vote')]));
+    copyFileSync(join(used, 'log.mdb'), join(dir, 'log.mdb'));
+  },
+  'a state that has gone back': async (dir) => {
+    await using(dir, ({ state }) => state.written([]));
+    copyFileSync(join(used, 'state.mdb'), join(dir, 'state.mdb'));
+  },
+  'a damaged manifest': (dir) => flipBitIn(join(dir, 'store.json'), 'one'),
+  'a missing state': (dir) => rmSync(join(dir, 'state.mdb')),
+  'a state whose pages would crash LMDB': (dir) => scribble(join(dir, 'state.mdb'), 8192),
+  'a damaged checkpoint record': (dir) => flipBitIn(join(dir, 'state.mdb'), 'the checkpoint'),
+};
+
+test.each(Object.keys(LOSSES))('%s means that the votes are lost', async (loss) => {
+  const dir = usedFolder();
+  await LOSSES[loss]!(dir);
+  await using(dir, (store) => {
+    expect([store.log.votesLost, textsOf(store)]).toEqual([true, []]);
+    expect(store.warnings).toEqual([expect.stringContaining('lost its votes')]);
+    expect(() => store.state.get('baseline')).not.toThrow();
+  });
+});
+
+test('lost votes stay lost across restarts, until the log is trusted', async () => {
+  const dir = usedFolder();
+  await (await openStore(dir, { ...OWNER, discard: 'votes' })).close();
+  await using(dir, ({ log, state }) => {
+    expect([log.votesLost, `${state.get('trie/a')}`]).toEqual([true, 'a leaf']);
+    log.append([record(5, 'mute')]);
+    log.trust();
+  });
+  await using(dir, (store) =>
+    expect([store.log.votesLost, textsOf(store)]).toEqual([false, ['mute']]),
+  );
+});
+
+test('a damaged part of the state is reported when read, and costs no votes', async () => {
+  const dir = usedFolder();
+  flipBitIn(join(dir, 'state.mdb'), 'a leaf');
+  scribble(join(dir, 'owner.mdb'), 0);
+  await using(dir, ({ log, state, warnings }) => {
+    expect([log.votesLost, warnings.length]).toEqual([false, 1]);
+    expect(() => state.get('trie/a')).toThrow(DamagedRecordError);
+  });
+});
+
+test("another cluster's, another replica's or a newer folder is refused, and left as it is", async () => {
+  const dir = usedFolder();
+  await expect(openStore(dir, { ...OWNER, clusterId: 'two' })).rejects.toThrow('another cluster');
+  await expect(openStore(dir, { ...OWNER, replica: 3, discard: 'votes' })).rejects.toThrow(
+    'replica 2, not 3',
+  );
+  writeFileSync(join(dir, 'store.json'), '{"version": 2}');
+  await expect(openStore(dir, OWNER)).rejects.toThrow('has format 2');
+  expect(readFileSync(join(dir, 'log.mdb')).includes('third vote')).toBe(true);
+});
+
+test('a second process is refused, and a kill in mid-write leaves no lock and loses nothing', async () => {
+  const dir = usedFolder();
+  const body = `for (let n = 0; n < 1e5; n++) {
+    store.log.append([{ tag: 1, bytes: Buffer.from(String(n)) }]);
+    require('fs').writeSync(1, n + ' ');
+    await store.state.written([['n', Buffer.from(String(n))]]);
+  }`;
+  const child = spawn(process.execPath, nodeArguments(dir, body), { env });
+  const closed = once(child, 'close');
+  let output = '';
+  try {
+    await once(
+      child.stdout.on('data', (data) => (output += data)),
+      'data',
+    );
+    await expect(openStore(dir, OWNER)).rejects.toThrow(`in use by process ${child.pid}`);
+  } finally {
+    child.kill('SIGKILL');
+    await closed;
+  }
+  await using(dir, async (store) => {
+    expect(store.log.votesLost).toBe(false);
+    expect(textsOf(store)).toContain(output.trim().split(' ').at(-1));
+    await expect(openStore(dir, OWNER)).rejects.toThrow('in use');
+  });
+});
+
+const FILLERS = {
+  log: 'store.log.append([{ tag: 1, bytes }])',
+  state: "await store.state.written([['trie/' + n, bytes]])",
+};
+
+test.each(['log', 'state'] as const)(
+  'a %s that cannot grow fails in one line, and loses nothing',
+  async (file) => {
+    const dir = usedFolder();
+    const body = `const bytes = Buffer.alloc(100000); for (let n = 0; n < 99; n++) ${FILLERS[file]}`;
+    const limited = [
+      '-c',
+      'ulimit -f 1000; exec "$0" "$@"',
+      process.execPath,
+      ...nodeArguments(dir, body),
+    ];
+    const { status, stdout } = spawnSync('sh', limited, { env, encoding: 'utf8' });
+    expect(stdout).toMatch(new RegExp(`^cannot write .*${file}.mdb: the disk is full.*\n$`));
+    expect(status).toBe(0);
+    await using(dir, (store) => {
+      expect([store.log.votesLost, textsOf(store)[2]]).toEqual([false, 'third vote']);
+    });
+  },
+);
+
+const onLinux = existsSync('/proc/self/smaps') ? test : test.skip;
+
+onLinux('reading a large state does not keep it all in memory', async () => {
+  const dir = usedFolder();
+  const value = Buffer.alloc(1024 * 1024);
+  await using(dir, async ({ state }) => {
+    for (let n = 0; n < 16; n++)
+      await state.written([...'01234567'].map((m) => [`${n}.${m}`, value]));
+    for (const key of state.keys('', 999)) state.get(key);
+    const maps = readFileSync('/proc/self/smaps', 'utf8').matchAll(
+      /state\.mdb\n[^]*?^Rss: +(\d+)/gm,
+    );
+    const residentKiB = [...maps].map(([, size]) => Number(size));
+    expect(residentKiB).toHaveLength(1);
+    expect(residentKiB[0]).toBeLessThan(72 * 1024);
+  });
+});
