@@ -19,14 +19,19 @@ import { printResult, printable, table } from '../output';
 import { withClient, withSession } from '../submit/session';
 import type { SessionOptions } from '../submit/session';
 
-function add(name: string, options: ClusterOptions & { readonly role: Role }): void {
+/** On a mesh, the brokers must learn of a change too. */
+const andThen = (advice?: string): string => (advice ? `\n${printable(advice)}` : '');
+
+async function add(name: string, options: ClusterOptions & { readonly role: Role }): Promise<void> {
   const { dir, role } = options;
-  const file = createCredential(name, role, readAuthority(readCluster(dir)).signer);
+  const folder = readCluster(dir);
+  const file = createCredential(name, role, readAuthority(folder).signer);
   const path = writeCredential(dir, file);
+  const advice = (await import('../mesh/bundles')).admitClient(folder, file);
   printResult(
     options,
     { name, role, publicKey: file.credential.publicKey, file: path },
-    `Wrote ${printable(path)}, which is secret. Use it with --credential ${name}.`,
+    `Wrote ${printable(path)}, which is secret. Use it with --credential ${name}.${andThen(advice)}`,
   );
 }
 
@@ -38,7 +43,12 @@ async function revoke(name: string, options: SessionOptions): Promise<void> {
       `"${name}" would lock itself out for good: sign with another admin's --credential ("fastbft client add NAME --role admin")`,
     );
   });
-  printResult(options, { name, revoked: true }, `Revoked "${name}". Its operations now fail.`);
+  const advice = (await import('../mesh/bundles')).dismissClient(readCluster(options.dir), name);
+  printResult(
+    options,
+    { name, revoked: true },
+    `Revoked "${name}". Its operations now fail.${andThen(advice)}`,
+  );
 }
 
 function list(options: ClusterOptions): void {
