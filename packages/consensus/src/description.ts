@@ -4,7 +4,7 @@ import type { Decision, Dependencies, Id, ReplicaId, Tag, View } from '@fastbft/
 export interface ReplicaDescription {
   readonly open: Tag;
   readonly stable: Tag;
-  /** Whether it abstains in its newest tag, after losing its votes. */
+  /** It lost its votes and abstains in some live tag, so it still counts as one of the f. */
   readonly muted: boolean;
   readonly unfinished: number;
   readonly held: number;

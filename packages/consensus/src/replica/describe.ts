@@ -9,7 +9,7 @@ export function describeReplica(context: Context): ReplicaDescription {
   return {
     open,
     stable,
-    muted: context.isMuted(open),
+    muted: context.mutedThrough > stable,
     unfinished: unfinished.size,
     held: context.held.all.size,
     silent: context.peers.silent(context.tick).map((peer) => peer.id),
