@@ -15,6 +15,7 @@ import cbor2
 VERSION = 1
 PIECE_BYTES = 512 * 1024
 FULL_ANSWER_BYTES = 1024 * 1024
+MAX_READ_BYTES = 4 * 1024 * 1024
 MAX_HELD_BYTES = 256 * 1024 * 1024
 IDLE_SECONDS = 10
 
@@ -32,10 +33,14 @@ class State:
 
     def __init__(self, call):
         self.call, self.values, self.writes, self.fault = call, dict(call["values"]), {}, None
+        self.read_bytes = 0
 
     def get(self, key):
         self._check("read", key, self.call["reads"] + self.call["writes"])
         encoded = self.writes.get(key, self.values.get(key))
+        self.read_bytes += len(encoded or b"")
+        if self.read_bytes > MAX_READ_BYTES:
+            self._fail(f"the operation read more than {MAX_READ_BYTES} bytes in all", "failed")
         return None if encoded is None else cbor2.loads(encoded)
 
     def put(self, key, value):
@@ -50,9 +55,12 @@ class State:
         if key not in declared:
             quoted = json.dumps(key, ensure_ascii=False)
             message = f"the operation {verb} the key {quoted} without declaring so"
-            # It is kept, so that `apply` cannot catch it and go on.
-            self.fault = self.fault or Failure(message, "undeclared-key")
-            raise self.fault
+            self._fail(message, "undeclared-key")
+
+    def _fail(self, message, code):
+        # It is kept, so that `apply` cannot catch it and go on.
+        self.fault = self.fault or Failure(message, code)
+        raise self.fault
 
 
 def answer_call(apply, call):

@@ -31,12 +31,17 @@ export const unstorable = (key: string | undefined, reason: string): Failure =>
 
 /** How much one operation may write in all. */
 const MAX_WRITTEN_BYTES = 4 * 1024 * 1024;
+/** How much it may read, counting each `get`. A small operation could otherwise fill the heap. */
+const MAX_READ_BYTES = 4 * 1024 * 1024;
+
+export function writtenBytesOf({ written }: Success): number {
+  let bytes = 0;
+  for (const value of written) bytes += value?.length ?? 0;
+  return bytes;
+}
 
 export function withinWriteLimit(effect: Effect): Effect {
-  if (!effect.ok) return effect;
-  let writtenBytes = 0;
-  for (const value of effect.written) writtenBytes += value?.length ?? 0;
-  return writtenBytes > MAX_WRITTEN_BYTES
+  return effect.ok && writtenBytesOf(effect) > MAX_WRITTEN_BYTES
     ? failure('unstorable', `the operation wrote more than ${MAX_WRITTEN_BYTES} bytes in all`)
     : effect;
 }
@@ -73,6 +78,7 @@ class Scope {
   /** The store failed. That is this replica's trouble, and must not become a result. */
   readError: { readonly error: unknown } | undefined;
   isOver = false;
+  private readBytes = 0;
 
   constructor(
     private readonly machine: AnyMachine,
@@ -112,7 +118,12 @@ class Scope {
       if (!isStackOverflow(error)) this.readError ??= { error };
       throw error;
     }
-    return bytes ? decodeValue(bytes) : undefined;
+    if (!bytes) return undefined;
+    this.readBytes += bytes.length;
+    if (this.readBytes > MAX_READ_BYTES) {
+      this.fail(failure('failed', `the operation read more than ${MAX_READ_BYTES} bytes in all`));
+    }
+    return decodeValue(bytes);
   }
 
   private slotOf(key: string): number {

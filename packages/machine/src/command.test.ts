@@ -36,6 +36,7 @@ describe('a bad operation fails alone and leaves no write', () => {
     ['writesUndeclared', 'undeclared-key', 'wrote the key "other"'],
     ['writesReadOnly', 'undeclared-key', 'wrote the key "read-only"'],
     ['hidesUndeclared', 'undeclared-key', 'read the key "other"'],
+    ['readsTooMuch', 'failed', 'read more than 4194304 bytes in all'],
     ['putsUndefined', 'unstorable', 'the value for "own" cannot be stored: it holds undefined'],
     ['putsTooMuch', 'unstorable', 'it is larger than 327680 bytes'],
     ['putsTooMuchInAll', 'unstorable', 'more than 4194304 bytes in all'],
@@ -172,6 +173,16 @@ test('once the reply is full, the operations that are left do not run', () => {
   expect(outcomes.findLastIndex(({ ok }) => ok)).toBe(13);
   expect(outcomes.slice(14)).toEqual(Array(988).fill(failed('deferred')));
   expect([...world.state.keys()]).toEqual(['big', 'first']);
+});
+
+test('so too once a command has written too much', () => {
+  const world = new World(kv);
+  world.run([put('big', 'x'.repeat(300_000))]);
+  const outcomes = world.run(
+    Array(100).fill(prepare(kv, { op: 'append', key: 'big', value: '!' })),
+  );
+  expect(outcomes).toEqual([...Array(55).fill(done), ...Array(45).fill(failed('deferred'))]);
+  expect(world.value('big')).toHaveLength(300_055);
 });
 
 test('odd keys survive the journey in a request', () => {

@@ -1,6 +1,6 @@
 import { LIMITS, encodeValue, nameSchema, tagOf } from '@fastbft/wire';
 import type { Command, EpochSettings } from '@fastbft/wire';
-import { applyOperation, unstorable, withinWriteLimit } from './apply';
+import { applyOperation, unstorable, withinWriteLimit, writtenBytesOf } from './apply';
 import type { Effect, Read } from './apply';
 import { MAX_REMEMBERED_BYTES, memorable, recall, remember } from './idempotency';
 import type { AnyMachine, Context } from './machine';
@@ -26,10 +26,13 @@ export type Plan =
   | { readonly call?: undefined; readonly outcome: Uint8Array; readonly revokes?: string };
 
 const REVOKED = encodeValue(true);
-const DEFERRED = encodeFailure(failure('deferred', 'the reply was full'));
+const DEFERRED = encodeFailure(failure('deferred', 'the command was full'));
 /** Room is kept for every operation to be deferred, and for the head of the array. */
 const RESULTS_BUDGET_BYTES =
   LIMITS.replyBytes - (LIMITS.operationsPerCommand + 1) * DEFERRED.length;
+
+/** A few bytes of operation can rewrite a large value, so a command's size does not bound this. */
+const WRITES_BUDGET_BYTES = 16 * 1024 * 1024;
 
 const refusal = (code: FailureCode, message: string): Plan => ({
   outcome: encodeFailure(failure(code, message)),
@@ -50,12 +53,13 @@ function withinLimits(given: Effect, maxResultBytes: number): Effect {
 export class CommandRun {
   readonly entries: readonly Entry[] = [];
   readonly context: Context;
-  /** The reply has no more room, so the operations that are left do not run. */
+  /** The results or the writes have no more room, so the operations that are left do not run. */
   isFull = false;
 
   private readonly writes = new Map<string, Uint8Array | null>();
   private readonly outcomes: Uint8Array[] = [];
   private resultsBytes = 0;
+  private writtenBytes = 0;
   /** Set if no operation of this command may run. */
   private readonly barred: Plan | undefined;
 
@@ -113,6 +117,7 @@ export class CommandRun {
     const { call, recordKey } = plan;
     const effect = withinLimits(given!, recordKey ? MAX_REMEMBERED_BYTES : LIMITS.valueBytes);
     const outcome = effect.ok ? encodeSuccess(effect.result) : encodeFailure(effect);
+    if (effect.ok) this.writtenBytes += writtenBytesOf(effect);
     if (!this.record(outcome)) return;
     if (recordKey) this.remember(recordKey, call, effect.ok ? outcome : effect);
     if (!effect.ok) return;
@@ -153,10 +158,11 @@ export class CommandRun {
     this.writes.set(recordKey, remember(call.bytes, bytes, lastTag));
   }
 
-  /** Whether the outcome fits in the reply. After one that does not, none does, to keep order. */
+  /** Whether the operation fits in the command. After one that does not, none does, to keep order. */
   private record(outcome: Uint8Array): boolean {
     this.resultsBytes += outcome.length;
-    this.isFull = this.resultsBytes > RESULTS_BUDGET_BYTES;
+    this.isFull =
+      this.resultsBytes > RESULTS_BUDGET_BYTES || this.writtenBytes > WRITES_BUDGET_BYTES;
     if (!this.isFull) this.outcomes.push(outcome);
     return !this.isFull;
   }

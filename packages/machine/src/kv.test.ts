@@ -67,3 +67,9 @@ test('a txn with a misspelt field, a txn inside or too many steps is refused', (
   const then = Array(513).fill({ op: 'get', key: 'a' });
   expect(() => world.submit({ op: 'txn', then })).toThrow('512');
 });
+
+test('a txn stops reading once its results are too large to return', () => {
+  world.submit({ op: 'put', key: 'a', value: 'x'.repeat(200_000) });
+  const then = Array(512).fill({ op: 'get', key: 'a' });
+  expect(() => world.submit({ op: 'txn', then })).toThrow('the results of a txn may have at most');
+});

@@ -67,9 +67,16 @@ const stepHandlers = {
 
 function txn(operation: Txn, state: State<Value>): { succeeded: boolean; results: Value[] } {
   const succeeded = operation.if.every(({ key, expect }) => holds(state, key, expect));
-  const results = (succeeded ? operation.then : operation.else).map((step) =>
-    stepHandlers[step.op](step as never, state),
-  );
+  let resultBytes = 0;
+  const results = (succeeded ? operation.then : operation.else).map((step) => {
+    const result = stepHandlers[step.op](step as never, state);
+    // Decoded values can be a hundred times their encoded size, so it stops before they pile up.
+    resultBytes += encodeValue(result).length;
+    if (resultBytes > LIMITS.valueBytes) {
+      throw new Error(`the results of a txn may have at most ${LIMITS.valueBytes} bytes`);
+    }
+    return result;
+  });
   return { succeeded, results };
 }
 

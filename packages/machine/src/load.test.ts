@@ -31,6 +31,7 @@ test.each<[string, string | Uint8Array]>([
     `${IMPORT} import type { State } from 'fastbft'; import { Factor } from './factor';
      export default ${machine('apply: (n: number, _: State): number => Factor.Two * n')};`,
   ],
+  ['again.mjs', "export { default } from './module.mjs';"],
   ['marked.ts', `\ufeff${esm}`],
   ['utf-16.ts', Buffer.from(`\ufeff${esm}`, 'utf16le')],
 ])('loads %s', async (name, content) => {

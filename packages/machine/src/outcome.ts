@@ -14,7 +14,7 @@ export const FAILURE_CODES = [
   'revoked',
   /** Only an admin may do this. */
   'forbidden',
-  /** It did not run, because the reply was full. The client submits it again. */
+  /** It did not run, because its command's results or writes grew too large. The client submits it again. */
   'deferred',
 ] as const;
 export type FailureCode = (typeof FAILURE_CODES)[number];

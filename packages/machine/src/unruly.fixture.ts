@@ -38,6 +38,10 @@ export const MISDEEDS = {
   writesUndeclared: (state) => state.put('other', 1),
   writesReadOnly: (state) => state.delete('read-only'),
   hidesUndeclared: (state) => attempt(() => state.get('other')),
+  readsTooMuch(state) {
+    state.put('own', new Uint8Array(310_000));
+    return WIDE.map(() => attempt(() => state.get('own')));
+  },
   putsUndefined: (state) => state.put('own', undefined),
   putsTooMuch: (state) => state.put('own', new Uint8Array(LIMITS.valueBytes)),
   putsTooMuchInAll: (state) => WIDE.forEach((key) => state.put(key, new Uint8Array(310_000))),

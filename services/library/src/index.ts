@@ -24,7 +24,7 @@ export type {
   VerifiedReceipt,
   WaitOptions,
 } from '@fastbft/client';
-export { defineMachine, kv } from '@fastbft/machine';
+export { defineMachine, kv, loadMachine } from '@fastbft/machine';
 export type {
   AnyMachine,
   Context,

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Subscription } from 'nats';
 import { Pace } from './pace';
-import { PIECE_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
+import { HELD_ANSWER_BYTES, PIECE_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
 import { WORKER_PROTOCOL_VERSION, openMessage, sealMessage, workerSubjectRoot } from './protocol';
 import type { Call, CallAnswer, Job, WorkerGroup } from './protocol';
 import { send, sparingly } from './transport';
@@ -61,7 +61,7 @@ export class JobQueue {
   readonly counters: JobCounters = { jobs: 0, calls: 0, resends: 0, rejected: 0 };
   private readonly root: string;
   private readonly subscription: Subscription;
-  private readonly pieces = new Pieces();
+  private readonly pieces = new Pieces(HELD_ANSWER_BYTES);
   private readonly flights = new Map<string, Flight>();
   private readonly pace = new Pace();
   private readonly trouble: (message: string) => void;

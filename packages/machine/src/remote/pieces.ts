@@ -3,9 +3,10 @@ import { LIMITS } from '@fastbft/wire';
 /** Half of NATS's default `max_payload`. */
 export const PIECE_BYTES = 512 * 1024;
 /** The largest job: one operation whose every key has a value of the largest size. */
-const MAX_MESSAGE_BYTES =
+const MAX_JOB_BYTES =
   LIMITS.keysPerOperation * (LIMITS.valueBytes + 3 * LIMITS.keyBytes) + 2 * LIMITS.operationBytes;
-const MAX_HELD_BYTES = MAX_MESSAGE_BYTES + 64 * PIECE_BYTES;
+export const HELD_ANSWER_BYTES = 128 * PIECE_BYTES;
+export const HELD_JOB_BYTES = MAX_JOB_BYTES + 64 * PIECE_BYTES;
 
 const MORE = Uint8Array.of(1);
 const LAST = Uint8Array.of(0);
@@ -28,6 +29,8 @@ export class Pieces {
   private readonly unfinished = new Map<string, Uint8Array[]>();
   private heldBytes = 0;
 
+  constructor(private readonly maxHeldBytes: number) {}
+
   /** Returns the message if this piece ends it. */
   add(stream: string, piece: Uint8Array): Uint8Array | undefined {
     const earlier = this.remove(stream);
@@ -39,7 +42,7 @@ export class Pieces {
     earlier.push(piece.subarray(1));
     this.unfinished.set(stream, earlier);
     this.heldBytes += weightOf(earlier);
-    while (this.heldBytes > MAX_HELD_BYTES) {
+    while (this.heldBytes > this.maxHeldBytes) {
       this.remove(this.unfinished.keys().next().value!);
     }
     return undefined;

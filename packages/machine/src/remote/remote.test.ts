@@ -12,7 +12,7 @@ import type { AnyMachine } from '../machine';
 import { decodeOutcomes } from '../outcome';
 import { prepare, prepareRevocation } from '../prepare';
 import { MISDEEDS, unruly } from '../unruly.fixture';
-import { Pieces, pieceOf } from './pieces';
+import { HELD_ANSWER_BYTES, Pieces, pieceOf } from './pieces';
 import { openMessage, sealMessage, workerSecretOf } from './protocol';
 import type { Answer, Job } from './protocol';
 import { RemoteMachine } from './remote-machine';
@@ -237,7 +237,7 @@ test("a worker's writes are checked, and made canonical", async () => {
 });
 
 test('unfinished messages are forgotten, oldest first', () => {
-  const pieces = new Pieces();
+  const pieces = new Pieces(HELD_ANSWER_BYTES);
   for (let stream = 0; stream < 1000; stream++) pieces.add(`${stream}`, Buffer.of(1, 7));
   expect([...pieces.add('0', Buffer.of(0, 8))!]).toEqual([8]);
   expect([...pieces.add('999', Buffer.of(0, 8))!]).toEqual([7, 8]);

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Subscription } from 'nats';
 import { applyOperation, withinWriteLimit } from '../apply';
 import type { AnyMachine } from '../machine';
-import { Pieces, pieceCount, pieceOf } from './pieces';
+import { HELD_JOB_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
 import { WORKER_PROTOCOL_VERSION, WORKER_QUEUE } from './protocol';
 import { openMessage, sealMessage, workerSubjectRoot } from './protocol';
 import type { Answer, Call, CallAnswer, Job, Unreadable, WorkerGroup } from './protocol';
@@ -80,7 +80,7 @@ export class Worker {
   /** Where the rest of a large job is sent, since the queue would scatter its pieces. */
   private readonly ownSubject: string;
   private readonly subscriptions: Subscription[];
-  private readonly pieces = new Pieces();
+  private readonly pieces = new Pieces(HELD_JOB_BYTES);
   private readonly trouble: (message: string) => void;
 
   constructor(private readonly options: WorkerOptions) {
