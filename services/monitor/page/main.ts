@@ -28,7 +28,7 @@ function showCondition(text: string, tone: Tone): void {
 
 function showInstances(): void {
   const instances = (latest?.instances ?? []).filter(
-    ({ outcome }) => filter.value === 'all' || (outcome !== 'fast' && outcome !== 'pending'),
+    ({ outcome }) => filter.value === 'all' || outcome !== 'fast',
   );
   show(byId('instances'), instanceTable(instances, chosenId()));
 }
@@ -74,7 +74,7 @@ async function refresh(): Promise<void> {
   if (!isPaused && !document.hidden) {
     void refreshInstance();
     const overview = await load<Overview>('api/overview').catch(() => undefined);
-    document.body.classList.toggle('stale', !overview);
+    document.body.classList.toggle('stale', !overview?.connected);
     if (!overview) showCondition('The monitor does not answer', 'red');
     else if (!isPaused) showOverview(overview);
   }

@@ -32,12 +32,19 @@ const NOTICE_TONES = new Map<string, Tone>([
   ['transfer', 'violet'],
   ['rejoining', 'violet'],
   ['diverged', 'red'],
+  ['damaged', 'red'],
   ['crashed', 'red'],
   ['misbehaviour', 'red'],
 ]);
 
 /** The cluster's state in a few words. A replica that is proven faulty uses up one of the f. */
-export function conditionOf({ cluster: { n, f }, replicas, evidence }: Overview): [string, Tone] {
+export function conditionOf({
+  cluster: { n, f },
+  connected,
+  replicas,
+  evidence,
+}: Overview): [string, Tone] {
+  if (!connected) return ['The monitor has lost its broker', 'red'];
   const isAccused = (id: number): boolean => evidence.some(({ replica }) => replica === id);
   const healthy = replicas.filter(
     ({ id, health }) => health === 'healthy' && !isAccused(id),
@@ -101,17 +108,22 @@ export function instanceTable(instances: readonly InstanceSummary[], chosen: str
 
 export function noticeTable(notices: readonly NoticeView[]): HTMLElement {
   if (notices.length === 0) return empty('No checkpoint, view change or transfer yet.');
-  const rows = notices.map(({ timeMs, replica, kind, instance, summary }) =>
+  const rows = notices.map(({ timeMs, replicas, kind, instance, summary }) =>
     html(
       'tr',
       {},
       cell(clockTime(timeMs), 'dim'),
-      cell(`r${replica}`),
       cell(badge(kind, NOTICE_TONES.get(kind) ?? 'grey')),
       cell([instance !== null && instanceLink(instance), ` ${summary}`], 'fill'),
+      cell(
+        replicas.length > 6
+          ? `${replicas.length} replicas`
+          : replicas.map((id) => `r${id}`).join(' '),
+        'dim',
+      ),
     ),
   );
-  return table(['Time', 'From', 'Kind', 'Details'], rows);
+  return table(['Time', 'Kind', 'Details', 'From'], rows);
 }
 
 export const evidenceList = (evidence: readonly EvidenceView[]): Child[] => [

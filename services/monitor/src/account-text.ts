@@ -1,7 +1,6 @@
 import type { Inspection } from './accounts';
 import { ownVote } from './instance-view';
-import { userKeys } from './story';
-import { describeDecision, listed, quoted } from './text';
+import { describeDecision, listed, quoted, userKeys } from './text';
 
 const LISTED = 16;
 
@@ -26,24 +25,19 @@ export function describeInspection({ id, verdict, best, accounts }: Inspection):
   const rows = accounts.map((account) => {
     const { replica, phase, description } = account;
     if (!description) return [`${replica}`, phase];
-    const votes = description.votes.filter((vote) => vote.replica === replica);
+    const voters = description.fastVotes.map((vote) => vote.replica).sort((a, b) => a - b);
+    const later = description.votes
+      .filter((vote) => vote.replica === replica)
+      .map(({ view, value }) => `in view ${view}, ${describeDecision(value)}`);
     return [
       `${replica}`,
       phase,
       `${description.view}`,
-      listed(description.fastVotes, (vote) => `${vote.replica}`, LISTED).replaceAll(', ', ','),
-      ownVote(account),
-      listed(votes, ({ view, value }) => `view ${view}: ${describeDecision(value)}`),
+      listed(voters, String, LISTED).replaceAll(', ', ','),
+      [ownVote(account), ...later.slice(-2)].filter(Boolean).join('; '),
     ];
   });
   return { facts, rows };
 }
 
-export const INSPECTION_HEADING = [
-  'REPLICA',
-  'PHASE',
-  'VIEW',
-  'HAS VOTES OF',
-  'ITS FAST VOTE',
-  'ITS RECOVERY VOTE',
-];
+export const INSPECTION_HEADING = ['REPLICA', 'PHASE', 'VIEW', 'FAST VOTES HEARD', 'ITS OWN VOTES'];

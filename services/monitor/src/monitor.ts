@@ -81,7 +81,10 @@ class Observer implements Pages {
     }
     await this.firstRound;
     const { name, protocol, machine, n, f, deltaMs } = this.client.cluster;
-    const newest = [...this.sampler.stories.values()].reverse();
+    // One that has only just begun has nothing to show yet.
+    const newest = [...this.sampler.stories.values()]
+      .filter(({ isOver, timeMs }) => isOver || now() - timeMs > PERIOD_MS)
+      .reverse();
     // Instances off the fast path are rarer and of more interest, so they stay listed for longer.
     const unusual = newest.slice(LISTED_INSTANCES).filter(({ outcome }) => outcome !== 'fast');
     const listed = [newest, unusual].flatMap((stories) => stories.slice(0, LISTED_INSTANCES));
@@ -95,6 +98,7 @@ class Observer implements Pages {
         machine: printable(`${machine.name} v${machine.version}`),
       },
       timeMs: now(),
+      connected: this.client.link.bus.connected,
       replicas: this.health.replicas,
       samples: this.health.samples,
       instances: listed.map((story) => story.summary()),

@@ -19,11 +19,13 @@ const eventSchema = z.looseObject({
 const evidenceSchema = z.object({ envelopes: z.tuple([z.string(), z.string()]) });
 const UNLISTED = new Set(['version', 'kind', 'replica', 'id', 'time', 'evidence']);
 
+export interface ReplicaEvent extends Pick<NoticeView, 'kind' | 'instance' | 'summary'> {
+  readonly replica: number;
+  readonly evidence: unknown;
+}
+
 /** Reads a replica's JSON event. Events are not signed, so it is only a hint. */
-export function readEvent(
-  bytes: Uint8Array,
-  timeMs: number,
-): { notice: NoticeView; evidence: unknown } | undefined {
+export function readEvent(bytes: Uint8Array): ReplicaEvent | undefined {
   if (bytes.length > MAX_EVENT_BYTES) return undefined;
   try {
     const event = eventSchema.parse(JSON.parse(Buffer.from(bytes).toString()));
@@ -35,7 +37,7 @@ export function readEvent(
       });
     const { replica, kind, id = null, evidence } = event;
     const summary = printable(clipped(details.join(', '), 160));
-    return { notice: { timeMs, replica, kind, instance: id, summary }, evidence };
+    return { replica, kind, instance: id, summary, evidence };
   } catch {
     return undefined;
   }
@@ -55,12 +57,15 @@ export class Notices {
   }
 
   hear(bytes: Uint8Array, timeMs: number): void {
-    const event = readEvent(bytes, timeMs);
-    if (!event || event.notice.replica >= this.verifier.cluster.n) return;
-    const { notice, evidence } = event;
-    const alike = this.recent.get(notice.kind) ?? [];
-    this.recent.delete(notice.kind);
-    this.recent.set(notice.kind, [notice, ...alike].slice(0, NOTICES_PER_KIND));
+    const event = readEvent(bytes);
+    if (!event || event.replica >= this.verifier.cluster.n) return;
+    const { replica, kind, instance, summary, evidence } = event;
+    const alike = this.recent.get(kind) ?? [];
+    const same = alike.find((each) => each.instance === instance && each.summary === summary);
+    const replicas = [...new Set(same?.replicas).add(replica)].sort((a, b) => a - b);
+    const others = alike.filter((each) => each !== same).slice(0, NOTICES_PER_KIND - 1);
+    this.recent.delete(kind);
+    this.recent.set(kind, [{ timeMs, replicas, kind, instance, summary }, ...others]);
     if (this.recent.size > MAX_KINDS) this.recent.delete(this.recent.keys().next().value!);
     if (evidence) this.weigh(evidence);
   }

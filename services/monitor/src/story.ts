@@ -1,6 +1,6 @@
 import { digestOf } from '@fastbft/wire';
 import type { Cluster, Command, Decision, Dependencies, Id, Verified } from '@fastbft/wire';
-import { clipped, printable } from './text';
+import { clipped, printable, userKeys } from './text';
 import { describeMessage } from './traffic';
 import type { InstanceSummary, Outcome, TimelineEntry } from './view';
 
@@ -13,9 +13,6 @@ export const shownKeys = (keys: readonly string[]): string[] =>
   userKeys(keys)
     .slice(0, MAX_KEYS)
     .map((key) => printable(clipped(key, 120)));
-
-export const userKeys = (keys: readonly string[]): string[] =>
-  keys.filter((key) => !key.startsWith('\0'));
 
 const bounded = ({ anchors, explicit }: Dependencies): Dependencies => ({
   anchors: anchors.slice(0, MAX_DEPENDENCIES),

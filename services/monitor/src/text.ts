@@ -40,3 +40,7 @@ export function describeDecision(
   const all = [...value.explicit.map(show), ...value.anchors.map((id) => `${show(id)} (anchor)`)];
   return all.length === 0 ? 'no dependencies' : `after ${listed(all, String, limit)}`;
 }
+
+/** Leaves out the framework's own keys, such as the one that tells if a client is revoked. */
+export const userKeys = (keys: readonly string[]): string[] =>
+  keys.filter((key) => !key.startsWith('\0'));

@@ -1,6 +1,6 @@
 import { commandOf, isCloseId, parseEnvelope, subjectOf, validCommand } from '@fastbft/wire';
 import type { Decision, DropReason, Verified, Verifier } from '@fastbft/wire';
-import { describeDecision, listed, quoted, shortId } from './text';
+import { describeDecision, listed, quoted, shortId, userKeys } from './text';
 
 /** Checks a message as a replica would, so that nobody is shown saying what they did not sign. */
 export function openTraffic(
@@ -20,9 +20,10 @@ export function openTraffic(
 function describeRequest({ instance, body }: Verified<'Request'>): string {
   const command = commandOf(instance!, body);
   if (!command) return 'malformed';
+  const [writes, reads] = [userKeys(command.writes), userKeys(command.reads)];
   const parts = [
-    command.writes.length > 0 && `writes ${listed(command.writes, quoted)}`,
-    command.reads.length > 0 && `reads ${listed(command.reads, quoted)}`,
+    writes.length > 0 && `writes ${listed(writes, quoted)}`,
+    reads.length > 0 && `reads ${listed(reads, quoted)}`,
     body.attempt > 0 && `attempt ${body.attempt + 1}`,
   ];
   return parts.filter(Boolean).join('; ');

@@ -93,9 +93,10 @@ export interface InstanceView {
   readonly replicas: readonly { id: number; phase: string; vote: string }[];
 }
 
+/** An event, with all the replicas that have reported it. */
 export interface NoticeView {
   readonly timeMs: number;
-  readonly replica: number;
+  readonly replicas: readonly number[];
   readonly kind: string;
   readonly instance: string | null;
   readonly summary: string;
@@ -113,6 +114,8 @@ export interface EvidenceView {
 export interface Overview {
   readonly cluster: ClusterView;
   readonly timeMs: number;
+  /** Whether the monitor has a broker. Without one it can tell nothing about the replicas. */
+  readonly connected: boolean;
   readonly replicas: readonly ReplicaView[];
   readonly samples: readonly Sample[];
   readonly instances: readonly InstanceSummary[];

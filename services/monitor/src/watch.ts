@@ -56,9 +56,9 @@ export function sight(
     return { time, kind: 'rejected', type, summary };
   };
   if (subject.startsWith(`${subjectRoot(verifier.cluster)}.events.`)) {
-    const notice = readEvent(bytes, 0)?.notice;
-    if (!notice) return rejected('malformed');
-    const { kind: type, replica, instance, summary } = notice;
+    const event = readEvent(bytes);
+    if (!event) return rejected('malformed');
+    const { kind: type, replica, instance, summary } = event;
     return {
       time,
       kind: 'event',

@@ -30,7 +30,7 @@ export function register(program: Command): void {
     .description(
       "tell one command's story: its votes, dependencies and views, and what it waits for",
     )
-    .argument('<id>', 'an instance, from "fastbft watch", the monitor or a receipt')
+    .argument('<id>', 'an instance, from "fastbft watch", the monitor or a log')
     .option('--credential <name>', "an admin's credential: a name or a file");
   withExamples(
     withCluster(command),

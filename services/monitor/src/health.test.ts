@@ -1,0 +1,63 @@
+import { replicaStatusSchema } from '@fastbft/replica';
+import { HealthBoard } from './health';
+
+const zeros = (shape: object) => Object.fromEntries(Object.keys(shape).map((name) => [name, 0]));
+const BLANK = {
+  ...zeros(replicaStatusSchema.shape),
+  counters: zeros(replicaStatusSchema.shape.counters.shape),
+  ...{ muted: false, silent: [], differences: [], checkpoint: null, dropped: {} },
+};
+
+function watching() {
+  const board = new HealthBoard({ replicaIds: [0, 1, 2, 3, 4, 5], f: 1 });
+  let second = 0;
+  /** A second in which each replica executes 100 operations. A null is silent. */
+  const round = (changes: Record<number, object | null> = {}) => {
+    second++;
+    const usual = {
+      ...BLANK,
+      uptimeMs: 1000 * second,
+      operations: 100 * second,
+      stable: 10 + second,
+    };
+    const answers = [0, 1, 2, 3, 4, 5]
+      .filter((replica) => changes[replica] !== null)
+      .map((replica) => ({ replica, answer: { ...usual, ...changes[replica] } }));
+    board.record(1000 * second, answers, [3, 1, 9]);
+    return board.replicas.map(({ health }) => health);
+  };
+  return { board, round };
+}
+
+test('one liar moves neither the throughput nor the lag of the others', () => {
+  const { board, round } = watching();
+  round();
+  expect(new Set(round({ 0: { operations: 1e12, stable: 1e6 } }))).toEqual(new Set(['healthy']));
+  expect(board.samples).toMatchObject([
+    { operationsPerSecond: null },
+    { operationsPerSecond: 100, medianMs: 3, slowestMs: 9 },
+  ]);
+});
+
+test('each kind of ill health is named, and clears when it is over', () => {
+  const { round } = watching();
+  round();
+  const ill = {
+    0: null,
+    1: { stable: 9 },
+    2: { muted: true },
+    3: { divergences: 1, stable: 11 },
+    4: { open: 'junk' },
+  };
+  expect(round(ill).join()).toBe('healthy,behind,rejoining,diverged,healthy,healthy');
+  expect(round(ill).join()).toBe('down,behind,rejoining,diverged,down,healthy');
+  expect(new Set(round({ 3: { divergences: 1 } }))).toEqual(new Set(['healthy']));
+});
+
+test('a restart gives no rate, and the history is bounded', () => {
+  const { board, round } = watching();
+  for (let second = 0; second < 400; second++) round();
+  round({ 0: { uptimeMs: 5 } });
+  expect(board.replicas.map(({ figures }) => figures!.cpuShare)).toEqual([null, 0, 0, 0, 0, 0]);
+  expect(board.samples).toHaveLength(300);
+});
