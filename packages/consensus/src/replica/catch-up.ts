@@ -7,6 +7,8 @@ import type { Peer } from './peers';
 
 const PULLS_PER_TICK = 256;
 const SERVED_BYTES_PER_TICK = 8 * 1024 * 1024;
+/** A peer that stays behind is fetching state, and needs its link for that: help it less often. */
+const HELP_EVERY = 4;
 /** A replica that lost its votes is mute for three tags past the newest stable checkpoint. */
 const MAX_MUTED_AHEAD = 4;
 
@@ -22,7 +24,8 @@ export function onHeartbeat(context: Context, peer: Peer, body: Body<'Heartbeat'
   peer.heardAtTick = context.tick;
   peer.open = open;
   peer.mutedThrough = mutedThrough;
-  if (open < ledger.open || stable < ledger.stable) {
+  peer.laggedFor = open < ledger.open || stable < ledger.stable ? peer.laggedFor + 1 : 0;
+  if (peer.laggedFor > 0 && (peer.laggedFor < HELP_EVERY || peer.laggedFor % HELP_EVERY === 0)) {
     context.out.tell('epoch', { type: 'lagging', peer: peer.id, open, stable });
   }
   if (mutedThrough >= ledger.open && mutedThrough <= ledger.stable + MAX_MUTED_AHEAD) {

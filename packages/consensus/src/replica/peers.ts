@@ -5,6 +5,8 @@ import type { Cluster, Id, ReplicaId, Tag } from '@fastbft/wire';
 export class Peer {
   heardAtTick = 0;
   mutedThrough = asTag(0);
+  /** How many heartbeats in a row have shown it behind this replica. */
+  laggedFor = 0;
   /** The start of the peer that `cursor` counts from. */
   boot = '';
   /** How far this replica has read the peer's commit order. */
