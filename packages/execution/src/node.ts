@@ -68,7 +68,7 @@ export function createNode(options: NodeOptions): Runtime<NodeEvent> {
       .then(answer, (error) => answer(new Error(`the remote machine failed: ${messageOf(error)}`)));
   };
 
-  const runtime: Runtime<NodeEvent> = new Runtime({
+  const runtime = new Runtime<NodeEvent>({
     ...options,
     party: replicaParty(self),
     routes: mergeRoutes(

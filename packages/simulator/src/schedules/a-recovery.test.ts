@@ -51,6 +51,8 @@ test('A1: voters work out the union themselves', () => {
 test.each(['Validate', 'Propose'] as const)('A2: a %s moves a late replica to its view', (type) => {
   const { sim, y, x } = start();
   split(sim, y, x);
+  // 5 hears none of the fast votes, neither those held so far nor their resends.
+  sim.drop({ instance: y, to: 5 }).lift();
   recover(sim, y, [1, 2, 3, 4], NONE);
   sim.drop({ instance: y, to: 5 });
   sim.allow({ instance: y, to: 5, type: [type, 'Propose'] });

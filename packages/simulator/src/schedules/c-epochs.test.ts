@@ -88,7 +88,6 @@ test('C4: a vote that names a void request still counts', () => {
   expect(sim.replica(5).eventsOf('voided')).toMatchObject([{ id: y.id }]);
 
   sim.drop({ instance: y });
-  sim.replica(5).restart();
   finish(sim);
   expect(sim.replica(1).executed).toEqual([x.id]);
 });
