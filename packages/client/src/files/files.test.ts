@@ -86,8 +86,8 @@ test('a key is for its owner alone, is never overwritten, and must be the listed
 test('the message about a broken key file quotes none of it', () => {
   const { dir, folder, keys } = newFolder();
   writeKey(replicaKeyPath(dir, 0), keys[0]);
-  writeFileSync(replicaKeyPath(dir, 0), '{"seed": secret}');
-  expect(() => readReplicaKey(folder, 0)).toThrow(/key\.json is not valid JSON(: see line 1)?$/);
+  writeFileSync(replicaKeyPath(dir, 0), '{\n"seed": secret\n}');
+  expect(() => readReplicaKey(folder, 0)).toThrow(/key\.json is not valid JSON: see line 2$/);
 });
 
 test('a credential is found by name, path or content, and its name cannot leave the folder', () => {

@@ -8,11 +8,26 @@ import { fileFault, readTextFile } from './text-file';
 export const FILE_VERSION = 1;
 export const versionSchema = z.literal(FILE_VERSION);
 
+const MAX_LINES_SEARCHED = 2000;
+
+function hasUnexpectedToken(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return false;
+  } catch (error) {
+    return messageOf(error).startsWith('Unexpected token');
+  }
+}
+
 /** Where the syntax fails. V8's own message quotes the text, which may be a secret key. */
 function syntaxFault(text: string, error: unknown): string {
+  if (text.trim() === '') return ': it is empty';
   const position = /at position (\d+)/.exec(messageOf(error))?.[1];
-  if (position === undefined) return text.trim() === '' ? ': it is empty' : '';
-  return `: see line ${text.slice(0, Number(position)).split('\n').length}`;
+  if (position) return `: see line ${text.slice(0, Number(position)).split('\n').length}`;
+  // V8 gives no position for an unexpected token, so find the shortest start that has one.
+  const lines = text.split('\n', MAX_LINES_SEARCHED);
+  const at = lines.findIndex((_, last) => hasUnexpectedToken(lines.slice(0, last + 1).join('\n')));
+  return at < 0 ? '' : `: see line ${at + 1}`;
 }
 
 function describeIssue(issue: z.core.$ZodIssue): string {

@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { loadClusterMachine, readCluster, toJson } from '@fastbft/client';
 import type { Client } from '@fastbft/client';
 import { ConfigurationError } from '@fastbft/wire';
@@ -56,7 +55,8 @@ function inputPath(json: string | undefined, { file }: Options): string | undefi
     throw new ConfigurationError('give an operation or --file, not both');
   }
   if (json !== undefined) {
-    return json === '-' || (!isJson(json) && existsSync(json)) ? json : undefined;
+    // Broken JSON is told from a file's name by how it starts.
+    return isJson(json) || /^\s*['"[{]/.test(json) ? undefined : json;
   }
   if (file !== undefined || !process.stdin.isTTY) return file ?? '-';
   throw new ConfigurationError('give an operation as JSON, or JSON Lines with --file or a pipe');
@@ -79,7 +79,7 @@ export function register(program: Command): void {
   const command = program
     .command('submit')
     .description('submit one operation, or a file of them, to any machine')
-    .argument('[json]', 'the operation; without it, JSON Lines are read from standard input')
+    .argument('[json]', 'the operation, or a JSON Lines file (default: standard input)')
     .option('--file <file>', 'read operations from this JSON Lines file')
     .option('--machine <file>', "the machine's file (default: the one in the cluster file)");
   withExamples(

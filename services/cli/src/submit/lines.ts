@@ -61,7 +61,8 @@ export function parseLines({ source, text }: Input, machine: AnyMachine, key?: s
   const rows = text.split('\n').map((row, at) => ({ line: at + 1, json: row.trim() }));
   let filled = rows.filter(({ json }) => json !== '');
   const [first] = filled;
-  if (first && !isJson(first.json) && isJson(text)) filled = [{ ...first, json: text }];
+  if (!first) throw new ConfigurationError(`${source} has no operations`);
+  if (!isJson(first.json) && isJson(text)) filled = [{ ...first, json: text }];
 
   return filled.map(({ line, json }, index) => {
     try {
@@ -70,8 +71,9 @@ export function parseLines({ source, text }: Input, machine: AnyMachine, key?: s
       const { size } = checkOperation(machine, operation, idempotencyKey);
       return { line, operation, idempotencyKey, sizeBytes: size };
     } catch (error) {
+      const hint = json.trim().startsWith('[') ? '; write one operation a line, not an array' : '';
       throw new ConfigurationError(
-        `${source}, line ${line}: ${messageOf(error)} (nothing was submitted)`,
+        `${source}, line ${line}: ${messageOf(error)}${hint} (nothing was submitted)`,
       );
     }
   });
