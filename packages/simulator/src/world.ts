@@ -1,10 +1,18 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
-import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, Verifier } from '@fastbft/wire';
+import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS } from '@fastbft/wire';
 import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
 import { asReplicaId, seal, subjectOf, toBase64 } from '@fastbft/wire';
-import type { Cluster, Credential, Draft, Identity, Protocol, Signer } from '@fastbft/wire';
+import type {
+  Cluster,
+  Credential,
+  Draft,
+  Identity,
+  Protocol,
+  Signer,
+  Verifier,
+} from '@fastbft/wire';
 import { Referee } from './checkers/referee';
 import { kvModel } from './linearizability';
 import type { Model } from './linearizability';
@@ -13,6 +21,7 @@ import type { Who } from './message';
 import { Network } from './network';
 import { Random } from './random';
 import { Scheduler } from './scheduler';
+import { SharedVerifier } from './shared-verifier';
 import { IdealSignatures } from './signatures';
 
 export interface SimulationOptions {
@@ -44,7 +53,6 @@ export class World {
   readonly cluster: Cluster;
   readonly machine: AnyMachine;
   readonly signatures: IdealSignatures;
-  /** Shared by all nodes, so that each signature is looked up once. */
   readonly verifier: Verifier;
   readonly network: Network;
   readonly referee: Referee;
@@ -73,7 +81,7 @@ export class World {
     };
     const cluster = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
     this.cluster = options.resize?.(cluster) ?? cluster;
-    this.verifier = new Verifier(this.cluster, this.signatures);
+    this.verifier = new SharedVerifier(this.cluster, this.signatures);
     const model = options.model ?? (machine === kv ? kvModel : undefined);
     this.referee = new Referee(this.cluster, options.byzantine ?? [], model);
     const delays = [(options.delayDeltas ?? 0.1) * this.cluster.deltaMs];

@@ -2,6 +2,8 @@ import { LIMITS } from '@fastbft/wire';
 import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
 import { integer, protocolOption, withExamples, withJson } from '../options';
+import type { JsonOptions } from '../options';
+import { printResult } from '../output';
 import type { LatencyOptions } from '../sim/latency';
 import type { SeedRange, SweepOptions } from '../sim/sweep';
 
@@ -63,4 +65,22 @@ export function register(program: Command): void {
       showLatency(options);
     });
   withExamples(latency, 'fastbft sim latency');
+
+  const lowerBound = withJson(sim.command('lower-bound'))
+    .description("play the five executions of the paper's proof at n = 5f, and again at n = 5f+1")
+    .action(async (options: JsonOptions) => {
+      const { playLowerBound, tellLowerBound } = await import('@fastbft/simulator');
+      const plays = ([5, 6] as const).map((n) => ({ n, executions: playLowerBound(n) }));
+      const sizes = plays.map(({ n, executions }) => ({
+        replicas: n,
+        executions: executions.map(({ number, executed, broken }) => ({
+          number,
+          executed,
+          broken,
+        })),
+      }));
+      const stories = plays.map(({ n, executions }) => tellLowerBound(n, executions));
+      printResult(options, { sizes }, stories.join('\n\n'));
+    });
+  withExamples(lowerBound, 'fastbft sim lower-bound');
 }
