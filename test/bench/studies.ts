@@ -26,16 +26,13 @@ const conflict: Study = {
     markdownTable(
       [
         'Writes to the shared key',
-        ...PROTOCOLS.flatMap(([name]) => [`${name}: mean, p99`, 'Fast commits']),
+        ...PROTOCOLS.flatMap(([name]) => [`${name}: mean latency`, 'Fast commits']),
       ],
       CONFLICTS.map((share) => [
         `${share}%`,
         ...PROTOCOLS.flatMap(([, variant]) => {
           const trial = `${variant}/${share}`;
-          return [
-            `${figure(read(trial, mean))}, ${figure(read(trial, p99))} ms`,
-            percent(read(trial, fastShare)),
-          ];
+          return [`${figure(read(trial, mean))} ms`, percent(read(trial, fastShare))];
         }),
       ]),
     ),

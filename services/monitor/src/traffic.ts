@@ -44,7 +44,7 @@ export function describeMessage(message: Verified): string {
     case 'Status': {
       const { fastVote, vote } = message.body;
       const later = vote ? `; in view ${vote.view} voted ${value(vote.value)}` : '';
-      return `first voted ${value(fastVote)}${later}`;
+      return `${isCloseId(message.instance!) ? 'lists' : 'first voted'} ${value(fastVote)}${later}`;
     }
     case 'Validate':
     case 'Vote':
