@@ -8,7 +8,7 @@ import { onCommit } from './commit';
 import type { Context } from './context';
 import { onFastVote } from './fast-path';
 import { onPropose, onStatus, onValidate, onValidateOk, onVote } from './recovery-path';
-import { onForward, onRequest } from './requests';
+import { mustWait, onForward, onRequest } from './requests';
 import { announce } from './tick';
 import { onNewView, onViewChange } from './views';
 import { compareWithEarlier, isConsistent } from './witness';
@@ -21,6 +21,9 @@ const BOUND_TO_VIEW = new Set(['Status', 'Validate', 'ValidateOk', 'Propose', 'V
 /** Verifies an envelope, unless it can no longer matter. */
 export function open(context: Context, envelope: Received): Verified | undefined {
   const x = envelope.instance ? context.ledger.get(envelope.instance) : undefined;
+  if (envelope.type === 'Request' && !x && mustWait(context, envelope.from)) {
+    return void context.out.drop('overflow', envelope.from);
+  }
   const twin = envelope.type === 'FastVote' ? x?.fastVotes[0]?.message : undefined;
   const message = isStale(context, envelope, x) ? 'stale' : context.verifier.open(envelope, twin);
   if (typeof message !== 'string') return message;

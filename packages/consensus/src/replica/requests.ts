@@ -1,11 +1,14 @@
-import { clientParty, tagOf, validCommand } from '@fastbft/wire';
-import type { Command, Id, ReplicaId, Verified } from '@fastbft/wire';
+import { clientOf, clientParty, tagOf, validCommand } from '@fastbft/wire';
+import type { Command, Id, Party, ReplicaId, Verified } from '@fastbft/wire';
 import { sizeOf } from '../ledger/budget';
 import { Instance, VOID } from '../ledger/instance';
 import { INVALID } from '../verdict';
 import type { Verdict } from '../verdict';
 import type { Context } from './context';
 import { refuse, standingRefusal, voteOrRefuse } from './voting';
+
+/** Twice what one client library keeps in flight, since processes may share a credential. */
+const UNDECIDED_PER_CLIENT = 64;
 
 /** The paper's `Req`, from its client. */
 export function onRequest(context: Context, request: Verified<'Request'>): Verdict<void> {
@@ -22,6 +25,19 @@ export function onRequest(context: Context, request: Verified<'Request'>): Verdi
   if (x) return answerAgain(context, x, command.client);
   if (ledger.isVoid(id)) return sendVoid(context, id, command.client);
   admit(context, command, request.bytes, undefined);
+}
+
+/**
+ * Whether a client is offering commands faster than they are decided. Each undecided one is resent
+ * every tick, so with no limit a flood would leave no time to decide anything. Dropping a request
+ * is only a lost message: its client resends it, and a peer that voted on it forwards it.
+ */
+export function mustWait({ ledger }: Context, sender: Party): boolean {
+  if (ledger.unfinished.size < UNDECIDED_PER_CLIENT) return false;
+  const client = clientOf(sender);
+  let undecided = 0;
+  for (const x of ledger.unfinished) if (x.request?.command.client === client) undecided++;
+  return undecided >= UNDECIDED_PER_CLIENT;
 }
 
 /** The paper's `Req`, from a replica that has named it or may. */

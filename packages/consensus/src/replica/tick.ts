@@ -12,7 +12,8 @@ const RESEND_AFTER_TICKS = 2;
 const STUCK_AFTER_TICKS = 5;
 /** A tag in use ends by then even if it is far from full, so that state is compared often. */
 const MAX_TAG_TICKS = 25;
-const RESENDS_PER_TICK = 512;
+/** Few, since a backlog is more often overload than loss, and resends add to that. */
+const RESENDS_PER_TICK = 16;
 
 export function announce(context: Context, to: Party = ALL_CLIENTS): void {
   context.out.send({ type: 'Announce', to, body: { open: context.ledger.open } });
