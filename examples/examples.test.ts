@@ -1,8 +1,10 @@
+import { checkMachine, simulate } from 'fastbft/testing';
 import { World } from '../packages/machine/src/commands.fixture';
 import ledger from './ledger';
 import locks from './locks';
 import stock from './stock';
 
+const alice = { client: 'alice' };
 const bob = { client: 'bob' };
 const admin = { client: 'admin', role: 'admin' } as const;
 
@@ -41,19 +43,19 @@ describe('the ledger', () => {
 });
 
 test('a lock has one holder, and each holder a higher token than the last', () => {
-  const world = new World(locks);
+  const cluster = simulate(locks);
   const lock = 'printer';
-  expect(world.submit({ op: 'acquire', lock })).toBe(1);
-  expect(world.submit({ op: 'acquire', lock }, bob)).toBeNull();
-  expect(world.submit({ op: 'release', lock, token: 1 }, bob)).toBe(false);
+  expect(cluster.submit({ op: 'acquire', lock }, alice)).toBe(1);
+  expect(cluster.submit({ op: 'acquire', lock }, bob)).toBeNull();
+  expect(cluster.submit({ op: 'release', lock, token: 1 }, bob)).toBe(false);
 
-  expect(world.submit({ op: 'acquire', lock, takeOver: 1 }, bob)).toBe(2);
-  expect(world.submit({ op: 'acquire', lock, takeOver: 1 }, admin)).toBeNull();
-  expect(world.submit({ op: 'release', lock, token: 1 })).toBe(false);
-  expect(world.submit({ op: 'inspect', lock })).toEqual({ holder: 'bob', token: 2 });
+  expect(cluster.submit({ op: 'acquire', lock, takeOver: 1 }, bob)).toBe(2);
+  expect(cluster.submit({ op: 'acquire', lock, takeOver: 1 }, alice)).toBeNull();
+  expect(cluster.submit({ op: 'release', lock, token: 1 }, alice)).toBe(false);
+  expect(cluster.submit({ op: 'inspect', lock })).toEqual({ holder: 'bob', token: 2 });
 
-  expect(world.submit({ op: 'release', lock, token: 2 }, bob)).toBe(true);
-  expect(world.submit({ op: 'acquire', lock })).toBe(3);
+  expect(cluster.submit({ op: 'release', lock, token: 2 }, bob)).toBe(true);
+  expect(cluster.submit({ op: 'acquire', lock }, alice)).toBe(3);
 });
 
 describe('stock', () => {
@@ -89,4 +91,38 @@ describe('stock', () => {
     expect(() => world.submit({ op: 'cancel', order: 'first', items })).toThrow('no reservation');
     expect(available()).toEqual([4, 1]);
   });
+});
+
+test('all three are deterministic, and declare their keys', () => {
+  const reports = [
+    checkMachine(ledger, {
+      runs: 2,
+      operations: [
+        { op: 'open', account: 'a' },
+        { op: 'open', account: 'b' },
+        { op: 'transfer', from: 'a', to: 'b', amount: 1 },
+        { op: 'balances', accounts: ['a', 'b'] },
+      ],
+    }),
+    checkMachine(locks, {
+      runs: 2,
+      operations: [
+        { op: 'acquire', lock: 'a' },
+        { op: 'acquire', lock: 'a', takeOver: 1 },
+        { op: 'release', lock: 'a', token: 2 },
+      ],
+    }),
+    checkMachine(stock, {
+      runs: 2,
+      operations: [
+        { op: 'restock', item: 'nut', quantity: 2 },
+        { op: 'reserve', order: 'o', lines: [{ item: 'nut', quantity: 1 }] },
+        { op: 'cancel', order: 'o', items: ['nut'] },
+      ],
+    }),
+  ];
+  for (const { problems, succeeded } of reports) {
+    expect(problems).toEqual([]);
+    expect(succeeded).toBeGreaterThanOrEqual(3);
+  }
 });

@@ -18,6 +18,19 @@ const MISTAKES = `
 const existed: string = await client.submit({ op: 'delete', key: 'colour' });
 await client.submit({ op: 'putt', key: 'colour' });
 `;
+const MACHINE_TEST = `
+const { defineMachine, z } = require('fastbft');
+const { checkMachine, simulate } = require('fastbft/testing');
+
+const returning = (apply) =>
+  defineMachine({ name: 'm', version: 1, operation: z.int(), keys: () => ({ writes: ['k'] }), apply });
+
+test('machines', () => {
+  expect(simulate(returning((n) => ({ twice: [2 * n] }))).submit(2)).toEqual({ twice: [4] });
+  const { problems } = checkMachine(returning(Math.random), { operations: [1], runs: 1 });
+  expect(problems).toMatchObject([{ kind: 'nondeterministic' }]);
+});
+`;
 
 let scratch: string;
 let packed: string;
@@ -51,6 +64,13 @@ describe('installed from npm pack', () => {
 
   test('the library example works', async () => {
     expect(await runExample(packed)).toBe('red\n');
+  });
+
+  test('fastbft/testing runs a machine in a plain Jest project, and catches a random one', async () => {
+    writeFileSync(join(packed, 'machine.test.cjs'), MACHINE_TEST);
+    const jest = join(ROOT, 'node_modules/jest/bin/jest.js');
+    const printed = await succeed(packed, process.execPath, jest, '--json', '--no-cache');
+    expect(JSON.parse(printed)).toMatchObject({ numPassedTests: 1, numFailedTests: 0 });
   });
 
   test('the example type-checks, declarations and all, and mistakes in it do not', async () => {
