@@ -3,7 +3,7 @@ import type { StateStore, StateWrite } from '@fastbft/actors';
 import { numberBytes } from './environment';
 import type { Environment } from './environment';
 import { writeFailure } from './errors';
-import { openRecord, sealRecord } from './record';
+import { openRecord, sealRecord, slabsFor } from './record';
 
 /** Unlike its votes, a replica's state is as good in another's folder. */
 export const STATE_SALT = 0;
@@ -83,9 +83,10 @@ export class DiskState implements StateStore {
     if (this.failure) return;
     const { environment } = this;
     const { database } = environment;
+    const allocate = slabsFor(writes.reduce((sum, [, bytes]) => sum + (bytes?.length ?? 0), 0));
     // Sealed first: LMDB would commit the half of a batch that came before an exception.
     const records = [...writes, [COMMITS_KEY, numberBytes(this.commits + 1)] as const].map(
-      ([key, bytes]) => [key, bytes && sealRecord(key, [bytes], STATE_SALT)] as const,
+      ([key, bytes]) => [key, bytes && sealRecord(key, [bytes], STATE_SALT, allocate)] as const,
     );
     try {
       await database.batch(() => {

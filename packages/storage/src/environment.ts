@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { existsSync, statSync, writeSync } from 'node:fs';
 import { open } from 'lmdb';
-import type { RootDatabase } from 'lmdb';
+import type { RootDatabase, RootDatabaseOptionsWithPath } from 'lmdb';
 import { StorageError } from './errors';
 import { openRecord, sealRecord } from './record';
 import type { RecordKey } from './record';
@@ -10,16 +10,20 @@ export type Database = RootDatabase<Buffer, RecordKey>;
 
 const MiB = 1024 * 1024;
 
-export const LMDB_OPTIONS = {
+const LMDB_OPTIONS = {
   noSubdir: true,
   encoding: 'binary',
   // Otherwise a commit is reported before it is synced.
   overlappingSync: false,
   eventTurnBatching: false,
-  // Only address space. When a map has to grow, the old one stays, and counts as memory twice.
-  mapSize: 64 * 1024 * MiB,
   permissionsMode: 0o600,
 } as const;
+
+/** A map that has to grow leaves the old one in memory, so it starts with room to spare. */
+export function optionsFor(path: string): RootDatabaseOptionsWithPath {
+  const fileBytes = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+  return { ...LMDB_OPTIONS, path, mapSize: 2 * fileBytes + 1024 * MiB };
+}
 
 /** One touch of a page maps its neighbours too. */
 const TOUCH_BYTES = 64 * 1024;
@@ -57,7 +61,7 @@ export class Environment {
   private readonly inode: number;
 
   constructor(readonly path: string) {
-    this.database = open({ path, ...LMDB_OPTIONS });
+    this.database = open(optionsFor(path));
     this.inode = statSync(path).ino;
     this.witness = openSync(witnessPath(path), constants.O_WRONLY | constants.O_CREAT, 0o600);
   }
@@ -81,14 +85,14 @@ export class Environment {
     this.touchedBytes = 0;
     if (!this.isLarge()) return;
     void this.database.close();
-    this.database = open({ path: this.path, ...LMDB_OPTIONS });
+    this.database = open(optionsFor(this.path));
   }
 
   /** A handle that has written in the background cannot close at once, so it is replaced. */
   async endBackgroundWrite(): Promise<void> {
     if (!this.isLarge()) return;
     const writer = this.database;
-    this.database = open({ path: this.path, ...LMDB_OPTIONS });
+    this.database = open(optionsFor(this.path));
     await writer.close();
     this.unmapIfDue();
   }

@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
-import { LMDB_OPTIONS } from './environment';
+import { dirname, join } from 'node:path';
+import { discardEnvironment, optionsFor } from './environment';
 import { StorageError, writeFailure } from './errors';
 import { CHECKSUM_BYTES } from './record';
 
@@ -18,11 +19,11 @@ const CRASHES: readonly unknown[] = ['SIGSEGV', 'SIGBUS', 'SIGABRT', 'SIGFPE', '
 const SCRIPT = `
 const { crc32 } = require('node:zlib');
 const { writeSync } = require('node:fs');
-const { lmdb, options, files } = JSON.parse(process.argv[1]);
+const { lmdb, files } = JSON.parse(process.argv[1]);
 const { open, compareKeys } = require(lmdb);
 
-function probe({ path, salt }) {
-  const database = open({ path, ...options });
+function probe({ options, salt }) {
+  const database = open(options);
   const damaged = [];
   let count = 0;
   let last;
@@ -60,20 +61,34 @@ type Line = { finding: Finding } | { code: number; message: string };
  */
 export async function probe(files: readonly Probed[]): Promise<Finding[]> {
   if (files.length === 0) return [];
-  const job = JSON.stringify({ lmdb: require.resolve('lmdb'), options: LMDB_OPTIONS, files });
+  // An empty file goes first: if LMDB fails on that, the fault is not in the data.
+  const control = { path: join(dirname(files[0]!.path), 'control.mdb'), salt: 0 };
+  discardEnvironment(control.path);
+  const [controlled, ...findings] = await runProbe([control, ...files]).finally(() =>
+    discardEnvironment(control.path),
+  );
+  if (!controlled) throw new StorageError(`LMDB cannot open a new file beside ${files[0]!.path}`);
+  if (findings.length === files.length) return findings;
+  return [...findings, null, ...(await probe(files.slice(findings.length + 1)))];
+}
+
+/** The findings up to the file that crashed the process, if one did. */
+async function runProbe(files: readonly Probed[]): Promise<Finding[]> {
+  const job = JSON.stringify({
+    lmdb: require.resolve('lmdb'),
+    files: files.map(({ path, salt }) => ({ options: optionsFor(path), salt })),
+  });
   const options = { env: { ...process.env, NODE_OPTIONS: '' }, maxBuffer: 16 * 1024 * 1024 };
   const output = await new Promise<string>((resolve, reject) => {
     execFile(process.execPath, ['-e', SCRIPT, job], options, (error, stdout, stderr) => {
       if (!error || CRASHES.includes(error.signal)) return resolve(stdout);
       const cause = error.signal ?? /^\w*Error.*/m.exec(stderr)?.[0] ?? error.code;
-      reject(new StorageError(`cannot check ${files[0]!.path}: ${cause}`));
+      reject(new StorageError(`cannot check ${dirname(files[0]!.path)}: ${cause}`));
     });
   });
-  const findings = (output.match(/.+\n/g) ?? []).map((text, index) => {
+  return (output.match(/.+\n/g) ?? []).map((text, index) => {
     const line = JSON.parse(text) as Line;
     if ('finding' in line) return line.finding;
     throw writeFailure(files[index]!.path, line);
   });
-  if (findings.length === files.length) return findings;
-  return [...findings, null, ...(await probe(files.slice(findings.length + 1)))];
 }

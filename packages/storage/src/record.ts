@@ -5,9 +5,31 @@ export const CHECKSUM_BYTES = 4;
 
 export type RecordKey = string | number;
 
-export function sealRecord(key: RecordKey, pieces: readonly Uint8Array[], salt: number): Buffer {
+const SLAB_BYTES = 1024 * 1024;
+
+type Allocate = (bytes: number) => Buffer;
+
+/** Cuts records from large slabs, since thousands of small allocations cost more than the copying. */
+export function slabsFor(totalBytes: number): Allocate {
+  let slab = Buffer.alloc(0);
+  let used = 0;
+  return (bytes) => {
+    if (used + bytes > slab.length) {
+      slab = Buffer.allocUnsafe(Math.max(bytes, Math.min(totalBytes, SLAB_BYTES)));
+      used = 0;
+    }
+    return slab.subarray(used, (used += bytes));
+  };
+}
+
+export function sealRecord(
+  key: RecordKey,
+  pieces: readonly Uint8Array[],
+  salt: number,
+  allocate: Allocate = Buffer.allocUnsafe,
+): Buffer {
   let end = CHECKSUM_BYTES;
-  const record = Buffer.allocUnsafe(pieces.reduce((sum, { length }) => sum + length, end));
+  const record = allocate(pieces.reduce((sum, { length }) => sum + length, end));
   for (const piece of pieces) {
     record.set(piece, end);
     end += piece.length;

@@ -76,7 +76,7 @@ async function openState(dir: string, finding: Finding | undefined): Promise<Ope
   // them again, so the log goes first, in case this start is cut short.
   if (!finding) {
     discardEnvironment(logPath(dir), { keep: true });
-    discardEnvironment(path);
+    discardEnvironment(path, { keep: true });
     const fault = `${path} is ${finding === null ? 'damaged beyond use' : 'missing'}`;
     return { state: new DiskState(new Environment(path)), fault };
   }
