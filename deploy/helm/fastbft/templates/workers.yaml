@@ -1,0 +1,45 @@
+{{- if .Values.workers.perReplica }}
+{{- /* A worker decides its replica's results, so no two replicas may share one. */}}
+{{- range (include "fastbft.cluster" . | fromJson).replicas }}
+{{- $id := int .id }}
+{{- $key := printf "%d.worker.json" $id }}
+{{- $labels := include "fastbft.labels" (list $ (printf "worker-%d" $id)) }}
+{{- if not (hasKey $.Values.files.workers $key) }}
+{{- fail (printf "replica %d's workers have no key: run \"fastbft worker-key\" in its bundle first" $id) }}
+{{- end }}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: {{ $.Release.Name }}-worker-{{ $id }}
+  labels: {{- $labels | nindent 4 }}
+spec:
+  replicas: {{ $.Values.workers.perReplica }}
+  selector:
+    matchLabels: {{- $labels | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- $labels | nindent 8 }}
+      annotations:
+        checksum/files: {{ $.Values.files.cluster | toJson | sha256sum | quote }}
+    spec:
+      {{- include "fastbft.pod" $ | nindent 6 }}
+      containers:
+        - name: worker
+          image: {{ $.Values.image | quote }}
+          {{- include "fastbft.container" $ | nindent 10 }}
+          args: [machine, --id={{ $id }}]
+          resources: {{- toYaml $.Values.workers.resources | nindent 12 }}
+          volumeMounts:
+            - { name: cluster, mountPath: /cluster }
+      volumes:
+        - name: cluster
+          projected:
+            defaultMode: 288
+            sources:
+              - configMap: { name: {{ $.Release.Name }}-cluster }
+              - secret:
+                  name: {{ $.Release.Name }}-workers
+                  items: [{ key: {{ $key }}, path: replica-{{ $id }}/worker.json }]
+{{- end }}
+{{- end }}

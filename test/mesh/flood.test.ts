@@ -1,0 +1,53 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { connect } from '@fastbft/client';
+import { kv } from '@fastbft/machine';
+import { spawnChild } from '@fastbft/nats';
+import { ROOT, scratchFolder, until } from '../support/cluster';
+import { Workload } from '../support/workload';
+import { IDS, Sites, fastbft, loopbackHosts } from './sites';
+
+const MiB = 1024 * 1024;
+const STRETCHES = 5;
+const ROUNDS_PER_STRETCH = 50;
+
+const dir = scratchFolder();
+const sites = new Sites({ bundle: (id) => join(dir, 'hosts', `${id}`) });
+const cleanUps: (() => Promise<unknown>)[] = [];
+
+afterAll(async () => {
+  for (const cleanUp of cleanUps.reverse()) await cleanUp();
+  await sites.stop();
+  rmSync(dir, { recursive: true, force: true });
+});
+
+test('while one client floods, another makes steady progress and memory stays bounded', async () => {
+  await fastbft('init', '--dir', dir, '--hosts', await loopbackHosts());
+  await fastbft('client', 'add', 'mallory', '--dir', dir);
+  await sites.start();
+  const client = await connect({ dir, machine: kv });
+  const load = new Workload([client], { restMs: 10, timeoutMs: 60_000 });
+  cleanUps.push(() => Promise.all([load.stop(), client.close({ timeoutMs: 0 })]));
+  await load.progress(10);
+
+  const script = ['--import', 'tsx', join(__dirname, 'flooder.ts'), dir, 'mallory'];
+  const flooder = spawnChild(process.execPath, script, { cwd: ROOT });
+  cleanUps.push(() => flooder.stop('SIGKILL'));
+  const rounds = () => Number(flooder.lines.findLast((line) => /^round /.test(line))?.slice(6));
+  for (let stretch = 1; stretch <= STRETCHES; stretch++) {
+    await until(() => rounds() >= stretch * ROUNDS_PER_STRETCH);
+    await load.progress(2);
+    expect(flooder.running).toBe(true);
+    for (const id of IDS) {
+      expect(await sites.metric(id, 'process_resident_memory_bytes')).toBeLessThan(512 * MiB);
+    }
+  }
+  await flooder.stop('SIGKILL');
+
+  for (const reason of ['malformed', 'forged']) {
+    expect(await sites.metric(0, 'fastbft_dropped_messages_total', reason)).toBeGreaterThan(0);
+  }
+  // Its valid requests were valid indeed.
+  expect(await client.submit({ op: 'get', key: 'flood-0' }, { timeoutMs: 60_000 })).toBe('x');
+  expect(await load.verify()).toMatchObject({ notRun: 0, unknown: 0 });
+});
