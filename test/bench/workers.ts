@@ -6,25 +6,34 @@ import { Command } from 'commander';
 import { integer } from '../../services/cli/src/options';
 import { ROOT, startCluster } from '../support/cluster';
 import { Workers } from '../support/workers';
-import slow, { OPERATION_MS } from './slow-machine';
+import slow from './slow-machine';
+
+interface Options {
+  readonly seconds: number;
+  readonly operationMs: number;
+}
 
 const IN_FLIGHT = 256;
-const WARMUP_MS = 3000;
+const WARMUP_MS = 2000;
 const WANTED_RATIO = 3;
 
 /** Results come a command at a time, so the clock is read at results and not at fixed times. */
-async function operationsPerSecond(client: Client<typeof slow>, seconds: number): Promise<number> {
+async function operationsPerSecond(
+  client: Client<typeof slow>,
+  { seconds, operationMs }: Options,
+): Promise<number> {
   const finishedAtMs: number[] = [];
   let serial = 0;
   let running = true;
   const loops = Array.from({ length: IN_FLIGHT }, async () => {
     while (running) {
-      await client.submit(`key ${serial++}`, { timeoutMs: 60_000 });
+      await client.submit({ key: `key ${serial++}`, operationMs }, { timeoutMs: 60_000 });
       if (running) finishedAtMs.push(performance.now());
     }
   });
-  const startMs = performance.now() + WARMUP_MS;
-  await Promise.race([sleep(WARMUP_MS + seconds * 1000), Promise.all(loops)]);
+  const warmupMs = WARMUP_MS + IN_FLIGHT * operationMs;
+  const startMs = performance.now() + warmupMs;
+  await Promise.race([sleep(warmupMs + seconds * 1000), Promise.all(loops)]);
   running = false;
   await Promise.all(loops);
   const firstMs = finishedAtMs.findLast((atMs) => atMs <= startMs);
@@ -33,7 +42,7 @@ async function operationsPerSecond(client: Client<typeof slow>, seconds: number)
   return (1000 * counted.length) / (counted.at(-1)! - firstMs);
 }
 
-async function compare({ seconds }: { seconds: number }): Promise<void> {
+async function compare(options: Options): Promise<void> {
   const machine = join(ROOT, 'test/bench/slow-machine.ts');
   const cluster = await startCluster({ machine, replicaArguments: () => ['--workers'] });
   const workers = new Workers(cluster);
@@ -44,7 +53,7 @@ async function compare({ seconds }: { seconds: number }): Promise<void> {
     for (const count of [1, 4]) {
       for (; started < count; started++)
         await Promise.all(cluster.ids.map((id) => workers.start(id)));
-      const rate = await operationsPerSecond(client, seconds);
+      const rate = await operationsPerSecond(client, options);
       rates.push(rate);
       console.log(`${count} per replica: ${Math.round(rate)} operations/s`);
     }
@@ -58,9 +67,8 @@ async function compare({ seconds }: { seconds: number }): Promise<void> {
 }
 
 new Command('bench:workers')
-  .description(
-    `compare one worker with four, on a machine that takes ${OPERATION_MS} ms an operation`,
-  )
+  .description('compare one worker for each replica with four, on a slow machine')
+  .option('--operation-ms <n>', 'how long an operation takes', integer(1, 100), 5)
   .option('--seconds <n>', 'how long to measure each', integer(1, 3600), 15)
   .action(compare)
   .parseAsync()
