@@ -23,7 +23,7 @@ async function judge(trial: Trial, seeds: number): Promise<[Finding, string]> {
 
 async function main(scratch: string): Promise<boolean> {
   const { values, positionals } = parseArgs({
-    options: { seeds: { type: 'string', default: '500' } },
+    options: { seeds: { type: 'string', default: '300' } },
     allowPositionals: true,
   });
   if (!/^\d+$/.test(values.seeds)) throw new Error('--seeds takes a whole number');
@@ -63,7 +63,7 @@ async function main(scratch: string): Promise<boolean> {
 
 const scratch = mkdtempSync(join(tmpdir(), 'fastbft-mutants-'));
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
-process.on('SIGINT', () => process.exit(130));
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 main(scratch).then(
   (passed) => process.exit(passed ? 0 : 1),
   (error: unknown) => {

@@ -9,11 +9,12 @@ import { falseCheckpoints, falseHeartbeats, falseSnapshots, falseTurns } from '.
 import { Liar } from './liar';
 import type { Tactic } from './liar';
 import { falseFastVotes, falseStatuses, falseVotes, falseWaits } from './voting-tactics';
-import { flatter, floodViews, omit, showCertificates } from './voting-tactics';
+import { flatter, floodViews, hideDependencies, omit, showCertificates } from './voting-tactics';
 
 const TACTICS = {
   omit,
   falseFastVotes,
+  hideDependencies,
   falseStatuses,
   falseWaits,
   falseVotes,

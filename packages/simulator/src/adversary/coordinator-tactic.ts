@@ -22,7 +22,7 @@ const unionOf = (values: readonly Dependencies[]): Dependencies => ({
 });
 
 /**
- * Leads its views itself. It picks a quorum for each half of the replicas, with false statuses of
+ * Leads its views itself. It picks a quorum for each of two audiences, with false statuses of
  * its own, and mostly proposes what follows from that quorum. Otherwise it skips a rule.
  */
 class FalseCoordinator implements Tactic {
@@ -44,7 +44,8 @@ class FalseCoordinator implements Tactic {
 
     liar.maybe(1, () => {
       const some = liar.random.subset(replicaIds, liar.random.pick([0.5, 0.8, 1]));
-      for (const audience of [some, replicaIds.filter((id) => !some.includes(id))]) {
+      const others = replicaIds.filter((id) => !some.includes(id));
+      for (const audience of [some, liar.random.pick([others, replicaIds])]) {
         const ours = liar.cabal.map((replica) => {
           const body = falseStatus(liar, instance, view);
           return liar.simulation.sign(replica, { type: 'Status', instance, view, body });

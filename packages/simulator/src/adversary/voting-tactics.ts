@@ -28,6 +28,16 @@ export function falseFastVotes(liar: Liar): Tactic {
   return { rewrite: { FastVote: ({ instance, body }) => liar.falseDependencies(instance!, body) } };
 }
 
+/** Claims to have seen each command before all its rivals, which makes each a candidate. */
+export function hideDependencies(): Tactic {
+  return {
+    rewrite: {
+      Status: ({ body }) => ({ fastVote: { ...body.fastVote, explicit: [] }, vote: null }),
+      ValidateOk: ({ body }) => ({ ...body, waits: [] }),
+    },
+  };
+}
+
 /** A `Status` with a fast vote, or a list, and a recovery vote that it never cast. */
 export function falseStatus(liar: Liar, id: Id, view: number): Body<'Status'> {
   const { random } = liar;

@@ -57,7 +57,7 @@ function drawBehaviour(random: Random): Behaviour {
 export function drawPlan(random: Random, wanted: Constraints): Plan {
   const [replicas, protocol] = drawShape(random, wanted);
   const onRefuted = random.pick(['noop', 'union'] as const);
-  const theme = random.chance(0.65) ? 'conflicts' : 'epochs';
+  const theme = random.chance(0.7) ? 'conflicts' : 'epochs';
   const f = faultsTolerated(replicas, protocol);
   const faulty = random.shuffled([...Array(replicas).keys()]).slice(0, f);
   const unlucky = random.subset(faulty, theme === 'epochs' ? 0.3 : 0.05);
@@ -71,7 +71,7 @@ export function drawPlan(random: Random, wanted: Constraints): Plan {
       .filter((id) => !unlucky.includes(id) && random.chance(0.95))
       .map((id) => ({ id, behaviour: drawBehaviour(random) })),
     unlucky,
-    gstDeltas: theme === 'epochs' ? random.integer(15, 40) : random.integer(4, 24),
+    gstDeltas: theme === 'epochs' ? random.integer(15, 35) : random.integer(4, 20),
     actorsOverBus: random.chance(0.05),
   };
 }

@@ -48,16 +48,40 @@ function drawEmbargoes(
 ): (message: Message, to: Who) => boolean {
   const types = random.subset(EMBARGOED_TYPES, 0.3);
   const shares = new Map(types.map((type) => [type, random.between(0, severity)]));
-  const longestMs = random.pick([3, 10, 30]) * cluster.deltaMs;
+  const longestMs = random.pick([5, 15, 30]) * cluster.deltaMs;
+  // Votes that reach nobody decide a value that the next view must find out from statuses alone.
+  const blackout = random.chance(severity / 2) ? 'Vote' : undefined;
+  if (blackout) shares.set(blackout, severity);
   const endsMs = new Map<string, number>();
   return (message, to) => {
     const share = shares.get(message.type);
     if (share === undefined) return false;
-    const key = `${message.type} ${message.instance} ${message.view} ${to}`;
+    const key = `${message.type} ${message.instance} ${message.view} ${message.type === blackout || to}`;
     if (!endsMs.has(key)) {
       endsMs.set(key, random.chance(share) ? message.sentAtMs + random.between(0, longestMs) : 0);
     }
     return message.sentAtMs < endsMs.get(key)!;
+  };
+}
+
+/**
+ * Puts the replicas in two even camps, and each client near one of them. Requests that are sent
+ * together then split the votes down the middle, which is what makes rival candidates.
+ */
+function drawCamps(random: Random, simulation: Simulation): (client: Who, to: Who) => boolean {
+  const replicas: Who[] = random.shuffled(simulation.cluster.replicaIds);
+  return (client, to) => (client === 'alice') === replicas.indexOf(to) < replicas.length / 2;
+}
+
+const RESENT_TYPES: readonly MessageType[] = ['FastVote', 'Vote', 'ViewChange', 'NewView'];
+
+/** Most of a stalled run is resends that tell their receiver nothing. Losing them saves time. */
+function spotRepeats(): (message: Message, to: Who) => boolean {
+  const carried = new Set<string>();
+  return (message, to) => {
+    if (!RESENT_TYPES.includes(message.type)) return false;
+    const { type, instance, view, from } = message;
+    return carried.size === carried.add(`${type} ${instance} ${view} ${from} ${to}`).size;
   };
 }
 
@@ -74,6 +98,9 @@ export function drawWeather(random: Random, simulation: Simulation, plan: Plan):
   const partitions = Array.from({ length: random.pick([0, 0, 1, 2]) }, () =>
     drawPartition(random, simulation, gstMs),
   );
+  const isNear = harsh && random.chance(0.6) ? drawCamps(random, simulation) : undefined;
+  const isBiased = harsh && random.chance(0.5);
+  const isRepeat = spotRepeats();
   // Whole steps of time let messages arrive together, so that a turn handles several.
   const stepMs = usualMs / random.pick([2, 4, 16]);
   const usual = (): number => Math.ceil(random.between(0, usualMs) / stepMs) * stepMs;
@@ -89,6 +116,12 @@ export function drawWeather(random: Random, simulation: Simulation, plan: Plan):
       cut.from.includes(message.from) &&
       cut.to.includes(to);
     if (random.chance(loss) || partitions.some(isCut) || isEmbargoed(message, to)) return [];
+    if (isRepeat(message, to) && random.chance(0.8)) return [];
+    if (isNear && message.type === 'Request') return [isNear(message.from, to) ? stepMs : usualMs];
+    // Coordinators then hear first from the replicas that name the fewest dependencies.
+    if (isBiased && message.is('Status') && message.isWellFormed) {
+      return [Math.min(message.body.fastVote.explicit.length, 3) * usualMs + stepMs];
+    }
     return random.chance(duplication) ? [delay(), delay()] : [delay()];
   };
 }

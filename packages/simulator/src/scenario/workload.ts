@@ -31,7 +31,7 @@ export class Workload {
     const faultyShare = random.pick([0, 0.5, 1]);
     for (let bursts = isLong ? random.integer(2, 5) : random.integer(1, 2); bursts > 0; bursts--) {
       simulation.after(random.between(1, plan.gstDeltas * (isLong ? 1 : 0.5)), () => {
-        for (const client of random.subset(clients, 0.8)) this.submit(client, 1);
+        for (const client of random.subset(clients, isLong ? 0.8 : 0.95)) this.submit(client, 1);
         if (random.chance(faultyShare)) this.misbehave();
       });
     }
@@ -61,7 +61,7 @@ export class Workload {
   private operation(): KvInput {
     const { random, written } = this;
     const op = random.pick(OPERATIONS);
-    const key = random.pick(this.keys);
+    const key = random.chance(0.5) ? this.keys[0]! : random.pick(this.keys);
     if (op === 'get' || op === 'delete') return { op, key };
     const expect = random.pick(written.slice(-3));
     const value = `${written.length},`;
