@@ -46,6 +46,8 @@ export class Executor implements Actor<ExecutorActorMail> {
   private readonly commands = new Map<Id, Command>();
   /** All the mail of one turn is delivered with one time. */
   private turn = { atMs: -1, work: 0 };
+  /** The results that have been sent again in the Δ that ends at `untilMs`. */
+  private repeated = { untilMs: -Infinity, ids: new Set<Id>() };
   private isPaused = false;
   private isDamaged = false;
 
@@ -158,10 +160,21 @@ export class Executor implements Actor<ExecutorActorMail> {
 
   private answerAgain(id: Id, client: string): void {
     const results = this.retained.get(id, client);
-    if (results) return this.reply(id, client, results);
+    if (results) return this.replyAgain(id, client, results);
     // A command that has yet to run is answered when it does.
     if (this.commands.has(id) || !this.graph.isSettled(id)) return;
     this.out.send({ type: 'Forgotten', to: clientParty(client), instance: id, body: {} });
+  }
+
+  /** At most once in Δ: a request of a hundred bytes can have a reply of megabytes. */
+  private replyAgain(id: Id, client: string, results: Uint8Array): void {
+    const { atMs } = this.turn;
+    if (atMs >= this.repeated.untilMs) {
+      this.repeated = { untilMs: atMs + this.options.snapshot.cluster.deltaMs, ids: new Set() };
+    }
+    if (this.repeated.ids.has(id)) return;
+    this.repeated.ids.add(id);
+    this.reply(id, client, results);
   }
 
   private reply(id: Id, client: string, results: Uint8Array): void {
