@@ -1,0 +1,58 @@
+import fc from 'fast-check';
+import { z } from 'zod';
+import type * as Cbor from './cbor';
+
+// cbor-x has an optional addon, and replicas must read the same strings with it and without.
+function load(withAddon: boolean): typeof Cbor {
+  if (!withAddon) process.env.CBOR_NATIVE_ACCELERATION_DISABLED = 'true';
+  jest.resetModules();
+  try {
+    return jest.requireActual('./cbor');
+  } finally {
+    delete process.env.CBOR_NATIVE_ACCELERATION_DISABLED;
+  }
+}
+
+describe.each([true, false])('with the addon: %s', (withAddon) => {
+  const { decode, decodeTrusted, encode } = load(withAddon);
+  const marked = `\ufeff${'k'.repeat(100)}`;
+
+  test('a string keeps its leading U+FEFF, and all beside it is read as usual', () => {
+    const { item } = fc.letrec((tie) => ({
+      item: fc.oneof(
+        { maxDepth: 4 },
+        fc.constantFrom(null, true, false, 23, 24, 255, 256, 65_535, 65_536, 2 ** 32 - 1),
+        fc.string({ unit: 'grapheme', maxLength: 100 }),
+        fc.uint8Array({ maxLength: 300 }).map((bytes) => Buffer.from(bytes)),
+        fc.array(tie('item'), { maxLength: 4 }),
+        fc.record({ a: tie('item'), b: tie('item') }),
+      ),
+    }));
+    fc.assert(
+      fc.property(item, (data) => {
+        const bytes = Buffer.from(encode([data, marked]));
+        expect(decode(bytes, z.unknown())).toEqual([data, marked]);
+        expect(decodeTrusted(bytes)).toEqual([data, marked]);
+      }),
+      { seed: 1, numRuns: 300 },
+    );
+  });
+
+  test('a field named __proto__ is a field too many', () => {
+    const schema = z.strictObject({ a: z.string() });
+    for (const text of ['plain', marked]) {
+      const parts = [Buffer.of(0xa2), ...['a', text, '__proto__', 'filler'].map(encode)];
+      expect(decode(Buffer.concat(parts), schema)).toBeUndefined();
+    }
+  });
+
+  test.each([
+    ['a repeated key', 'a2616100616101', false],
+    ['a repeated key after a nested map', 'a26161a1616200616101', false],
+    ['a key that is no text', 'a10000', false],
+    ['one key in a map and in its child', 'a26161a1616200616201', true],
+    ['a value that equals a key', 'a161616161', true],
+  ])('%s (%s) is accepted: %s', (_, hex, accepted) => {
+    expect(decode(Buffer.from(hex, 'hex'), z.unknown()) !== undefined).toBe(accepted);
+  });
+});
