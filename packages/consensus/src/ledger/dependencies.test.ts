@@ -75,6 +75,9 @@ test('a vote stands for exactly the known conflicting commands of its two tags',
       const set = dependenciesOf(built.x, built.ledger);
       expect(plain(set.encoding, built)).toEqual(idsOf(built.related));
       expect(set.omitted()).toEqual([]);
+      // The limit on a vote's size has room for each command once.
+      const { anchors, explicit } = set.encoding;
+      expect(explicit.filter((id) => anchors.includes(id))).toEqual([]);
     }),
     { seed: 1, numRuns: 1000 },
   );

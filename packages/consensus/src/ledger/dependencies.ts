@@ -42,7 +42,10 @@ export function dependenciesOf(x: Instance, ledger: Ledger): DependencySet {
       if (use.writes) break;
     }
   }
-  const encoding = { anchors: sortedSet(anchors), explicit: sortedSet(explicit) };
+  // One key's anchor may have read another key. The limit L has room for each command once.
+  const anchored = new Set(anchors);
+  const others = explicit.filter((id) => !anchored.has(id));
+  const encoding = { anchors: sortedSet(anchors), explicit: sortedSet(others) };
   return new AnchoredSet(x, encoding, ledger);
 }
 
