@@ -51,7 +51,7 @@ export class Instance {
   /** `fastVote` decoded. Absent after a restart, when its anchors may not be ordered yet. */
   ownSet: DependencySet | undefined;
   /** The first valid fast vote of each replica. */
-  readonly fastVotes: Counted<'FastVote'>[] = [];
+  fastVotes: Counted<'FastVote'>[] = [];
   /** Present from the first recovery message until the outcome. */
   round: Round | undefined;
   /** Whether the view's timer, or the wait for a last fast vote, is running. */

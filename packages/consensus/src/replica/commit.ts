@@ -8,6 +8,7 @@ import type { Context } from './context';
 import { sendProofOfNoop } from './requests';
 import { stopView } from './views';
 import { voteOrRefuse } from './voting';
+import { isWorthWitnessing } from './witness';
 
 /** A certificate from a peer, verified as a unit (R8). */
 export function onCommit(
@@ -42,6 +43,7 @@ function finish(context: Context, x: Instance, outcome: Outcome): void {
   stopView(context, x);
   x.outcome = outcome;
   x.round = x.ownSet = undefined;
+  x.fastVotes = x.fastVotes.filter(({ message }) => isWorthWitnessing(message));
   context.ledger.unfinished.delete(x);
   if (outcome.value === null) {
     context.ledger.known.remove(x);

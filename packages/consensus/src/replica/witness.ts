@@ -5,6 +5,11 @@ import type { Instance } from '../ledger/instance';
 import type { Context } from './context';
 
 const ACCUSATIONS_PER_TICK = 4;
+const MAX_WITNESSED_BYTES = 64 * 1024;
+
+/** Whether to keep a message only in case its sender contradicts it. A liar's may be huge. */
+export const isWorthWitnessing = (message: Verified): boolean =>
+  message.bytes.length <= MAX_WITNESSED_BYTES;
 
 /** Drops a second message where one is allowed, and reports the pair if they differ. */
 export function compareWithEarlier(context: Context, earlier: Verified, message: Verified): void {
@@ -25,7 +30,7 @@ export function isConsistent(context: Context, x: Instance, message: Verified): 
   const { said } = roundOf(x);
   const slot = `${message.type} ${message.replica}`;
   const earlier = said.get(slot);
-  if (!earlier || earlier.view < message.view) said.set(slot, message);
+  if (message.view > (earlier?.view ?? 0) && isWorthWitnessing(message)) said.set(slot, message);
   if (!earlier || !contradict(earlier, message)) return true;
   compareWithEarlier(context, earlier, message);
   return false;

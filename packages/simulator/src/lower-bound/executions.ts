@@ -126,7 +126,7 @@ function fooled(n: number, number: number, name: Name, liar: number): Execution 
   const { sim } = stage;
   const instance = stage.requests[name];
   // F takes the side that helps the adversary: without its vote A would have no quorum.
-  const friends = name === 'x' ? [B, D, F] : [C, E, F];
+  const friends: number[] = name === 'x' ? [B, D, F] : [C, E, F];
   const others = [B, C, D, E].filter((replica) => !friends.includes(replica));
   sim.hold({ from: A });
   sim.hold({ to: A });
