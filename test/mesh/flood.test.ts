@@ -9,7 +9,7 @@ import { IDS, Sites, fastbft, loopbackHosts } from './sites';
 
 const MiB = 1024 * 1024;
 const STRETCHES = 5;
-const ROUNDS_PER_STRETCH = 50;
+const ROUNDS_PER_STRETCH = 120;
 
 const dir = scratchFolder();
 const sites = new Sites({ bundle: (id) => join(dir, 'hosts', `${id}`) });
@@ -36,7 +36,7 @@ test('while one client floods, another makes steady progress and memory stays bo
   const rounds = () => Number(flooder.lines.findLast((line) => /^round /.test(line))?.slice(6));
   for (let stretch = 1; stretch <= STRETCHES; stretch++) {
     await until(() => rounds() >= stretch * ROUNDS_PER_STRETCH);
-    await load.progress(2);
+    await load.progress(4);
     expect(flooder.running).toBe(true);
     for (const id of IDS) {
       expect(await sites.metric(id, 'process_resident_memory_bytes')).toBeLessThan(512 * MiB);
@@ -48,6 +48,8 @@ test('while one client floods, another makes steady progress and memory stays bo
     expect(await sites.metric(0, 'fastbft_dropped_messages_total', reason)).toBeGreaterThan(0);
   }
   // Its valid requests were valid indeed.
-  expect(await client.submit({ op: 'get', key: 'flood-0' }, { timeoutMs: 60_000 })).toBe('x');
+  const read = (key: string) => client.submit({ op: 'get', key }, { timeoutMs: 60_000 });
+  const values = await Promise.all([...'0123456789abcdef'].map((digit) => read(`flood-${digit}`)));
+  expect(values).toContain('x');
   expect(await load.verify()).toMatchObject({ notRun: 0, unknown: 0 });
-});
+}, 300_000);

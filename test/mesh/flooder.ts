@@ -10,8 +10,8 @@ import { ALL_REPLICAS, asTag, clientParty, digestOf, encodeContent } from '@fast
 import { inboxSubjects, requestId, seal, subjectOf } from '@fastbft/wire';
 import type { Sealed } from '@fastbft/wire';
 
-const MAX_ROUNDS = 4000;
-const MAX_DURATION_MS = 90_000;
+const MAX_ROUNDS = 15_000;
+const MAX_DURATION_MS = 180_000;
 const ROUND_MS = 10;
 const REQUESTS_PER_ROUND = 10;
 const JUNK = [1, 100, 1000].map((size) => randomBytes(size));

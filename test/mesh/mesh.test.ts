@@ -134,8 +134,9 @@ test('a worker and a gateway log in too, and are found the same way', async () =
 test('a client added to a running mesh gets in after a reload of the brokers', async () => {
   const reload = async () => {
     for (const id of IDS) {
-      const account = join('broker', 'account-main.conf');
-      cpSync(join(dir, 'hosts', '0', account), join(bundle(id), account));
+      cpSync(join(dir, 'hosts', `${id}`, 'broker'), join(bundle(id), 'broker'), {
+        recursive: true,
+      });
       sites.brokers[id]!.signal('SIGHUP');
     }
   };
@@ -154,6 +155,7 @@ test('a client added to a running mesh gets in after a reload of the brokers', a
   alice.subscribe('fastbft.main.>', { callback: () => {} });
   await until(() => refused.includes('subscription fastbft.main.>'));
 
+  // This also renews the certificates, which the tests below then use.
   await fastbft('mesh', '--remove-login', 'alice', '--dir', dir);
   await reload();
   await until(() => alice.isClosed());

@@ -34,7 +34,9 @@ export class Tally {
         this.checkpoint = { epoch: event.checkpoint.epoch, stateHash: event.checkpoint.stateHash };
         return;
       case 'view':
-        return void this.views++;
+        // Every close starts in view 1, so that is no recovery.
+        if (!isCloseId(event.id) || event.view > 1) this.views++;
+        return;
       case 'refused':
         return void this.refusals++;
       case 'diverged':

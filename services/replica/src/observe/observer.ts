@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import type { NodeEvent } from '@fastbft/execution';
 import { registerService } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
-import { Recent, messageOf, replicaParty } from '@fastbft/wire';
+import { Recent, isCloseId, messageOf, replicaParty } from '@fastbft/wire';
 import type { Cluster, Id, ReplicaId } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import type { Host } from '../host';
@@ -136,6 +136,8 @@ export class Observer {
         return;
       }
       case 'view':
+        // Every close starts in view 1, so that is no news.
+        if (isCloseId(event.id) && event.view === 1) return;
         return this.announcer.announce('view', { id: event.id, view: event.view });
       case 'checkpoint': {
         const { epoch, stateHash } = event.checkpoint;
