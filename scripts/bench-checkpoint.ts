@@ -9,10 +9,11 @@ import { Snapshot } from '@fastbft/execution';
 import { openStore } from '@fastbft/storage';
 import type { DiskStore } from '@fastbft/storage';
 import { DEFAULT_EPOCH_SETTINGS, asTag, commandId, createCluster, digestOf } from '@fastbft/wire';
+import { sha256 } from '@fastbft/wire';
 
 const VALUE_BYTES = 100;
-const LOAD_BATCH = 50_000;
-const ROUNDS = 21;
+const LOAD_BATCHES = 64;
+const ROUNDS = 20;
 const MAX_RATIO = 3;
 
 const cluster = createCluster(
@@ -35,6 +36,8 @@ interface Cost {
   readonly cpuMs: number;
 }
 
+const keyOf = (n: number): string => `key-${n}`;
+
 function finish<Result>(steps: Generator<void, Result>): Result {
   let step = steps.next();
   while (!step.done) step = steps.next();
@@ -45,7 +48,7 @@ function finish<Result>(steps: Generator<void, Result>): Result {
 async function checkpoint(store: DiskStore, snapshot: Snapshot, numbers: number[]): Promise<Cost> {
   const values = randomBytes(numbers.length * VALUE_BYTES);
   const changes = new Map(
-    numbers.map((n, at) => [`key-${n}`, values.subarray(at * VALUE_BYTES, (at + 1) * VALUE_BYTES)]),
+    numbers.map((n, at) => [keyOf(n), values.subarray(at * VALUE_BYTES, (at + 1) * VALUE_BYTES)]),
   );
   const id = commandId(asTag(snapshot.epoch + 1), digestOf('command'));
   const history = [{ id, reads: [], writes: [...changes.keys()] }];
@@ -69,23 +72,28 @@ async function checkpoint(store: DiskStore, snapshot: Snapshot, numbers: number[
   return { wallMs: performance.now() - startMs, cpuMs: (user + system) / 1000 };
 }
 
-const median = (values: number[]): number => values.sort((a, b) => a - b)[values.length >> 1]!;
+/** Loads the keys in the order of their hashes, so that each node is written about once. */
+async function load(store: DiskStore, snapshot: Snapshot, keys: number): Promise<void> {
+  const batchOf = new Uint8Array(keys).map((_, n) => (sha256(keyOf(n))[0]! * LOAD_BATCHES) >> 8);
+  for (let batch = 0; batch < LOAD_BATCHES; batch++) {
+    const numbers: number[] = [];
+    for (let n = 0; n < keys; n++) if (batchOf[n] === batch) numbers.push(n);
+    await checkpoint(store, snapshot, numbers);
+  }
+}
+
+/** Not the median, which would hide what only some checkpoints pay, such as unmapping. */
+const mean = (values: number[]): number => values.reduce((a, b) => a + b) / values.length;
 const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`;
 
-/** The median cost for each number of random writes, on a state of so many keys. */
+/** The mean cost for each number of random writes, on a state of so many keys. */
 async function measure(keys: number, writeCounts: number[]): Promise<Cost[]> {
   const dir = mkdtempSync(join(tmpdir(), 'fastbft-bench-'));
   const store = await openStore(dir, { clusterId: cluster.id, replica: 0 });
   try {
     const snapshot = Snapshot.load(store.state, cluster);
-    for (let from = 0; from < keys; from += LOAD_BATCH) {
-      await checkpoint(
-        store,
-        snapshot,
-        Array.from({ length: LOAD_BATCH }, (_, at) => from + at),
-      );
-    }
-    const medians: Cost[] = [];
+    await load(store, snapshot, keys);
+    const means: Cost[] = [];
     for (const writes of writeCounts) {
       const costs: Cost[] = [];
       for (let round = 0; round < ROUNDS; round++) {
@@ -97,9 +105,9 @@ async function measure(keys: number, writeCounts: number[]): Promise<Cost[]> {
           ),
         );
       }
-      const wallMs = median(costs.map((cost) => cost.wallMs));
-      const cpuMs = median(costs.map((cost) => cost.cpuMs));
-      medians.push({ wallMs, cpuMs });
+      const wallMs = mean(costs.map((cost) => cost.wallMs));
+      const cpuMs = mean(costs.map((cost) => cost.cpuMs));
+      means.push({ wallMs, cpuMs });
       console.log(
         `${snapshot.keyCount} keys, ${writes} writes: ${wallMs.toFixed(1)} ms, ` +
           `${cpuMs.toFixed(1)} ms of CPU (${((1000 * cpuMs) / writes).toFixed(1)} µs a write); ` +
@@ -107,7 +115,7 @@ async function measure(keys: number, writeCounts: number[]): Promise<Cost[]> {
           `resident ${megabytes(process.memoryUsage.rss())}`,
       );
     }
-    return medians;
+    return means;
   } finally {
     await store.close();
     rmSync(dir, { recursive: true });
@@ -115,9 +123,7 @@ async function measure(keys: number, writeCounts: number[]): Promise<Cost[]> {
 }
 
 async function main(): Promise<void> {
-  console.log(
-    `Medians of ${ROUNDS}. Heap limit: ${megabytes(getHeapStatistics().heap_size_limit)}.`,
-  );
+  console.log(`Means of ${ROUNDS}. Heap limit: ${megabytes(getHeapStatistics().heap_size_limit)}.`);
   const [small] = await measure(100_000, [1000, 30_000]);
   const [large] = await measure(1_000_000, [1000]);
   const wall = large!.wallMs / small!.wallMs;

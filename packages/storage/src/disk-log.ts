@@ -109,7 +109,7 @@ export class DiskLog implements Log {
     this.first += deleted;
     tags.splice(0, deleted);
     tags.push(tag);
-    environment.touch(1 + deleted);
+    environment.gauge.touch(1 + deleted);
     environment.unmapIfDue();
   }
 }
@@ -136,6 +136,6 @@ function piecesOf(
 function readAppend(environment: Environment, salt: number, sequence: number): Buffer | undefined {
   environment.unmapIfDue();
   const record = environment.database.getBinary(sequence);
-  environment.touch(1, record?.length);
+  environment.gauge.touch(1, record?.length);
   return record && openRecord(sequence, record, salt);
 }

@@ -34,7 +34,7 @@ export class DiskState implements StateStore {
     if (!this.draining) this.environment.unmapIfDue();
     const record = this.environment.database.getBinary(key);
     if (!record) return undefined;
-    this.environment.touch(1, record.length);
+    this.environment.gauge.touch(1, record.length);
     const content = openRecord(key, record, STATE_SALT);
     if (!content) throw new DamagedRecordError(key);
     return content;
@@ -48,7 +48,7 @@ export class DiskState implements StateStore {
       if (keys.length >= limit || !key.startsWith(prefix)) break;
       keys.push(key);
     }
-    this.environment.touch(1 + (keys.length >> 4));
+    this.environment.gauge.touch(1 + (keys.length >> 4));
     return keys;
   }
 
@@ -100,7 +100,7 @@ export class DiskState implements StateStore {
       throw error;
     }
     environment.noteCommit(++this.commits);
-    environment.touch(writes.length);
+    environment.gauge.touch(writes.length);
     await environment.endBackgroundWrite();
   }
 }

@@ -3,6 +3,7 @@ import { existsSync, statSync, writeSync } from 'node:fs';
 import { open } from 'lmdb';
 import type { RootDatabase, RootDatabaseOptionsWithPath } from 'lmdb';
 import { StorageError } from './errors';
+import { MAX_MAPPED_BYTES, MapGauge } from './map-gauge';
 import { openRecord, sealRecord } from './record';
 import type { RecordKey } from './record';
 
@@ -24,10 +25,6 @@ export function optionsFor(path: string): RootDatabaseOptionsWithPath {
   const fileBytes = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
   return { ...LMDB_OPTIONS, path, mapSize: 2 * fileBytes + 1024 * MiB };
 }
-
-/** One touch of a page maps its neighbours too. */
-const TOUCH_BYTES = 64 * 1024;
-const MAX_MAPPED_BYTES = 64 * MiB;
 
 const witnessPath = (path: string): string => `${path}-seen`;
 
@@ -56,12 +53,18 @@ export function numberBytes(value: number): Buffer {
 /** One LMDB file, of which only a bounded share is ever mapped into memory. */
 export class Environment {
   database: Database;
-  private touchedBytes = 0;
+  readonly gauge = new MapGauge();
+  private hasWrittenInBackground = false;
+  private retiring: Promise<unknown> | undefined;
   private readonly witness: number;
   private readonly inode: number;
 
-  constructor(readonly path: string) {
-    this.database = open(optionsFor(path));
+  /** The size of a page matters only if the file is new. */
+  constructor(
+    readonly path: string,
+    pageSize = 4096,
+  ) {
+    this.database = open({ ...optionsFor(path), pageSize });
     this.inode = statSync(path).ino;
     this.witness = openSync(witnessPath(path), constants.O_WRONLY | constants.O_CREAT, 0o600);
   }
@@ -72,32 +75,34 @@ export class Environment {
     writeSync(this.witness, record, 0, record.length, 0);
   }
 
-  touch(records: number, bytes = 0): void {
-    this.touchedBytes += records * TOUCH_BYTES + bytes;
-  }
-
   /**
    * Pages that were read count as the process's memory until the file is unmapped, and reopening
    * is the only way to do that. No transaction may be open.
    */
   unmapIfDue(): void {
-    if (this.touchedBytes < MAX_MAPPED_BYTES) return;
-    this.touchedBytes = 0;
-    if (!this.isLarge()) return;
-    void this.database.close();
+    if (this.retiring || !this.gauge.isFull() || !this.isLarge()) return;
+    const old = this.database;
+    if (this.hasWrittenInBackground) {
+      // Such a handle cannot close at once, so first another takes its place on the same map.
+      this.hasWrittenInBackground = false;
+      this.database = open(optionsFor(this.path));
+      this.retiring = old.close().then(() => (this.retiring = undefined));
+      return;
+    }
+    void old.close();
+    this.gauge.reset();
     this.database = open(optionsFor(this.path));
   }
 
-  /** A handle that has written in the background cannot close at once, so it is replaced. */
   async endBackgroundWrite(): Promise<void> {
-    if (!this.isLarge()) return;
-    const writer = this.database;
-    this.database = open(optionsFor(this.path));
-    await writer.close();
+    this.hasWrittenInBackground = true;
+    this.unmapIfDue();
+    await this.retiring;
     this.unmapIfDue();
   }
 
   async close(): Promise<void> {
+    await this.retiring;
     await this.database.close();
     closeSync(this.witness);
   }
@@ -106,6 +111,8 @@ export class Environment {
     // A file that was deleted or replaced while in use must not be opened again.
     const file = statSync(this.path, { throwIfNoEntry: false });
     if (file?.ino !== this.inode) throw new StorageError(`${this.path} was removed while in use`);
-    return file.size > MAX_MAPPED_BYTES;
+    if (file.size > MAX_MAPPED_BYTES) return true;
+    this.gauge.reset();
+    return false;
   }
 }

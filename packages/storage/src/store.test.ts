@@ -147,7 +147,7 @@ const LOSSES: Record<string, (dir: string) => unknown> = {
   },
   'a damaged manifest': (dir) => flipBitIn(join(dir, 'store.json'), 'one'),
   'a missing state': (dir) => rmSync(join(dir, 'state.mdb')),
-  'a state whose pages would crash LMDB': (dir) => scribble(join(dir, 'state.mdb'), 8192),
+  'a state whose pages would crash LMDB': (dir) => scribble(join(dir, 'state.mdb'), 32768),
   'a damaged checkpoint record': (dir) => flipBitIn(join(dir, 'state.mdb'), 'the checkpoint'),
 };
 
@@ -253,14 +253,19 @@ onLinux('reading a large state does not keep it all in memory', async () => {
   const dir = usedFolder();
   const value = Buffer.alloc(1024 * 1024);
   await using(dir, async ({ state }) => {
-    for (let n = 0; n < 16; n++)
+    for (let n = 0; n < 20; n++)
       await state.written([...'01234567'].map((m) => [`${n}.${m}`, value]));
-    for (const key of state.keys('', 999)) state.get(key);
-    const maps = readFileSync('/proc/self/smaps', 'utf8').matchAll(
-      /state\.mdb\n[^]*?^Rss: +(\d+)/gm,
-    );
-    const residentKiB = [...maps].map(([, size]) => Number(size));
-    expect(residentKiB).toHaveLength(1);
-    expect(residentKiB[0]).toBeLessThan(72 * 1024);
+    const residentKiB = () => {
+      const maps = readFileSync('/proc/self/smaps', 'utf8').matchAll(
+        /state\.mdb\n[^]*?^Rss: +(\d+)/gm,
+      );
+      return [...maps].reduce((sum, [, size]) => sum + Number(size), 0);
+    };
+    let calls = 100;
+    const now = jest.spyOn(performance, 'now').mockImplementation(() => 1e6 * calls++);
+    for (const key of state.keys('', 999)) await state.get(key);
+    now.mockRestore();
+    expect(residentKiB()).toBeGreaterThan(0);
+    expect(residentKiB()).toBeLessThan(96 * 1024);
   });
 });

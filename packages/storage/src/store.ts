@@ -28,9 +28,12 @@ export interface OpenOptions extends Owner {
 /** The records under this prefix say which checkpoint the rest of the state is. */
 const BASELINE = 'baseline';
 const MIN_FREE_BYTES = 1024 * 1024;
+/** Several of the trie's leaves fit in a page of this size, so it seldom splits or merges. */
+const STATE_PAGE_BYTES = 16 * 1024;
 
 const logPath = (dir: string): string => join(dir, 'log.mdb');
 const statePath = (dir: string): string => join(dir, 'state.mdb');
+const stateAt = (path: string): DiskState => new DiskState(new Environment(path, STATE_PAGE_BYTES));
 
 /** LMDB takes these faults badly, so they are found before it is called. */
 function prepareFolder(dir: string): void {
@@ -59,7 +62,7 @@ export async function formatStore(dir: string): Promise<void> {
   const environment = new Environment(logPath(dir));
   DiskLog.create(environment, logSalt(manifest), true);
   await environment.close();
-  const state = new DiskState(new Environment(statePath(dir)));
+  const state = stateAt(statePath(dir));
   await state.written([]);
   await state.close();
   writeManifest(dir, manifest);
@@ -78,10 +81,10 @@ async function openState(dir: string, finding: Finding | undefined): Promise<Ope
     discardEnvironment(logPath(dir), { keep: true });
     discardEnvironment(path, { keep: true });
     const fault = `${path} is ${finding === null ? 'damaged beyond use' : 'missing'}`;
-    return { state: new DiskState(new Environment(path)), fault };
+    return { state: stateAt(path), fault };
   }
   const witnessed = witnessedCommit(path);
-  const state = new DiskState(new Environment(path));
+  const state = stateAt(path);
   const baseline = state.keys(BASELINE, Infinity);
   const isBaselineLost =
     finding.some((key) => key.startsWith(BASELINE)) ||
