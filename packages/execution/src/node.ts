@@ -1,5 +1,5 @@
 import { Runtime } from '@fastbft/actors';
-import type { Address, Bus, Clock, Mail, RuntimeEvent, Store } from '@fastbft/actors';
+import type { Actor, Address, Bus, Clock, Mail, RuntimeEvent, Store } from '@fastbft/actors';
 import { CONSENSUS_ROUTES, createConsensusActors } from '@fastbft/consensus';
 import type { ConsensusEvent, DescriptionMail } from '@fastbft/consensus';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
@@ -77,13 +77,16 @@ export function createNode(options: NodeOptions): Runtime<NodeEvent> {
       Object.fromEntries(hostRoutes.map((type) => [type, ['host']])),
     ),
     ports: { host: (mail) => onHostMail?.(mail as HostMail), machine: runRemotely },
-    createActors(session) {
+    createActors(session): Record<Address, Actor> {
       const snapshot = Snapshot.load(store.state, verifier.cluster);
+      const transfer = new TransferActor({ self, verifier, snapshot });
+      // Without the checkpoint's history a replica cannot vote, so it only repairs.
+      if (snapshot.damage) return { transfer };
       const { baseline } = snapshot;
       const inProcess = isInProcess(machine) ? machine : undefined;
       return {
         executor: new Executor({ snapshot, machine: inProcess, session }),
-        transfer: new TransferActor({ self, verifier, snapshot }),
+        transfer,
         ...createConsensusActors({ self, verifier, log: store.log, baseline, session }),
       };
     },

@@ -25,7 +25,7 @@ export interface OpenOptions extends Owner {
   readonly discard?: 'votes' | 'everything';
 }
 
-/** The records under this prefix say which checkpoint the rest of the state is. */
+/** The record that says which checkpoint the rest of the state is. */
 const BASELINE = 'baseline';
 const MIN_FREE_BYTES = 1024 * 1024;
 /** Several of the trie's leaves fit in a page of this size, so it seldom splits or merges. */
@@ -85,15 +85,14 @@ async function openState(dir: string, finding: Finding | undefined): Promise<Ope
   }
   const witnessed = witnessedCommit(path);
   const state = stateAt(path);
-  const baseline = state.keys(BASELINE, Infinity);
+  // The damage may be to the record's very name.
   const isBaselineLost =
-    finding.some((key) => key.startsWith(BASELINE)) ||
-    (finding.length > 0 && !baseline.includes(BASELINE));
+    finding.includes(BASELINE) || (finding.length > 0 && state.keys(BASELINE, 1)[0] !== BASELINE);
   if (!isBaselineLost && state.commits >= Math.max(1, witnessed)) return { state };
   discardEnvironment(logPath(dir), { keep: true });
   syncFolder(dir);
   if (!isBaselineLost) return { state, fault: `${path} has lost its latest writes` };
-  await state.written([...baseline, ...finding].map((key) => [key, null]));
+  await state.written(finding.map((key) => [key, null]));
   return { state, fault: `the checkpoint in ${path} is damaged` };
 }
 

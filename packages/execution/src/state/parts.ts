@@ -28,8 +28,7 @@ export interface Roots {
 
 export const HISTORY_PLACE = 'h';
 export const TRIE_PREFIX = 'trie/';
-/** The store takes damage under `baseline` as the loss of the checkpoint, so the history is here. */
-export const HISTORY_PREFIX = 'baseline/';
+export const HISTORY_PREFIX = 'history/';
 
 export const isHistoryPlace = (place: string): boolean => place.startsWith(HISTORY_PLACE);
 export const chunkPlace = (index: number): string =>

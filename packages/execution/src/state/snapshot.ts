@@ -48,7 +48,10 @@ export class Snapshot {
   pending: Pending | undefined;
   /** Once damage is found, the snapshot refuses all work. The repair restarts the node. */
   damage: DamagedStateError | undefined;
-  private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] };
+  private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] } = {
+    parts: [],
+    entries: [],
+  };
   // By path, so they hold only nodes of the current tree.
   private readonly branches = new ByteCache(BRANCH_CACHE_BYTES);
   private readonly leaves = new ByteCache(LEAF_CACHE_BYTES);
@@ -60,13 +63,15 @@ export class Snapshot {
     readonly cluster: Cluster,
     private current: Target,
   ) {
-    const { historyHash } = current;
-    this.history =
-      historyHash === undefined
-        ? { parts: [], entries: [] }
-        : readHistory(historyHash, (part) => this.read(part));
+    if (current.historyHash === undefined) return;
+    try {
+      this.history = readHistory(current.historyHash, (part) => this.read(part));
+    } catch (error) {
+      if (!(error instanceof DamagedStateError)) throw error;
+    }
   }
 
+  /** If the history is damaged, the snapshot has its `damage` set from the start. */
   static load(reader: StateReader, cluster: Cluster): Snapshot {
     return new Snapshot(reader, cluster, readBaseline(reader, cluster));
   }
@@ -76,6 +81,7 @@ export class Snapshot {
   }
 
   get baseline(): Baseline {
+    this.refuseIfDamaged();
     return { stable: this.current.stable, history: this.history.entries };
   }
 

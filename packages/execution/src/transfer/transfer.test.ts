@@ -175,6 +175,34 @@ test('altered state is found and repaired in an idle cluster, by fetching only t
   expectWhole(sim, late);
 });
 
+test('a replica whose history is damaged says nothing until it has repaired it, and keeps its votes', () => {
+  const sim = new Simulation();
+  put(sim, 0, 3);
+  turn(sim);
+  const replica = sim.replica(5);
+  replica.crash();
+  const chunk = [...replica.disk.state.keys()].find((key) => key.startsWith('history/h0'))!;
+  replica.disk.state.delete(chunk);
+  const slow = sim.hold({ type: 'Parts' });
+  const before = sim.sent({ from: 5 }).length;
+  replica.start();
+  put(sim, 0, 3);
+  expect(
+    new Set(
+      sim
+        .sent({ from: 5 })
+        .slice(before)
+        .map(({ type }) => type),
+    ),
+  ).toEqual(new Set(['GetParts']));
+  slow.lift();
+  sim.replica(4).crash();
+  put(sim, 0, 3);
+  expect(replica.eventsOf('damaged')).toMatchObject([{ record: chunk }]);
+  expect(replica.eventsOf('rejoining')).toEqual([]);
+  expectWhole(sim, replica);
+});
+
 test('a command that meets damage waits for the repair, though every replica has some', () => {
   const { sim, late } = behind();
   late.start();
