@@ -21,7 +21,9 @@ interface CastVote {
  */
 export class Anchors implements Checker {
   private readonly votedOn = new Map<number, Set<Id>>();
-  private readonly votes: CastVote[] = [];
+  private undecoded: CastVote[] = [];
+  /** Commands that a vote left out, which is right only if they never execute. */
+  private readonly omissions = new Map<Id, string>();
 
   constructor(private readonly ledger: Ledger) {}
 
@@ -30,25 +32,34 @@ export class Anchors implements Checker {
     const id = message.instance!;
     const votedOn = this.votedOn.get(replica) ?? new Set();
     if (votedOn.has(id)) return;
-    this.votes.push({ replica, id, value: message.body, known: [...votedOn] });
+    this.undecoded.push({ replica, id, value: message.body, known: [...votedOn] });
     this.votedOn.set(replica, votedOn.add(id));
   }
 
   audit(): void {
-    const { commands, executed } = this.ledger;
-    for (const { replica, id, value, known } of this.votes) {
-      const set = this.ledger.plainSet(id, value);
-      const command = commands.get(id);
-      if (!set || !command) continue;
-      const belongs = (other: Id): boolean =>
-        [0, 1].includes(tagOf(id) - tagOf(other)) &&
-        commands.has(other) &&
-        conflict(command, commands.get(other)!);
-      const vote = `r${replica}'s fast vote on ${shortId(id)}`;
-      const stray = [...set].find((other) => !belongs(other));
-      if (stray) throw new Violation('anchors', `${vote} must not have ${shortId(stray)}`);
-      const lost = known.find((other) => executed.has(other) && !set.has(other) && belongs(other));
-      if (lost) throw new Violation('anchors', `${vote} omits ${shortId(lost)}, which it knew`);
+    this.undecoded = this.undecoded.filter((vote) => !this.decode(vote));
+    for (const [omitted, vote] of this.omissions) {
+      if (!this.ledger.executed.has(omitted)) continue;
+      throw new Violation('anchors', `${vote} omits ${shortId(omitted)}, which it knew`);
     }
+  }
+
+  /** Returns false if the vote cannot be decoded yet. */
+  private decode({ replica, id, value, known }: CastVote): boolean {
+    const { commands } = this.ledger;
+    const set = this.ledger.plainSet(id, value);
+    const command = commands.get(id);
+    if (!set || !command) return false;
+    const tag = tagOf(id);
+    const belongs = (other: Id): boolean =>
+      [0, 1].includes(tag - tagOf(other)) &&
+      commands.has(other) &&
+      conflict(command, commands.get(other)!);
+    const vote = `r${replica}'s fast vote on ${shortId(id)}`;
+    const stray = [...set].find((other) => !belongs(other));
+    if (stray) throw new Violation('anchors', `${vote} must not have ${shortId(stray)}`);
+    for (const other of known)
+      if (!set.has(other) && belongs(other)) this.omissions.set(other, vote);
+    return true;
   }
 }

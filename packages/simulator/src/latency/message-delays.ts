@@ -29,7 +29,7 @@ function routeOf({ correct }: Simulation, id: Id): Route {
 /**
  * Counts the message delays from a client's send until every correct replica has committed. Every
  * message takes exactly Δ, and in each round up to four conflicting commands reach each replica in
- * an order of its own. In every third round one replica is silent.
+ * an order of its own. Two split the replicas evenly. In every third round one replica is silent.
  */
 export function countMessageDelays(
   protocol: Protocol,
@@ -46,9 +46,13 @@ export function countMessageDelays(
     const requests = Array.from({ length: 1 + (seed % 4) }, () => simulation.request());
     simulation.run(1);
     for (const { id } of simulation.correct) {
-      for (const request of random.shuffled(requests)) simulation.deliver(request, id);
+      const halved = id % 2 === 0 ? requests : requests.toReversed();
+      const order = requests.length === 2 ? halved : random.shuffled(requests);
+      for (const request of order) simulation.deliver(request, id);
     }
-    simulation.settle();
+    for (const request of requests) {
+      simulation.runUntil(() => simulation.correct.every((replica) => replica.commitOf(request)));
+    }
     for (const request of requests) {
       const times = simulation.correct.map((replica) => replica.commitOf(request)!.atMs);
       const delays = Math.max(...times) / simulation.cluster.deltaMs - sentAtDeltas;

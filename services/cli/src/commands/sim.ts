@@ -59,7 +59,7 @@ export function register(program: Command): void {
 
   const latency = withJson(sim.command('latency'))
     .description("compare 5f+1 and 7f+1: recovery's message delays, and five world regions")
-    .option('--rounds <n>', 'how many times each case is run', integer(1, 1000), 120)
+    .option('--rounds <n>', 'how many samples to take: more take longer', integer(1, 1000), 120)
     .action(async (options: LatencyOptions) => {
       const { showLatency } = await import('../sim/latency');
       showLatency(options);

@@ -16,11 +16,12 @@ function show(spread: Spread | null): string {
 }
 
 export function showLatency(options: LatencyOptions): void {
+  const bursts = Math.ceil(options.rounds / 5);
   const results = PROTOCOLS.map((protocol) => ({
     protocol,
     messageDelays: countMessageDelays(protocol, options.rounds),
-    ownKeysMs: measureRegions(protocol, 'own', options.rounds),
-    sharedKeyMs: measureRegions(protocol, 'shared', options.rounds),
+    ownKeysMs: measureRegions(protocol, 'own', bursts),
+    sharedKeyMs: measureRegions(protocol, 'shared', bursts),
   }));
   const delays = (Object.keys(ROUTES) as Route[]).map((route) => [
     ROUTES[route],
