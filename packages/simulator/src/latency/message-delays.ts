@@ -29,7 +29,8 @@ function routeOf({ correct }: Simulation, id: Id): Route {
 /**
  * Counts the message delays from a client's send until every correct replica has committed. Every
  * message takes exactly Δ, and in each round up to four conflicting commands reach each replica in
- * an order of its own. Two split the replicas evenly. In every third round one replica is silent.
+ * an order of its own. Some pairs split the replicas evenly. In every third round one replica is
+ * silent.
  */
 export function countMessageDelays(
   protocol: Protocol,
@@ -47,7 +48,7 @@ export function countMessageDelays(
     simulation.run(1);
     for (const { id } of simulation.correct) {
       const halved = id % 2 === 0 ? requests : requests.toReversed();
-      const order = requests.length === 2 ? halved : random.shuffled(requests);
+      const order = seed % 8 === 1 ? halved : random.shuffled(requests);
       for (const request of order) simulation.deliver(request, id);
     }
     for (const request of requests) {
