@@ -5,7 +5,7 @@ export const POLICY = {
   /** A command holds its slot no longer than this, so a slow one delays only its own keys. */
   slotMs: 20,
   /** Smaller batches are not worth splitting: a command's signatures cost more than they gain. */
-  smallestSplit: 64,
+  smallestSplit: 256,
 
   /**
    * A key is hot once this many of the client's operations have met another on it, with no pause

@@ -11,7 +11,7 @@ export const digestOf = (data: Uint8Array | string): string => hash('sha256', da
 export const hexDigestOf = (data: Uint8Array | string): string => hash('sha256', data, 'hex');
 
 export const sameBytes = (a: Uint8Array, b: Uint8Array): boolean =>
-  a.length === b.length && Buffer.compare(a, b) === 0;
+  a === b || (a.length === b.length && Buffer.compare(a, b) === 0);
 
 /** The same memory, with Buffer's methods. */
 export const asBuffer = (bytes: Uint8Array): Buffer =>

@@ -15,119 +15,97 @@ const decoder = new Decoder(options);
 const MAX_DEPTH = 16;
 const MAX_FIELDS = 32;
 const SMALLEST_OF_WIDTH = [24, 0x100, 0x10000];
-const BYTE_ORDER_MARK = Buffer.from('\ufeff');
-
-function isText(bytes: Uint8Array, start: number, end: number): boolean {
-  for (let at = start; at < end; at++) {
-    if (bytes[at]! > 0x7f) return isUtf8(bytes.subarray(at, end));
-  }
-  return true;
-}
-
-/** Whether the item from `start` to `end` is also found at one of the earlier places. */
-function isRepeat(bytes: Uint8Array, start: number, end: number, earlier: number[]): boolean {
-  for (const other of earlier) {
-    let at = start;
-    while (at < end && bytes[at] === bytes[other + at - start]) at++;
-    if (at === end) return true;
-  }
-  return false;
-}
 
 /**
- * Whether the bytes are exactly one item of the protocol's subset of CBOR: 32-bit unsigned
- * integers and lengths in their shortest form, bytes, UTF-8, arrays, maps, booleans and null.
- * cbor-x would also build cycles and objects from tags, and overflow the stack on deep nesting.
+ * Reads the protocol's subset of CBOR: 32-bit unsigned integers and lengths in their shortest form,
+ * bytes, UTF-8, arrays, maps with distinct text keys, booleans and null. Each method returns
+ * undefined for anything else.
  *
- * A map's keys are distinct texts. cbor-x keeps the last of two, so the first could pad a valid
- * vote until no message that nests it as evidence is small enough to be received.
+ * cbor-x cannot read a stranger's bytes. It builds cycles and objects from tags, and overflows the
+ * stack on deep nesting. It keeps the last of two equal keys, so the first could pad a valid vote
+ * until no message that nests it is small enough to be received. And without its optional addon it
+ * drops a leading U+FEFF, so two replicas could see different keys in one request.
  */
-function isPlainCbor(bytes: Uint8Array): boolean {
-  const outer: { remaining: number; keys: number[] | undefined }[] = [];
-  let remaining = 1;
-  /** Inside a map, where each of its keys so far starts. */
-  let keys: number[] | undefined;
-  let at = 0;
-  while (at < bytes.length) {
-    const start = at;
-    const major = bytes[at]! >> 5;
-    let argument = bytes[at++]! & 31;
-    if (major === 1 || major === 6 || argument > 26) return false;
-    if (major === 7 && (argument < 20 || argument > 22)) return false;
-    if (argument >= 24) {
-      const smallest = SMALLEST_OF_WIDTH[argument - 24]!;
-      const end = at + (1 << (argument - 24));
-      if (end > bytes.length) return false;
-      for (argument = 0; at < end; at++) argument = argument * 256 + bytes[at]!;
-      if (argument < smallest) return false;
-    }
-    if (keys && remaining % 2 === 0) {
-      if (major !== 3 || isRepeat(bytes, start, Math.min(at + argument, bytes.length), keys)) {
-        return false;
-      }
-      if (keys.push(start) > MAX_FIELDS) return false;
-    }
-    remaining--;
-    if (major === 2 || major === 3) {
-      if (at + argument > bytes.length) return false;
-      if (major === 3 && !isText(bytes, at, at + argument)) return false;
-      at += argument;
-    } else if ((major === 4 || major === 5) && argument > 0) {
-      if (outer.push({ remaining, keys }) > MAX_DEPTH) return false;
-      remaining = major === 4 ? argument : argument * 2;
-      keys = major === 5 ? [] : undefined;
-    }
-    while (remaining === 0) {
-      if (outer.length === 0) return at === bytes.length;
-      ({ remaining, keys } = outer.pop()!);
+class Reader {
+  at = 0;
+
+  constructor(private readonly bytes: Buffer) {}
+
+  item(depth: number): unknown {
+    const head = this.bytes[this.at++];
+    if (head === undefined) return undefined;
+    if (head >= 0xf4 && head <= 0xf6) return head === 0xf6 ? null : head === 0xf5;
+    const argument = (head & 31) < 24 ? head & 31 : this.longArgument(head & 31);
+    if (head < 0x20 || argument === undefined) return argument;
+    // Every element takes a byte at least, so a length cannot ask for more than is there.
+    if (argument > this.bytes.length - this.at) return undefined;
+    switch (head >> 5) {
+      case 2:
+        return this.bytes.subarray(this.at, (this.at += argument));
+      case 3:
+        return this.text(this.at, (this.at += argument));
+      case 4:
+        return this.array(argument, depth + 1);
+      case 5:
+        return this.map(argument, depth + 1);
+      default:
+        return undefined;
     }
   }
-  return false;
+
+  private longArgument(code: number): number | undefined {
+    const end = this.at + (1 << (code - 24));
+    if (code > 26 || end > this.bytes.length) return undefined;
+    let argument = 0;
+    while (this.at < end) argument = argument * 256 + this.bytes[this.at++]!;
+    return argument >= SMALLEST_OF_WIDTH[code - 24]! ? argument : undefined;
+  }
+
+  private text(start: number, end: number): string | undefined {
+    const text = this.bytes.toString(undefined, start, end);
+    // Bytes that are not UTF-8 come out as U+FFFD, so only a text that has one needs a second look.
+    return text.includes('\ufffd') && !isUtf8(this.bytes.subarray(start, end)) ? undefined : text;
+  }
+
+  private array(length: number, depth: number): unknown[] | undefined {
+    if (length > 0 && depth > MAX_DEPTH) return undefined;
+    const items: unknown[] = [];
+    while (items.length < length) {
+      const item = this.item(depth);
+      if (item === undefined) return undefined;
+      items.push(item);
+    }
+    return items;
+  }
+
+  private map(size: number, depth: number): Record<string, unknown> | undefined {
+    if (size > MAX_FIELDS || (size > 0 && depth > MAX_DEPTH)) return undefined;
+    const fields: Record<string, unknown> = {};
+    for (let index = 0; index < size; index++) {
+      const key = this.item(depth);
+      // This also keeps out `__proto__`.
+      if (typeof key !== 'string' || key in fields) return undefined;
+      if ((fields[key] = this.item(depth)) === undefined) return undefined;
+    }
+    return fields;
+  }
 }
 
-/**
- * Reads bytes that have passed `isPlainCbor`. Without its optional addon, cbor-x drops a U+FEFF
- * from the start of a long string, so two replicas could see different keys in one request.
- */
-function readPlain(bytes: Buffer): unknown {
-  let at = 0;
-  const read = (): unknown => {
-    const major = bytes[at]! >> 5;
-    let argument = bytes[at++]! & 31;
-    if (major === 7) return argument === 22 ? null : argument === 21;
-    if (argument >= 24) {
-      const width = 1 << (argument - 24);
-      argument = bytes.readUIntBE(at, width);
-      at += width;
-    }
-    if (major === 0) return argument;
-    if (major === 2) return bytes.subarray(at, (at += argument));
-    if (major === 3) return bytes.toString('utf8', at, (at += argument));
-    if (major === 4) return Array.from({ length: argument }, read);
-    return Object.fromEntries(Array.from({ length: argument }, () => [readKey(), read()]));
-  };
-  // As cbor-x renames it, and so that a strict schema sees it.
-  const readKey = (): string => (read() as string).replace(/^__proto__$/, '__proto_');
-  return read();
+function readPlain(bytes: Uint8Array): unknown {
+  const reader = new Reader(asBuffer(bytes));
+  const item = reader.item(0);
+  return reader.at === bytes.length ? item : undefined;
 }
 
 /** Encodes protocol data. Users' values have their own canonical form, in `values.ts`. */
 export const encode = (data: unknown): Uint8Array => encoder.encode(data);
 
 /** Decodes what this node encoded itself and has authenticated since. */
-export function decodeTrusted(bytes: Uint8Array): unknown {
-  const buffer = asBuffer(bytes);
-  const isMarked = buffer.includes(BYTE_ORDER_MARK) && isPlainCbor(bytes);
-  return isMarked ? readPlain(buffer) : decoder.decode(bytes);
-}
+export const decodeTrusted = (bytes: Uint8Array): unknown =>
+  readPlain(bytes) ?? decoder.decode(bytes);
 
 /** Decodes anybody's bytes. It never throws, and byte strings in the result share `bytes`. */
 export function decode<Data>(bytes: Uint8Array, schema: ZodType<Data>): Data | undefined {
-  if (!isPlainCbor(bytes)) return undefined;
-  try {
-    return schema.safeParse(decodeTrusted(bytes)).data;
-  } catch {
-    // cbor-x has limits of its own on the size of what it builds.
-    return undefined;
-  }
+  const item = readPlain(bytes);
+  return item === undefined ? undefined : schema.safeParse(item).data;
 }

@@ -1,11 +1,12 @@
 import { z } from 'zod';
-import { bytesSchema, sha256 } from './bytes';
+import { bytesSchema } from './bytes';
 import { decode, encode } from './cbor';
 import type { Cluster } from './cluster';
 import { asView, clientOf, idSchema, partySchema, replicaOf, viewSchema } from './ids';
 import type { Id, Party, View } from './ids';
 import { LIMITS } from './limits';
-import { merklePaths } from './merkle-batch';
+import { leafOf, merklePaths } from './merkle-batch';
+import type { Node } from './merkle-batch';
 import { RECOVERY_TYPES, isClientType, isInstanceType, isMessageType } from './messages';
 import type { Body, MessageType } from './messages';
 import type { Signer } from './signatures';
@@ -66,7 +67,7 @@ export interface Received<Type extends MessageType = MessageType> extends Header
 
 /** An envelope that this node has just signed. */
 export interface Sealed extends Received {
-  readonly root: Uint8Array;
+  readonly root: Node;
 }
 
 const MAX_PATH_BYTES = 32 * 20;
@@ -82,9 +83,8 @@ const contentSchema = z.tuple([
   bytesSchema,
 ]);
 
-const SIGNING_CONTEXT = Buffer.from('fastbft envelopes');
-export const signedStatement = (root: Uint8Array): Uint8Array =>
-  Buffer.concat([SIGNING_CONTEXT, root]);
+export const signedStatement = (root: Node): Uint8Array =>
+  Buffer.from(`fastbft envelopes${root}`, 'latin1');
 
 /** Signs a turn's messages with one signature. */
 export function seal(
@@ -98,7 +98,7 @@ export function seal(
   const contents = drafts.map(({ type, to, instance, view }, index) =>
     encode([WIRE_VERSION, cluster.id, type, from, to, instance ?? null, view ?? 0, bodies[index]]),
   );
-  const { root, paths } = merklePaths(contents.map((content) => sha256(content)));
+  const { root, paths } = merklePaths(contents.map(leafOf));
   const signature = signer.sign(signedStatement(root));
   return drafts.map(({ type, to, instance, view }, index) => ({
     type,

@@ -1,5 +1,5 @@
 import type { ZodType } from 'zod';
-import { asBuffer, fromBase64, sameBytes, sha256 } from './bytes';
+import { asBuffer, fromBase64, sameBytes } from './bytes';
 import { decode } from './cbor';
 import type { Cluster } from './cluster';
 import { isValidCredential } from './credential';
@@ -8,7 +8,8 @@ import { parseEnvelope, signedStatement } from './envelope';
 import type { DropReason, Header, Received, Sealed } from './envelope';
 import { clientOf, replicaOf } from './ids';
 import type { Branded, ReplicaId } from './ids';
-import { rootFromPath } from './merkle-batch';
+import { leafOf, rootFromPath } from './merkle-batch';
+import type { Node } from './merkle-batch';
 import { bodySchemas, isClientType } from './messages';
 import type { Body, MessageType } from './messages';
 import { Recent } from './recent';
@@ -34,7 +35,7 @@ const NO_REPLICA = -1 as ReplicaId;
 /** Authenticates envelopes. Its caches save time and never change an answer. */
 export class Verifier {
   /** By signature, the root and key that it has been seen to fit. */
-  private readonly roots = new Recent<string, { root: Uint8Array; key: Uint8Array }>(2048);
+  private readonly roots = new Recent<string, { root: Node; key: Uint8Array }>(2048);
   private readonly credentials = new Recent<string, { credential: Credential; key: Uint8Array }>(
     4096,
   );
@@ -112,10 +113,10 @@ export class Verifier {
   }
 
   private isSigned({ content, path, signature }: Received, key: Uint8Array): boolean {
-    const root = rootFromPath(sha256(content), path);
+    const root = rootFromPath(leafOf(content), path);
     const cacheKey = asBuffer(signature).toString('latin1');
     const seen = this.roots.get(cacheKey);
-    if (seen && sameBytes(seen.root, root) && sameBytes(seen.key, key)) return true;
+    if (seen?.root === root && sameBytes(seen.key, key)) return true;
     this.signaturesChecked++;
     if (!this.scheme.verify(signature, signedStatement(root), key)) return false;
     this.roots.set(cacheKey, { root, key });

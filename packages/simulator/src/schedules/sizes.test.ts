@@ -16,7 +16,7 @@ function padded(sim: Simulation, message: Message, field: string, bytes: number)
     encodedBody.subarray(1),
   ]);
   const content = encode([WIRE_VERSION, sim.cluster.id, type, from, to, instance, view, body]);
-  const signature = sim.world.signerOf(Z).sign(signedStatement(sha256(content)));
+  const signature = sim.world.signerOf(Z).sign(signedStatement(sha256(content).toString('latin1')));
   const envelope = encode([WIRE_VERSION, content, Buffer.alloc(0), signature]);
   return sim.world.messageOf(Z, message.subject, envelope);
 }
