@@ -9,6 +9,7 @@ import { Testbed } from '../../services/cli/src/bench/testbed';
 import { startEtcd } from './etcd';
 import type { EtcdCluster } from './etcd';
 import type { Run } from './results';
+import { WARM_UP } from './trials';
 import type { Stage, Trial } from './trials';
 
 /** launch.mjs builds it beside this bundle. */
@@ -40,7 +41,9 @@ export async function runStage(
     await Testbed.run({ ...cluster, cli: CLI }, async (testbed) => {
       if (preload) {
         await preloadTarget(testbed, workload);
+        await measure(testbed, { ...workload, ...WARM_UP });
         await etcd?.preload(workload);
+        await etcd?.measure({ ...workload, ...WARM_UP });
       }
       await testbed.startDelaying();
       for (const trial of trials) {

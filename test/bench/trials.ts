@@ -43,9 +43,12 @@ const LOOPBACK = { warmupSeconds: 0.5, seconds: 3 };
 const WRITES: Load = { warmupSeconds: 1, seconds: 5, inFlight: 256 };
 const FOUR_BY_64: Load = { ...LOOPBACK, clients: 4, inFlight: 64 };
 const YCSB: Load = { ...FOUR_BY_64, workload: 'a', distribution: 'zipfian' };
+const MANY_CLIENTS = { clients: 256, inFlight: 1, shareConnection: true };
 const HOT: Load = { ...FOUR_BY_64, conflict: 100 };
 /** A tag that is not empty turns when it is 50Δ old, so this is long enough to see a turn. */
-const ONE_WRITER: Load = { inFlight: 1, warmupSeconds: 0.3, seconds: 8 };
+const ONE_WRITER: Load = { inFlight: 1, warmupSeconds: 0.3, seconds: 12 };
+/** Thousands of small commands, so that the trials meet compiled code, as on a cluster in use. */
+export const WARM_UP: Load = { clients: 8, inFlight: 1, warmupSeconds: 0, seconds: 12 };
 
 /** A dead replica stays dead, so those trials come last. */
 export const STAGES: readonly Stage[] = [
@@ -63,19 +66,19 @@ export const STAGES: readonly Stage[] = [
     cluster: {},
     preload: true,
     trials: [
-      ...inTurns('latency', { warmupSeconds: 1, seconds: 2, inFlight: 1 }),
       ...inTurns('ycsb', YCSB),
       ...inTurns('hot', HOT),
-      trial('clients', { ...LOOPBACK, clients: 256, inFlight: 1, shareConnection: true }),
+      trial('clients', { ...MANY_CLIENTS, warmupSeconds: 4, seconds: 4 }),
+      ...inTurns('latency', { warmupSeconds: 3, seconds: 3, inFlight: 1 }),
       ...inTurns('writes', WRITES),
-      trial('writes-dead', WRITES, 1),
+      trial('writes-dead', { ...WRITES, warmupSeconds: 2 }, 1),
       trial('hot-dead', HOT, 1),
     ],
   },
   {
     cluster: {},
     preload: false,
-    trials: [{ name: 'idle', system: 'idle', load: { warmupSeconds: 2, seconds: 5 } }],
+    trials: [{ name: 'idle', system: 'idle', load: { warmupSeconds: 10, seconds: 10 } }],
   },
   ...Object.entries(VARIANTS).map(([variant, shape]) => ({
     cluster: { ...shape, delayMs: HOP_MS, jitterMs: JITTER_MS },

@@ -6,6 +6,7 @@ import {
   parseEnvelope,
   replicaOf,
   replicaParty,
+  sameBytes,
   seal,
   subjectOf,
   subjectRoot,
@@ -56,6 +57,9 @@ const MAX_CRASHES = 3;
 const CRASH_WINDOW_MS = 10_000;
 const LINK: Address = 'link';
 
+const isSmallHeartbeat = ({ type, to, bytes }: Received): boolean =>
+  type === 'Heartbeat' && to === ALL_REPLICAS && bytes.length < 1024;
+
 /**
  * Runs one node's actors in turns. A turn delivers the mail that is ready, syncs the log once,
  * signs once, and only then sends.
@@ -74,6 +78,8 @@ export class Runtime<Own extends Event = Event> {
   private storesInFlight = 0;
   private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
   private turnScheduled = false;
+  /** Each peer's last, by subject. An idle peer repeats it to the byte, so it is parsed once. */
+  private readonly heartbeats = new Map<string, Received>();
   private readonly inbox: Inbox;
   private readonly journal: Journal;
   private readonly timers: Timers;
@@ -178,10 +184,13 @@ export class Runtime<Own extends Event = Event> {
 
   private admit({ subject, sender, bytes }: Arrival): void {
     const { cluster } = this.options.verifier;
+    const last = this.heartbeats.get(subject);
+    if (last && sameBytes(last.bytes, bytes)) return void this.route(last);
     const envelope = parseEnvelope(bytes, cluster);
     if (typeof envelope === 'string') this.drop(envelope, sender);
     else if (subjectOf(envelope, cluster) !== subject) this.drop('wrong-subject', sender);
     else if (!this.route(envelope)) this.drop('invalid', sender);
+    else if (isSmallHeartbeat(envelope)) this.heartbeats.set(subject, envelope);
   }
 
   private route(envelope: Received): boolean {

@@ -149,7 +149,10 @@ export class Executor implements Actor<ExecutorActorMail> {
     const { results, operations } = outcome;
     const tag = tagOf(id);
     this.turn.work += WORK_PER_COMMAND + operations + results.length / BYTES_PER_WORK;
-    this.overlays.write(tag, outcome.writes);
+    // A small operation can write a large value, and agreement sees only the operation.
+    if (2 * this.overlays.write(tag, outcome.writes) > this.options.snapshot.cluster.epoch.bytes) {
+      this.out.tell('epoch', { type: 'wantTurn', tag });
+    }
     this.commands.delete(id);
     this.queue.finish(command);
     this.checkpointer.executed(tag);

@@ -10,6 +10,7 @@ export type Writes = ReadonlyMap<string, Uint8Array | null>;
  */
 export class Overlays {
   private readonly byTag = new Map<Tag, Map<string, Uint8Array | null>>();
+  private readonly writtenBytes = new Map<Tag, number>();
 
   constructor(private readonly base: { get(key: string): Uint8Array | undefined }) {}
 
@@ -28,14 +29,22 @@ export class Overlays {
     };
   }
 
-  write(tag: Tag, writes: Writes): void {
+  /** Returns how many bytes of values the tag has written in all. */
+  write(tag: Tag, writes: Writes): number {
     let overlay = this.byTag.get(tag);
     if (!overlay) this.byTag.set(tag, (overlay = new Map()));
-    for (const [key, value] of writes) overlay.set(key, value);
+    let bytes = this.writtenBytes.get(tag) ?? 0;
+    for (const [key, value] of writes) {
+      overlay.set(key, value);
+      bytes += value?.length ?? 0;
+    }
+    this.writtenBytes.set(tag, bytes);
+    return bytes;
   }
 
   /** The base now holds this tag's writes. */
   drop(tag: Tag): void {
     this.byTag.delete(tag);
+    this.writtenBytes.delete(tag);
   }
 }

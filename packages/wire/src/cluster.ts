@@ -24,7 +24,8 @@ export const DEFAULT_EPOCH_SETTINGS: EpochSettings = {
   bytes: 64 * 1024 * 1024,
   idempotencySpan: 1024,
 };
-export const DEFAULT_DELTA_MS = 100;
+/** Enough for a link between continents, with time to spare for a busy replica. */
+export const DEFAULT_DELTA_MS = 200;
 export const DEFAULT_ON_REFUTED = 'union';
 
 /** All that members must agree on. Its hash is the cluster's id, which every signature covers. */

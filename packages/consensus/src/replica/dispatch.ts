@@ -20,6 +20,8 @@ const BOUND_TO_VIEW = new Set(['Status', 'Validate', 'ValidateOk', 'Propose', 'V
 
 /** Verifies an envelope, unless it can no longer matter. */
 export function open(context: Context, envelope: Received): Verified | undefined {
+  const heard = context.heartbeats.get(envelope.from);
+  if (heard?.bytes === envelope.bytes) return heard;
   const x = envelope.instance ? context.ledger.get(envelope.instance) : undefined;
   if (envelope.type === 'Request' && !x && mustWait(context, envelope.from)) {
     return void context.out.drop('overflow', envelope.from);
@@ -102,6 +104,7 @@ function dispatchGeneral(context: Context, message: Verified): Verdict<void> {
   if (!peer) return;
   switch (message.type) {
     case 'Heartbeat':
+      context.heartbeats.set(message.from, message);
       return onHeartbeat(context, peer, message.body);
     case 'Sync':
       return onSync(context, peer, message.body.from);
