@@ -292,7 +292,7 @@ export class Runtime<Own extends Event = Event> {
   }
 
   private flush(): void {
-    const { party, signer, verifier, bus, actorBus, ports } = this.options;
+    const { party, signer, verifier, bus, actorBus, ports, routes } = this.options;
     if (this.phase === 'stopped') return;
     if (this.journal.syncIfDue()) this.counters.syncs++;
 
@@ -310,7 +310,10 @@ export class Runtime<Own extends Event = Event> {
       if (subject) return actorBus!.publish(subject, envelope.bytes);
       // A node's messages to itself are published too, so that an observer sees the whole story.
       bus.publish(subjectOf(envelope, verifier.cluster), envelope.bytes);
-      if (envelope.to === party || envelope.to === group) this.route(envelope);
+      if (!routes[envelope.type] || (envelope.to !== party && envelope.to !== group)) return;
+      // A copy, so that a vote kept for an epoch does not pin the encoder's whole buffer.
+      const own = parseEnvelope(Buffer.from(envelope.bytes), verifier.cluster);
+      if (typeof own !== 'string') this.route(own);
     });
     for (const { to, mail } of this.forPorts.splice(0)) ports![to]!(mail);
   }

@@ -38,6 +38,7 @@ export function rootFromPath(leaf: Node, path: Uint8Array): Node {
   if (path.length === 0) return leaf;
   const siblings = asBuffer(path).toString('latin1');
   let node = leaf;
-  for (let at = 0; at < siblings.length; at += 32) node = parentOf(node, siblings.slice(at, at + 32));
+  for (let at = 0; at < siblings.length; at += 32)
+    node = parentOf(node, siblings.slice(at, at + 32));
   return node;
 }

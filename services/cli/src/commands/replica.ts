@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
 import { createLogger } from '../logger';
 import { integer, port, withCluster, withExamples, withLogLevel } from '../options';
@@ -14,6 +15,8 @@ interface Options extends ClusterOptions, LogOptions {
 }
 
 async function replica(options: Options): Promise<void> {
+  // Left to itself, V8 lets the heap grow severalfold before it collects an epoch's garbage.
+  setFlagsFromString('--heap-growing-percent=40');
   const stopped = untilStopped();
   const { startReplica } = await import('@fastbft/replica');
   const logger = await createLogger(`replica-${options.id}`, options.logLevel);
