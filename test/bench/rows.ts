@@ -74,6 +74,25 @@ const againstRate = (name: string, work: string, base: string, bound: number): R
   checks: (read) => [throughput(read, name, base, bound)],
 });
 
+const whileIdle = (name: string, work: string): Row => ({
+  name,
+  work,
+  trials: [name],
+  checks(read) {
+    const share = read(name, (run) => run.busiestCpuShare);
+    const measured = "the busiest replica's CPU";
+    return [
+      {
+        measured,
+        beside: 'one core',
+        result: percent(share),
+        goal: 'under 1%',
+        met: share < 0.01,
+      },
+    ];
+  },
+});
+
 export const ROWS: readonly Row[] = [
   againstHops('wan', '25 ms a hop, one writer'),
   againstHops('wan-dead', 'The same, one replica dead'),
@@ -100,22 +119,6 @@ export const ROWS: readonly Row[] = [
     trials: ['hot', 'hot-dead'],
     checks: (read) => [latency(read, 'hot-dead', p99, ['healthy', read('hot', p99)], 3)],
   },
-  {
-    name: 'idle',
-    work: 'An idle cluster',
-    trials: ['idle'],
-    checks(read) {
-      const share = read('idle', (run) => run.busiestCpuShare);
-      const measured = "the busiest replica's CPU";
-      return [
-        {
-          measured,
-          beside: 'one core',
-          result: percent(share),
-          goal: 'under 1%',
-          met: share < 0.01,
-        },
-      ];
-    },
-  },
+  whileIdle('idle', 'An idle cluster that has been in use'),
+  whileIdle('idle-cold', 'An idle cluster that has just started'),
 ];

@@ -71,6 +71,8 @@ export const STAGES: readonly Stage[] = [
       trial('clients', { ...MANY_CLIENTS, warmupSeconds: 4, seconds: 4 }),
       ...inTurns('latency', { warmupSeconds: 3, seconds: 3, inFlight: 1 }),
       ...inTurns('writes', WRITES),
+      // It waits out the checkpoint of the last writes.
+      { name: 'idle', system: 'idle', load: { warmupSeconds: 13, seconds: 5 } },
       trial('writes-dead', { ...WRITES, warmupSeconds: 2 }, 1),
       trial('hot-dead', HOT, 1),
     ],
@@ -78,7 +80,7 @@ export const STAGES: readonly Stage[] = [
   {
     cluster: {},
     preload: false,
-    trials: [{ name: 'idle', system: 'idle', load: { warmupSeconds: 10, seconds: 10 } }],
+    trials: [{ name: 'idle-cold', system: 'idle', load: { warmupSeconds: 5, seconds: 5 } }],
   },
   ...Object.entries(VARIANTS).map(([variant, shape]) => ({
     cluster: { ...shape, delayMs: HOP_MS, jitterMs: JITTER_MS },
