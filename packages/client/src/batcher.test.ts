@@ -18,14 +18,14 @@ test("a lone operation leaves at once, and one tick's operations share a command
 
 test('a burst is split evenly, and later operations gather until a slot is free', () => {
   const world = new ScriptedCluster().announce();
-  submitMany(world, 256, (at) => put(`k${at}`));
+  submitMany(world, 600, (at) => put(`k${at}`));
   for (const key of ['x', 'y', 'z']) {
     world.clock.advance();
     world.submit(put(key));
   }
-  expect(sizes(world)).toEqual([128, 128]);
+  expect(sizes(world)).toEqual([300, 300]);
   world.execute(world.commands()[0]);
-  expect(sizes(world)).toEqual([128, 128, 3]);
+  expect(sizes(world)).toEqual([300, 300, 3]);
 });
 
 test('stuck commands hold up their own keys, and no others', () => {

@@ -93,7 +93,7 @@ test('a transfer ends although it is slow and its sources keep moving on', () =>
   // 20 KB in each Δ, shared by all that the replica receives.
   network.weather = ({ bytes }, to) => {
     if (to !== 5) return [10];
-    freeAtMs = Math.max(freeAtMs, scheduler.nowMs) + bytes.length / 200;
+    freeAtMs = Math.max(freeAtMs, scheduler.nowMs) + (bytes.length / 20_000) * sim.cluster.deltaMs;
     return [10 + freeAtMs - scheduler.nowMs];
   };
   late.start();
