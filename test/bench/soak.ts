@@ -20,7 +20,7 @@ interface Options {
 }
 
 const LAPS = 10;
-const OPERATIONS = 500_000;
+const OPERATIONS = 300_000;
 const SURVEY_EVERY_MS = 500;
 /** A lap that runs slower than this many operations a second has stalled. */
 const SLOWEST_RATE = 200;

@@ -1,6 +1,6 @@
 import { DamagedRecordError } from '@fastbft/actors';
 import type { StateReader, StateWrite } from '@fastbft/actors';
-import { bytesSchema, decode, encode, idSchema, tagOf } from '@fastbft/wire';
+import { asBuffer, bytesSchema, decode, encode, idSchema, tagOf } from '@fastbft/wire';
 import type { Id, Tag } from '@fastbft/wire';
 import { z } from 'zod';
 
@@ -20,7 +20,8 @@ const recordSchema = z.tuple([
 interface Retained {
   readonly id: Id;
   readonly client: string;
-  readonly results: Uint8Array;
+  /** A character for each byte. Thousands of small, long-lived buffers would fragment memory. */
+  readonly results: string;
 }
 
 const bytesOf = ({ results }: Retained): number => ENTRY_BYTES + results.length;
@@ -51,8 +52,7 @@ export class RetainedResults {
 
   add(id: Id, client: string, results: Uint8Array): void {
     if (this.entries.has(id)) return;
-    // A copy, so that a few bytes do not pin the encoder's whole buffer.
-    const entry = { id, client, results: new Uint8Array(results) };
+    const entry = { id, client, results: asBuffer(results).toString('latin1') };
     this.entries.set(id, entry);
     this.bytes += bytesOf(entry);
     while (this.bytes > MAX_RETAINED_BYTES && this.entries.size > 1) {
@@ -65,7 +65,7 @@ export class RetainedResults {
   /** Only the client that sent a command gets its results. */
   get(id: Id, client: string): Uint8Array | undefined {
     const entry = this.entries.get(id);
-    return entry?.client === client ? entry.results : undefined;
+    return entry?.client === client ? Buffer.from(entry.results, 'latin1') : undefined;
   }
 
   /** The newest results of the tags up to `epoch`, which a restart will not execute again. */
@@ -76,7 +76,7 @@ export class RetainedResults {
       if (room < ENTRY_BYTES) break;
       if (bytesOf(entry) > room || tagOf(entry.id) > epoch) continue;
       room -= bytesOf(entry);
-      kept.push([entry.id, entry.client, entry.results]);
+      kept.push([entry.id, entry.client, Buffer.from(entry.results, 'latin1')]);
     }
     return [RECORD_KEY, encode([RECORD_VERSION, kept.reverse()])];
   }

@@ -3,7 +3,7 @@ import type { StateStore, StateWrite } from '@fastbft/actors';
 import { numberBytes } from './environment';
 import type { Environment } from './environment';
 import { writeFailure } from './errors';
-import { openRecord, sealRecord, slabsFor } from './record';
+import { Slabs, openRecord, sealRecord } from './record';
 
 /** Unlike its votes, a replica's state is as good in another's folder. */
 export const STATE_SALT = 0;
@@ -20,6 +20,7 @@ export class DiskState implements StateStore {
   commits = 0;
   /** The runtime's actors have a few batches in flight at most. */
   private readonly queue: Batch[] = [];
+  private readonly slabs = new Slabs();
   private draining: Promise<void> | undefined;
   /** No batch may follow one that failed. */
   private failure: Error | undefined;
@@ -83,7 +84,7 @@ export class DiskState implements StateStore {
     if (this.failure) return;
     const { environment } = this;
     const { database } = environment;
-    const allocate = slabsFor(writes.reduce((sum, [, bytes]) => sum + (bytes?.length ?? 0), 0));
+    const allocate = this.slabs.forBatch();
     // Sealed first: LMDB would commit the half of a batch that came before an exception.
     const records = [...writes, [COMMITS_KEY, numberBytes(this.commits + 1)] as const].map(
       ([key, bytes]) => [key, bytes && sealRecord(key, [bytes], STATE_SALT, allocate)] as const,

@@ -6,20 +6,32 @@ export const CHECKSUM_BYTES = 4;
 export type RecordKey = string | number;
 
 const SLAB_BYTES = 1024 * 1024;
+const MAX_KEPT_SLABS = 16;
 
 type Allocate = (bytes: number) => Buffer;
 
-/** Cuts records from large slabs, since thousands of small allocations cost more than the copying. */
-export function slabsFor(totalBytes: number): Allocate {
-  let slab = Buffer.alloc(0);
-  let used = 0;
-  return (bytes) => {
-    if (used + bytes > slab.length) {
-      slab = Buffer.allocUnsafe(Math.max(bytes, Math.min(totalBytes, SLAB_BYTES)));
-      used = 0;
-    }
-    return slab.subarray(used, (used += bytes));
-  };
+/**
+ * Cuts one batch's records from large slabs, and uses the slabs again for the next batch. Fresh ones
+ * would lie about as garbage, a checkpoint's worth each time, until the next full collection.
+ */
+export class Slabs {
+  private readonly kept: Buffer[] = [];
+
+  /** Overwrites the records of the batch before. */
+  forBatch(): Allocate {
+    let slab: Buffer = Buffer.alloc(0);
+    let taken = 0;
+    let used = 0;
+    return (bytes) => {
+      if (bytes > SLAB_BYTES) return Buffer.allocUnsafe(bytes);
+      if (used + bytes > slab.length) {
+        slab = this.kept[taken] ?? Buffer.allocUnsafe(SLAB_BYTES);
+        if (taken < MAX_KEPT_SLABS) this.kept[taken++] = slab;
+        used = 0;
+      }
+      return slab.subarray(used, (used += bytes));
+    };
+  }
 }
 
 export function sealRecord(

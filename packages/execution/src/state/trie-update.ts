@@ -123,7 +123,10 @@ export class TrieUpdate implements Difference {
     }
     end += leaf.copy(merged, end, copied);
     merged.writeUInt32BE(count, 1);
-    return Buffer.from(merged.subarray(0, end));
+    // Not from the shared pool: a leaf lives long, and would keep its neighbours there alive.
+    const copy = Buffer.allocUnsafeSlow(end);
+    merged.copy(copy, 0, 0, end);
+    return copy;
   }
 
   private scratchFor(leaf: Buffer, changes: readonly Change[]): Buffer {

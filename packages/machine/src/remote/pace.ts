@@ -1,6 +1,6 @@
 const MAX_CALLS_PER_JOB = 256;
 /** Long enough to be worth a message, and short enough to spread a command over the workers. */
-const JOB_MS = 4;
+const JOB_MS = 24;
 const MIN_TIMEOUT_MS = 500;
 const MAX_BACKOFF_MS = 10_000;
 

@@ -143,7 +143,7 @@ test('the independent operations of one command are spread over the workers', as
 
 test.each([
   { machine: 'a quick machine gets batches', busyMicroseconds: 1, isBatched: true },
-  { machine: 'a slow machine gets single calls', busyMicroseconds: 5000, isBatched: false },
+  { machine: 'a slow machine gets single calls', busyMicroseconds: 30_000, isBatched: false },
 ])('$machine, and calls left unanswered come again', async ({ busyMicroseconds, isBatched }) => {
   const remote = await startReplica();
   let largestJob = 0;

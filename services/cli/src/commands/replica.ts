@@ -16,7 +16,9 @@ interface Options extends ClusterOptions, LogOptions {
 
 async function replica(options: Options): Promise<void> {
   // Left to itself, V8 lets the heap grow severalfold before it collects an epoch's garbage.
-  setFlagsFromString('--heap-growing-percent=40');
+  setFlagsFromString('--heap-growing-percent=20');
+  // Each thread that has written a checkpoint keeps that much memory, and one writes at a time.
+  process.env.UV_THREADPOOL_SIZE ??= '2';
   const stopped = untilStopped();
   const { startReplica } = await import('@fastbft/replica');
   const logger = await createLogger(`replica-${options.id}`, options.logLevel);
