@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { replicaDataPath } from '@fastbft/client';
 import { CLI, ROOT, TestCluster, scratchFolder, startCluster, until } from '../support/cluster';
@@ -43,14 +43,20 @@ describe('a cluster whose disks fail', () => {
   });
   afterAll(() => cluster?.stop());
 
-  /** Stops the replica, and flips a bit wherever its file has the text. */
-  async function flipBit(id: number, file: string, text: string) {
+  /** Stops the replica, and flips a bit wherever its file, or folder of files, has the text. */
+  async function flipBit(id: number, name: string, text: string) {
     await cluster.kill(id);
-    const path = join(replicaDataPath(cluster.dir, id), file);
-    const bytes = readFileSync(path);
-    expect(bytes.includes(text)).toBe(true);
-    for (let at; (at = bytes.indexOf(text)) >= 0;) bytes[at]! ^= 1;
-    writeFileSync(path, bytes);
+    const path = join(replicaDataPath(cluster.dir, id), name);
+    const files = statSync(path).isFile()
+      ? [path]
+      : readdirSync(path).map((file) => join(path, file));
+    let flips = 0;
+    for (const file of files) {
+      const bytes = readFileSync(file);
+      for (let at; (at = bytes.indexOf(text)) >= 0; flips++) bytes[at]! ^= 1;
+      writeFileSync(file, bytes);
+    }
+    expect(flips).toBeGreaterThan(0);
     await cluster.restart(id);
   }
 
@@ -109,8 +115,10 @@ describe('a cluster whose disks fail', () => {
   });
 
   test('a flipped bit in a logged vote is detected, and the replica rejoins', async () => {
-    await flipBit(2, 'log.mdb', 'fastVote');
-    await logged(cluster, 2, 'log.mdb is damaged');
+    // Damage to votes that a checkpoint has freed would not matter.
+    await (await cluster.connect()).submit({ op: 'put', key: 'fresh', value: 1 });
+    await flipBit(2, 'log', 'fastVote');
+    await logged(cluster, 2, 'log is damaged');
     await expectRejoin(2);
   });
 

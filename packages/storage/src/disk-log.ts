@@ -1,141 +1,151 @@
+import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Log, LogRecord } from '@fastbft/actors';
 import type { Tag } from '@fastbft/wire';
-import type { Environment } from './environment';
+import { readInto } from './block-file';
 import { StorageError, writeFailure } from './errors';
-import { openRecord, sealRecord } from './record';
+import { headerFor, recordsOf } from './log-format';
+import type { Header, LogFormat } from './log-format';
+import type { FoundLog } from './log-scan';
+import { syncFolder } from './manifest';
+import { Segments, appendBuffer } from './segments';
+import type { Placed } from './segments';
+import { Witness, lastWitnessed } from './witness';
 
 /**
- * Each synced append is one LMDB record, whose key is its sequence number.
- *
- * append = trusted: u8, highest tag: u32, first: u48, then for each record, length: u32 and bytes
- *
- * The last append describes the log: `first` is the oldest that must exist, so a gap shows.
+ * Takes a log out of use, in one step and durably. With `keep` it stays until the next one does,
+ * for whoever wants the cause.
  */
-const HEADER_BYTES = 11;
-const LENGTH_BYTES = 4;
-/** Truncation rides on later appends, a little on each, so it costs no sync of its own. */
-const DELETIONS_PER_APPEND = 32;
+export function discardLog(folder: string, { keep = false } = {}): void {
+  const aside = `${folder}-damaged`;
+  if (existsSync(folder)) {
+    rmSync(aside, { recursive: true, force: true });
+    renameSync(folder, aside);
+  }
+  syncFolder(dirname(folder));
+  if (!keep) rmSync(aside, { recursive: true, force: true });
+}
 
+/** A write-ahead log in a folder of plain files. Each append is one write and one sync. */
 export class DiskLog implements Log {
+  /** The live ones, in order. */
+  private readonly appends: Placed[];
+  private readonly segments: Segments;
+  private readonly witness: Witness;
   private truncatedThrough = -1;
+  /** After a failed sync the system may drop the data and report the next as a success. */
+  private failure: StorageError | undefined;
 
   private constructor(
-    private readonly environment: Environment,
-    private readonly salt: number,
-    private trusted: boolean,
-    private first: number,
-    /** The highest tag in each append from `first` on. */
-    private readonly tags: number[],
-  ) {}
-
-  static create(environment: Environment, salt: number, trusted: boolean): DiskLog {
-    const log = new DiskLog(environment, salt, trusted, 1, []);
-    log.append([]);
-    return log;
+    private readonly folder: string,
+    private readonly format: LogFormat,
+    found?: FoundLog,
+  ) {
+    this.appends = [...(found?.appends ?? [])];
+    this.segments = new Segments(folder, found?.segments ?? [], this.appends.at(-1));
+    this.witness = new Witness(folder);
   }
 
-  /** Checks the whole log. If it cannot be relied on, returns why. */
-  static open(environment: Environment, salt: number, witnessed: number): DiskLog | string {
-    const [last] = environment.database.getKeys({ reverse: true, limit: 1 });
-    if (typeof last !== 'number') return 'has no records';
-    if (last < witnessed) return `ends at record ${last}, and once had ${witnessed}`;
-    const head = readAppend(environment, salt, last);
-    if (!head) return `has a damaged record, number ${last}`;
-    const first = head.readUIntBE(5, 6);
-    const tags: number[] = [];
-    for (let sequence = first; sequence <= last; sequence++) {
-      const append = readAppend(environment, salt, sequence);
-      if (!append) return `has a missing or damaged record, number ${sequence}`;
-      tags.push(append.readUInt32BE(1));
+  static create(folder: string, format: LogFormat, trusted: boolean): DiskLog {
+    let log: DiskLog | undefined;
+    try {
+      // Numbers go on from a discarded log's, so that one counts as gone back if it is put back.
+      const sequence = lastWitnessed(folder) + 1;
+      mkdirSync(folder, { mode: 0o700 });
+      log = new DiskLog(folder, format);
+      syncFolder(dirname(folder));
+      log.commit(headerFor([], sequence, sequence, trusted), []);
+      return log;
+    } catch (error) {
+      log?.close();
+      throw writeFailure(folder, error);
     }
-    return new DiskLog(environment, salt, head[0] === 1, first, tags);
+  }
+
+  static open(folder: string, format: LogFormat, found: FoundLog): DiskLog {
+    let log: DiskLog | undefined;
+    try {
+      log = new DiskLog(folder, format, found);
+      // The last process may have ended between making a segment and syncing its name.
+      syncFolder(folder);
+      if (!found.isSynced) log.copyLast();
+      log.segments.release(log.last.first);
+      return log;
+    } catch (error) {
+      log?.close();
+      throw writeFailure(folder, error);
+    }
   }
 
   get votesLost(): boolean {
-    return !this.trusted;
+    return !this.last.trusted;
   }
 
   *read(): Generator<Uint8Array> {
-    for (let sequence = this.first; sequence < this.first + this.tags.length; sequence++) {
-      const append = readAppend(this.environment, this.salt, sequence);
-      if (!append) {
-        const { path } = this.environment;
-        throw new StorageError(`record ${sequence} of ${path} is damaged: start again to rejoin`);
-      }
-      for (let at = HEADER_BYTES; at < append.length;) {
-        const start = at + LENGTH_BYTES;
-        at = start + append.readUInt32BE(at);
-        yield append.subarray(start, at);
-      }
-    }
+    for (const append of [...this.appends]) yield* recordsOf(this.contentOf(append));
   }
 
   append(records: readonly LogRecord[]): void {
-    this.commit(records, this.trusted);
+    this.commit(this.nextHeader(records, this.last.trusted), records);
   }
 
+  /** The next append records it, so it costs no sync of its own. */
   truncate(through: Tag): void {
     this.truncatedThrough = Math.max(this.truncatedThrough, through);
   }
 
   trust(): void {
-    if (!this.trusted) this.commit([], true);
+    if (this.votesLost) this.commit(this.nextHeader([], true), []);
   }
 
-  private commit(records: readonly LogRecord[], trusted: boolean): void {
-    const { environment, first, tags } = this;
-    const deletable = Math.min(tags.length, DELETIONS_PER_APPEND);
-    let deleted = 0;
-    while (deleted < deletable && tags[deleted]! <= this.truncatedThrough) deleted++;
+  close(): void {
+    this.failure ??= new StorageError(`cannot write ${this.folder}: it is closed`);
+    this.segments.close();
+    this.witness.close();
+  }
 
-    const tag = records.reduce((highest, record) => Math.max(highest, record.tag), 0);
-    const sequence = first + tags.length;
-    const sealed = sealRecord(
-      sequence,
-      piecesOf(records, trusted, tag, first + deleted),
-      this.salt,
-    );
+  private get last(): Header {
+    return this.appends[this.appends.length - 1]!.header;
+  }
+
+  private nextHeader(records: readonly LogRecord[], trusted: boolean): Header {
+    const { appends, last } = this;
+    let dead = 0;
+    while (dead < appends.length && appends[dead]!.header.tag <= this.truncatedThrough) dead++;
+    return headerFor(records, last.sequence + 1, last.first + dead, trusted);
+  }
+
+  private commit(header: Header, records: readonly LogRecord[]): void {
+    if (this.failure) throw this.failure;
+    const { appends, segments } = this;
     try {
-      const { database } = environment;
-      database.transactionSync(() => {
-        for (let index = 0; index < deleted; index++) database.removeSync(first + index);
-        database.putSync(sequence, sealed);
-      });
-      environment.noteCommit(sequence);
+      const buffer = appendBuffer(header.bytes);
+      this.format.encode(header, records, buffer);
+      appends.push(segments.write(header, buffer));
+      const dead = header.first - appends[0]!.header.sequence;
+      if (dead > 0) appends.splice(0, dead);
+      this.witness.note(header.sequence);
+      segments.release(header.first);
     } catch (error) {
-      throw writeFailure(environment.path, error);
+      throw (this.failure = writeFailure(this.folder, error));
     }
-    this.trusted = trusted;
-    this.first += deleted;
-    tags.splice(0, deleted);
-    tags.push(tag);
-    environment.gauge.touch(1 + deleted);
-    environment.unmapIfDue();
   }
-}
 
-function piecesOf(
-  records: readonly LogRecord[],
-  trusted: boolean,
-  tag: number,
-  first: number,
-): Uint8Array[] {
-  const header = Buffer.allocUnsafe(HEADER_BYTES);
-  header[0] = Number(trusted);
-  header.writeUInt32BE(tag, 1);
-  header.writeUIntBE(first, 5, 6);
-  const pieces: Uint8Array[] = [header];
-  for (const { bytes } of records) {
-    const length = Buffer.allocUnsafe(LENGTH_BYTES);
-    length.writeUInt32BE(bytes.length);
-    pieces.push(length, bytes);
+  /**
+   * Makes sure of an append that may be only in the system's cache. A sync would not: if one has
+   * failed, the cache counts as written. Nor would writing it in place, which could tear it.
+   */
+  private copyLast(): void {
+    const { header } = this.appends.at(-1)!;
+    const buffer = appendBuffer(header.bytes);
+    buffer.set(this.contentOf(this.appends.pop()!));
+    this.appends.push(this.segments.write(header, buffer));
+    this.witness.note(header.sequence);
   }
-  return pieces;
-}
 
-function readAppend(environment: Environment, salt: number, sequence: number): Buffer | undefined {
-  environment.unmapIfDue();
-  const record = environment.database.getBinary(sequence);
-  environment.gauge.touch(1, record?.length);
-  return record && openRecord(sequence, record, salt);
+  private contentOf({ header: { bytes, sequence }, segment: { path }, offset }: Placed): Buffer {
+    const content = readInto(Buffer.allocUnsafe(bytes), path, offset);
+    if (this.format.check(content, path)?.sequence === sequence) return content;
+    throw new StorageError(`record ${sequence} of ${path} is damaged: start again to rejoin`);
+  }
 }

@@ -1,17 +1,20 @@
 import { DamagedRecordError } from '@fastbft/actors';
 import type { StateStore, StateWrite } from '@fastbft/actors';
-import { numberBytes } from './environment';
 import type { Environment } from './environment';
 import { writeFailure } from './errors';
 import { Slabs, openRecord, sealRecord } from './record';
 
-/** Unlike its votes, a replica's state is as good in another's folder. */
-export const STATE_SALT = 0;
 const COMMITS_KEY = '!commits';
 
 interface Batch {
   readonly writes: readonly StateWrite[];
   readonly done: (error?: Error) => void;
+}
+
+function numberBytes(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeDoubleBE(value);
+  return bytes;
 }
 
 /** The executor's records. LMDB's own thread writes and syncs them, so votes go on meanwhile. */
@@ -27,7 +30,7 @@ export class DiskState implements StateStore {
 
   constructor(private readonly environment: Environment) {
     const record = environment.database.getBinary(COMMITS_KEY);
-    const content = record && openRecord(COMMITS_KEY, record, STATE_SALT);
+    const content = record && openRecord(COMMITS_KEY, record);
     this.commits = content?.readDoubleBE() ?? 0;
   }
 
@@ -36,7 +39,7 @@ export class DiskState implements StateStore {
     const record = this.environment.database.getBinary(key);
     if (!record) return undefined;
     this.environment.gauge.touch(1, record.length);
-    const content = openRecord(key, record, STATE_SALT);
+    const content = openRecord(key, record);
     if (!content) throw new DamagedRecordError(key);
     return content;
   }
@@ -87,7 +90,7 @@ export class DiskState implements StateStore {
     const allocate = this.slabs.forBatch();
     // Sealed first: LMDB would commit the half of a batch that came before an exception.
     const records = [...writes, [COMMITS_KEY, numberBytes(this.commits + 1)] as const].map(
-      ([key, bytes]) => [key, bytes && sealRecord(key, [bytes], STATE_SALT, allocate)] as const,
+      ([key, bytes]) => [key, bytes && sealRecord(key, bytes, allocate)] as const,
     );
     try {
       await database.batch(() => {
@@ -100,7 +103,7 @@ export class DiskState implements StateStore {
       await (error as { commitError?: Promise<never> }).commitError;
       throw error;
     }
-    environment.noteCommit(++this.commits);
+    environment.witness.note(++this.commits);
     environment.gauge.touch(writes.length);
     await environment.endBackgroundWrite();
   }

@@ -1,15 +1,15 @@
-import { closeSync, constants, openSync, readFileSync, renameSync, rmSync } from 'node:fs';
-import { existsSync, statSync, writeSync } from 'node:fs';
+import { existsSync, renameSync, rmSync, statSync } from 'node:fs';
 import { open } from 'lmdb';
 import type { RootDatabase, RootDatabaseOptionsWithPath } from 'lmdb';
 import { StorageError } from './errors';
 import { MAX_MAPPED_BYTES, MapGauge } from './map-gauge';
-import { openRecord, sealRecord } from './record';
-import type { RecordKey } from './record';
+import { Witness, witnessPath } from './witness';
 
-export type Database = RootDatabase<Buffer, RecordKey>;
+export type Database = RootDatabase<Buffer, string>;
 
 const MiB = 1024 * 1024;
+/** Several of the trie's leaves fit in a page of this size, so it seldom splits or merges. */
+const PAGE_BYTES = 16 * 1024;
 
 const LMDB_OPTIONS = {
   noSubdir: true,
@@ -26,53 +26,26 @@ export function optionsFor(path: string): RootDatabaseOptionsWithPath {
   return { ...LMDB_OPTIONS, path, mapSize: 2 * fileBytes + 1024 * MiB };
 }
 
-const witnessPath = (path: string): string => `${path}-seen`;
-
 /** Takes a file out of use. With `keep` the last such file stays, for whoever wants the cause. */
 export function discardEnvironment(path: string, { keep = false } = {}): void {
   if (keep && existsSync(path)) renameSync(path, `${path}-damaged`);
   for (const file of [path, `${path}-lock`, witnessPath(path)]) rmSync(file, { force: true });
 }
 
-/**
- * The last commit that the file is known to have had. If LMDB's newest root is damaged it quietly
- * uses the one before, and only a note kept outside the file can tell.
- */
-export function witnessedCommit(path: string): number {
-  if (!existsSync(witnessPath(path))) return 0;
-  const content = openRecord('seen', readFileSync(witnessPath(path)), 0);
-  return content?.length === 8 ? content.readDoubleBE() : 0;
-}
-
-export function numberBytes(value: number): Buffer {
-  const bytes = Buffer.allocUnsafe(8);
-  bytes.writeDoubleBE(value);
-  return bytes;
-}
-
 /** One LMDB file, of which only a bounded share is ever mapped into memory. */
 export class Environment {
   database: Database;
   readonly gauge = new MapGauge();
+  /** If LMDB's newest root is damaged, it quietly uses the one before. */
+  readonly witness: Witness;
   private hasWrittenInBackground = false;
   private retiring: Promise<unknown> | undefined;
-  private readonly witness: number;
   private readonly inode: number;
 
-  /** The size of a page matters only if the file is new. */
-  constructor(
-    readonly path: string,
-    pageSize = 4096,
-  ) {
-    this.database = open({ ...optionsFor(path), pageSize });
+  constructor(readonly path: string) {
+    this.database = open({ ...optionsFor(path), pageSize: PAGE_BYTES });
     this.inode = statSync(path).ino;
-    this.witness = openSync(witnessPath(path), constants.O_WRONLY | constants.O_CREAT, 0o600);
-  }
-
-  /** Call it once the commit is synced. The note is not, so it can lag but never lead. */
-  noteCommit(commit: number): void {
-    const record = sealRecord('seen', [numberBytes(commit)], 0);
-    writeSync(this.witness, record, 0, record.length, 0);
+    this.witness = new Witness(path);
   }
 
   /**
@@ -104,7 +77,7 @@ export class Environment {
   async close(): Promise<void> {
     await this.retiring;
     await this.database.close();
-    closeSync(this.witness);
+    this.witness.close();
   }
 
   private isLarge(): boolean {

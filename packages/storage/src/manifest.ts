@@ -14,7 +14,7 @@ export type Owner = z.infer<typeof ownerSchema>;
 
 const manifestSchema = z.strictObject({
   version: z.literal(STORE_VERSION),
-  /** It salts the log's checksums, so that no other folder's log passes for this one's. */
+  /** It marks the log's appends, so that no other folder's log passes for this one's. */
   id: z.string(),
   /** Null until the first start, since a key can be made before its cluster is. */
   owner: ownerSchema.nullable(),
@@ -24,7 +24,6 @@ export type Manifest = Pick<z.infer<typeof manifestSchema>, 'id' | 'owner'>;
 
 export const manifestPath = (dir: string): string => join(dir, 'store.json');
 export const newManifest = (): Manifest => ({ id: randomUUID(), owner: null });
-export const logSalt = ({ id }: Manifest): number => crc32(id);
 
 const checksumOf = ({ id, owner }: Manifest): number =>
   crc32(`${id} ${owner?.clusterId} ${owner?.replica}`);

@@ -4,11 +4,6 @@ import { discardEnvironment, optionsFor } from './environment';
 import { StorageError, writeFailure } from './errors';
 import { CHECKSUM_BYTES } from './record';
 
-export interface Probed {
-  readonly path: string;
-  readonly salt: number;
-}
-
 /** The keys whose records fail their checksums, or null if the file is beyond use. */
 export type Finding = string[] | null;
 
@@ -22,7 +17,7 @@ const { writeSync } = require('node:fs');
 const { lmdb, files } = JSON.parse(process.argv[1]);
 const { open, compareKeys } = require(lmdb);
 
-function probe({ options, salt }) {
+function probe(options) {
   const database = open(options);
   const damaged = [];
   let count = 0;
@@ -32,7 +27,7 @@ function probe({ options, salt }) {
     last = key;
     const record = database.getBinary(key);
     if (!record) return null;
-    const checksum = crc32(record.subarray(${CHECKSUM_BYTES}), crc32(String(key), salt));
+    const checksum = crc32(record.subarray(${CHECKSUM_BYTES}), crc32(String(key)));
     if (record.length >= ${CHECKSUM_BYTES} && record.readUInt32BE() === checksum) continue;
     if (damaged.push(String(key)) > ${MAX_DAMAGED_RECORDS}) return null;
   }
@@ -56,39 +51,37 @@ for (const file of files) {
 type Line = { finding: Finding } | { code: number; message: string };
 
 /**
- * Reads LMDB files through in another process. LMDB trusts its pages, so a damaged one can crash
+ * Reads an LMDB file through in another process. LMDB trusts its pages, so a damaged one can crash
  * whoever reads it, and that must not be the replica, at every start.
  */
-export async function probe(files: readonly Probed[]): Promise<Finding[]> {
-  if (files.length === 0) return [];
+export async function probe(path: string): Promise<Finding> {
   // An empty file goes first: if LMDB fails on that, the fault is not in the data.
-  const control = { path: join(dirname(files[0]!.path), 'control.mdb'), salt: 0 };
-  discardEnvironment(control.path);
-  const [controlled, ...findings] = await runProbe([control, ...files]).finally(() =>
-    discardEnvironment(control.path),
+  const control = join(dirname(path), 'control.mdb');
+  discardEnvironment(control);
+  const [controlled, finding] = await runProbe([control, path]).finally(() =>
+    discardEnvironment(control),
   );
-  if (!controlled) throw new StorageError(`LMDB cannot open a new file beside ${files[0]!.path}`);
-  if (findings.length === files.length) return findings;
-  return [...findings, null, ...(await probe(files.slice(findings.length + 1)))];
+  if (!controlled) throw new StorageError(`LMDB cannot open a new file beside ${path}`);
+  return finding ?? null;
 }
 
 /** The findings up to the file that crashed the process, if one did. */
-async function runProbe(files: readonly Probed[]): Promise<Finding[]> {
+async function runProbe(paths: readonly string[]): Promise<Finding[]> {
   const job = JSON.stringify({
     lmdb: require.resolve('lmdb'),
-    files: files.map(({ path, salt }) => ({ options: optionsFor(path), salt })),
+    files: paths.map(optionsFor),
   });
   const options = { env: { ...process.env, NODE_OPTIONS: '' }, maxBuffer: 16 * 1024 * 1024 };
   const output = await new Promise<string>((resolve, reject) => {
     execFile(process.execPath, ['-e', SCRIPT, job], options, (error, stdout, stderr) => {
       if (!error || CRASHES.includes(error.signal)) return resolve(stdout);
       const cause = error.signal ?? /^\w*Error.*/m.exec(stderr)?.[0] ?? error.code;
-      reject(new StorageError(`cannot check ${dirname(files[0]!.path)}: ${cause}`));
+      reject(new StorageError(`cannot check ${dirname(paths[0]!)}: ${cause}`));
     });
   });
   return (output.match(/.+\n/g) ?? []).map((text, index) => {
     const line = JSON.parse(text) as Line;
     if ('finding' in line) return line.finding;
-    throw writeFailure(files[index]!.path, line);
+    throw writeFailure(paths[index]!, line);
   });
 }

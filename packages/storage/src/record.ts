@@ -1,9 +1,7 @@
 import { crc32 } from 'node:zlib';
 
-/** LMDB has no checksums, so every value starts with a CRC-32 of a salt, its key and the rest. */
+/** LMDB has no checksums, so every value starts with a CRC-32 of its key and the rest. */
 export const CHECKSUM_BYTES = 4;
-
-export type RecordKey = string | number;
 
 const SLAB_BYTES = 1024 * 1024;
 const MAX_KEPT_SLABS = 16;
@@ -34,25 +32,16 @@ export class Slabs {
   }
 }
 
-export function sealRecord(
-  key: RecordKey,
-  pieces: readonly Uint8Array[],
-  salt: number,
-  allocate: Allocate = Buffer.allocUnsafe,
-): Buffer {
-  let end = CHECKSUM_BYTES;
-  const record = allocate(pieces.reduce((sum, { length }) => sum + length, end));
-  for (const piece of pieces) {
-    record.set(piece, end);
-    end += piece.length;
-  }
-  record.writeUInt32BE(crc32(record.subarray(CHECKSUM_BYTES), crc32(String(key), salt)));
+export function sealRecord(key: string, content: Uint8Array, allocate: Allocate): Buffer {
+  const record = allocate(CHECKSUM_BYTES + content.length);
+  record.set(content, CHECKSUM_BYTES);
+  record.writeUInt32BE(crc32(record.subarray(CHECKSUM_BYTES), crc32(key)));
   return record;
 }
 
 /** The record's content, or undefined if it fails its checksum. */
-export function openRecord(key: RecordKey, record: Buffer, salt: number): Buffer | undefined {
+export function openRecord(key: string, record: Buffer): Buffer | undefined {
   if (record.length < CHECKSUM_BYTES) return undefined;
   const content = record.subarray(CHECKSUM_BYTES);
-  return record.readUInt32BE() === crc32(content, crc32(String(key), salt)) ? content : undefined;
+  return record.readUInt32BE() === crc32(content, crc32(key)) ? content : undefined;
 }

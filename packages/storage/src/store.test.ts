@@ -1,13 +1,14 @@
 import { spawn, spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { copyFileSync, cpSync, existsSync, mkdtempSync, readFileSync } from 'node:fs';
-import { rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { DamagedRecordError } from '@fastbft/actors';
 import { asTag } from '@fastbft/wire';
 import { buildSync } from 'esbuild';
-import { open } from 'lmdb';
 import { formatStore, openStore } from '.';
 import type { DiskStore } from '.';
 
@@ -15,6 +16,7 @@ const OWNER = { clusterId: 'one', replica: 2 };
 const root = mkdtempSync(join(tmpdir(), 'fastbft-store-'));
 const used = join(root, 'used');
 const bundle = join(root, 'storage.js');
+const SEGMENT = join('log', '1.wal');
 let folders = 0;
 
 const record = (tag: number, text: string) => ({ tag: asTag(tag), bytes: Buffer.from(text) });
@@ -100,17 +102,18 @@ test('records and state come back, in order, from a trusted folder', async () =>
   await expect(formatStore(used)).rejects.toThrow('already holds');
 });
 
-test('truncation keeps every later tag, and the file levels off', async () => {
+test('truncation keeps every later tag, and the log levels off', async () => {
   const dir = usedFolder();
   const sizes = await using(dir, ({ log }) =>
     Array.from({ length: 30 }, (_, tag) => {
       for (let n = 0; n < 8; n++)
-        log.append([record(tag, 'x'.repeat(9000)), record(tag + 1, `${tag}`)]);
+        log.append([record(tag, 'x'.repeat(90_000)), record(tag + 1, `${tag}`)]);
       log.truncate(asTag(tag - 1));
-      return statSync(join(dir, 'log.mdb')).size;
+      const files = readdirSync(join(dir, 'log')).map((name) => statSync(join(dir, 'log', name)));
+      return files.reduce((sum, { size }) => sum + size, 0);
     }),
   );
-  expect(sizes[29]).toBeLessThan(1.25 * sizes[9]!);
+  expect(sizes[29]).toBe(sizes[14]);
   await using(dir, (store) => {
     expect(store.log.votesLost).toBe(false);
     expect([...new Set(textsOf(store).filter(({ length }) => length < 99))]).toEqual([
@@ -125,21 +128,29 @@ const scribble = (path: string, from: number) =>
   writeFileSync(path, readFileSync(path).fill(0xa5, from));
 
 const LOSSES: Record<string, (dir: string) => unknown> = {
-  'a flipped bit in a vote': (dir) => flipBitIn(join(dir, 'log.mdb'), 'second vote'),
+  'a flipped bit in a vote': (dir) => flipBitIn(join(dir, SEGMENT), 'second vote'),
+  'a flipped bit in the last vote': (dir) => flipBitIn(join(dir, SEGMENT), 'third vote'),
   'a missing folder': (dir) => rmSync(dir, { recursive: true }),
-  'a missing log': (dir) => rmSync(join(dir, 'log.mdb')),
-  'an empty log file': (dir) => truncateSync(join(dir, 'log.mdb')),
-  'a log cut short': (dir) => truncateSync(join(dir, 'log.mdb'), 8192),
-  'a log that is not LMDB': (dir) => scribble(join(dir, 'log.mdb'), 0),
-  'a log whose pages would crash LMDB': (dir) => scribble(join(dir, 'log.mdb'), 8192),
-  'a gap in the log': (dir) => {
-    const database = open({ path: join(dir, 'log.mdb'), overlappingSync: false });
-    expect(database.removeSync(3)).toBe(true);
-    return database.close();
+  'a missing log': (dir) => rmSync(join(dir, 'log'), { recursive: true }),
+  'a missing segment': (dir) => rmSync(join(dir, SEGMENT)),
+  'an empty log file': (dir) => truncateSync(join(dir, SEGMENT)),
+  'a log cut short': (dir) => truncateSync(join(dir, SEGMENT), 8192),
+  'a scribbled log': (dir) => scribble(join(dir, SEGMENT), 0),
+  'a log with a scribbled end': (dir) => scribble(join(dir, SEGMENT), 8192),
+  'a gap in the log': (dir) =>
+    writeFileSync(join(dir, SEGMENT), readFileSync(join(dir, SEGMENT)).fill(0, 8192, 12288)),
+  'a file in place of the log': (dir) => {
+    rmSync(join(dir, 'log'), { recursive: true });
+    writeFileSync(join(dir, 'log'), '');
+  },
+  "another folder's log": async (dir) => {
+    await formatStore(`${dir}-other`);
+    for (const name of [SEGMENT, 'log-seen'])
+      copyFileSync(join(`${dir}-other`, name), join(dir, name));
   },
   'a log that has gone back': async (dir) => {
     await using(dir, ({ log }) => log.append([record(1, 'fourth vote')]));
-    copyFileSync(join(used, 'log.mdb'), join(dir, 'log.mdb'));
+    copyFileSync(join(used, SEGMENT), join(dir, SEGMENT));
   },
   'a state that has gone back': async (dir) => {
     await using(dir, ({ state }) => state.written([]));
@@ -192,7 +203,28 @@ test("another cluster's, another replica's or a newer folder is refused, and lef
   );
   writeFileSync(join(dir, 'store.json'), '{"version": 2}');
   await expect(openStore(dir, OWNER)).rejects.toThrow('has format 2');
-  expect(readFileSync(join(dir, 'log.mdb')).includes('third vote')).toBe(true);
+  expect(readFileSync(join(dir, SEGMENT)).includes('third vote')).toBe(true);
+});
+
+test('a log of a newer format is refused, and left as it is', async () => {
+  const dir = usedFolder();
+  const { id } = JSON.parse(readFileSync(join(dir, 'store.json'), 'utf8'));
+  const salt = createHash('sha256').update(id).digest().readUInt32BE(8);
+  const bytes = readFileSync(join(dir, SEGMENT));
+  bytes.writeUInt16BE(2, 12);
+  bytes.writeUInt32BE(crc32(bytes.subarray(4, bytes.readUInt32BE(14)), salt));
+  writeFileSync(join(dir, SEGMENT), bytes);
+  rmSync(join(dir, 'state.mdb'));
+  await expect(openStore(dir, OWNER)).rejects.toThrow('1.wal has format 2');
+  expect(readFileSync(join(dir, SEGMENT)).equals(bytes)).toBe(true);
+});
+
+test('a process without WebAssembly writes the same log', async () => {
+  const dir = usedFolder();
+  const body = `store.log.append([{ tag: 1, bytes: Buffer.from(typeof WebAssembly) }]);
+    await store.close()`;
+  spawnSync(process.execPath, ['--jitless', ...nodeArguments(dir, body)], { env });
+  await using(dir, (store) => expect(textsOf(store).slice(2)).toEqual(['third vote', 'undefined']));
 });
 
 test('a second process is refused, and a kill in mid-write leaves no lock and loses nothing', async () => {
@@ -239,7 +271,7 @@ test.each(['log', 'state'] as const)(
       ...nodeArguments(dir, body),
     ];
     const { status, stdout } = spawnSync('sh', limited, { env, encoding: 'utf8' });
-    expect(stdout).toMatch(new RegExp(`^cannot write .*${file}.mdb: the disk is full.*\n$`));
+    expect(stdout).toMatch(new RegExp(`^cannot write .*${file}(.mdb)?: the disk is full.*\n$`));
     expect(status).toBe(0);
     await using(dir, (store) => {
       expect([store.log.votesLost, textsOf(store)[2]]).toEqual([false, 'third vote']);
