@@ -8,7 +8,7 @@ import { connectBus } from '@fastbft/nats';
 import { Verifier, ed25519, fromBase64 } from '@fastbft/wire';
 import { ALL_REPLICAS, asTag, clientParty, digestOf, encodeContent } from '@fastbft/wire';
 import { inboxSubjects, requestId, seal, subjectOf } from '@fastbft/wire';
-import type { Sealed } from '@fastbft/wire';
+import type { Received } from '@fastbft/wire';
 
 const MAX_ROUNDS = 15_000;
 const MAX_DURATION_MS = 180_000;
@@ -31,7 +31,7 @@ async function flood(dir: string, name: string): Promise<void> {
     if (announced && announced > open) open = announced;
   });
 
-  const request = (): Sealed => {
+  const request = (): Received => {
     const put = prepare(kv, { op: 'put', key: `flood-${randomUUID()[0]}`, value: 'x' });
     const content = encodeContent({ nonce: randomUUID(), ...assemble(name, [put]) });
     const instance = requestId(cluster, name, open, 0, digestOf(content), credential.role);

@@ -1,6 +1,8 @@
 import type { Draft, DropReason, Tag } from '@fastbft/wire';
 import type { Address, Effect, Event, Mail, RuntimeEvent } from './actor';
 
+const NONE: readonly Effect[] = [];
+
 /**
  * Collects an actor's effects while it handles one piece of mail. `Peers` says which mail each
  * address takes, and `Own` is the events that the actor emits.
@@ -13,33 +15,33 @@ export class Outbox<Peers extends { [To in keyof Peers]: Mail }, Own extends Eve
   }
 
   send(draft: Draft): void {
-    this.push({ type: 'send', draft });
+    this.effects.push({ type: 'send', draft });
   }
 
   tell<To extends keyof Peers & Address>(to: To, mail: Peers[To]): void {
-    this.push({ type: 'tell', to, mail });
+    this.effects.push({ type: 'tell', to, mail });
   }
 
   /** Nothing is sent from this turn on until the record is on disk. */
   persist(tag: Tag, bytes: Uint8Array): void {
-    this.push({ type: 'persist', record: { tag, bytes }, urgent: true });
+    this.effects.push({ type: 'persist', record: { tag, bytes }, urgent: true });
   }
 
   /** The record reaches the disk no later than the next one given to `persist`. */
   persistLazily(tag: Tag, bytes: Uint8Array): void {
-    this.push({ type: 'persist', record: { tag, bytes }, urgent: false });
+    this.effects.push({ type: 'persist', record: { tag, bytes }, urgent: false });
   }
 
   setTimer(name: string, delayMs: number): void {
-    this.push({ type: 'timer', name, delayMs });
+    this.effects.push({ type: 'timer', name, delayMs });
   }
 
   cancelTimer(name: string): void {
-    this.push({ type: 'timer', name, delayMs: null });
+    this.effects.push({ type: 'timer', name, delayMs: null });
   }
 
   emit(event: Own | RuntimeEvent): void {
-    this.push({ type: 'emit', event });
+    this.effects.push({ type: 'emit', event });
   }
 
   drop(reason: DropReason, from: string): void {
@@ -49,6 +51,7 @@ export class Outbox<Peers extends { [To in keyof Peers]: Mail }, Own extends Eve
   /** Hands over the effects collected so far. */
   take(): readonly Effect[] {
     const effects = this.effects;
+    if (effects.length === 0) return NONE;
     this.effects = [];
     return effects;
   }

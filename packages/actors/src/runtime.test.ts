@@ -36,7 +36,7 @@ const cluster = createCluster(
   },
   DELTA_MS,
 );
-const stamp = (key: Uint8Array, message: Uint8Array) => sha256(Buffer.concat([key, message]));
+const stamp = (key: Uint8Array, message: Uint8Array) => Buffer.concat([key, sha256(message)]);
 const signerOf = (id: number): Signer => ({
   publicKey: fromBase64(keys[id]),
   sign: (message) => stamp(fromBase64(keys[id]), message),

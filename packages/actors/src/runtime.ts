@@ -1,19 +1,18 @@
 import {
   ALL_REPLICAS,
+  Sealer,
   claimedSender,
   inboxSubjects,
   messageOf,
   parseEnvelope,
-  replicaOf,
   replicaParty,
-  sameBytes,
-  seal,
   subjectOf,
   subjectRoot,
 } from '@fastbft/wire';
 import type { Draft, DropReason, MessageType, Party, Received } from '@fastbft/wire';
 import type { Signer, Verifier } from '@fastbft/wire';
 import type { Actor, Address, Effect, Event, Mail, RuntimeEvent, SystemMail } from './actor';
+import { Heartbeats } from './heartbeats';
 import { Inbox } from './inbox';
 import type { Arrival } from './inbox';
 import { Journal } from './journal';
@@ -52,13 +51,16 @@ export interface RuntimeCounters {
   syncs: number;
 }
 
+interface Outgoing {
+  readonly draft: Draft;
+  /** Given only for the actors' mail to each other. */
+  readonly subject?: string;
+}
+
 const ARRIVALS_PER_TURN = 512;
 const MAX_CRASHES = 3;
 const CRASH_WINDOW_MS = 10_000;
 const LINK: Address = 'link';
-
-const isSmallHeartbeat = ({ type, to, bytes }: Received): boolean =>
-  type === 'Heartbeat' && to === ALL_REPLICAS && bytes.length < 1024;
 
 /**
  * Runs one node's actors in turns. A turn delivers the mail that is ready, syncs the log once,
@@ -68,7 +70,7 @@ export class Runtime<Own extends Event = Event> {
   readonly counters: RuntimeCounters = { received: 0, sent: 0, signatures: 0, syncs: 0 };
   private actors = new Map<Address, Actor>();
   private letters: Letter[] = [];
-  private outgoing: { draft: Draft; subject?: string }[] = [];
+  private outgoing: Outgoing[] = [];
   private forPorts: Letter[] = [];
   private link: LocalLink | undefined;
   private unsubscribe: (() => void)[] = [];
@@ -78,14 +80,15 @@ export class Runtime<Own extends Event = Event> {
   private storesInFlight = 0;
   private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
   private turnScheduled = false;
-  /** Each peer's last, by subject. An idle peer repeats it to the byte, so it is parsed once. */
-  private readonly heartbeats = new Map<string, Received>();
+  private readonly heartbeats = new Heartbeats();
+  private readonly sealer: Sealer;
   private readonly inbox: Inbox;
   private readonly journal: Journal;
   private readonly timers: Timers;
 
   constructor(private readonly options: RuntimeOptions<Own>) {
-    this.inbox = new Inbox(new Set(options.verifier.cluster.replicaIds.map(replicaParty)));
+    this.sealer = new Sealer(options.party, options.verifier.cluster, options.signer);
+    this.inbox = new Inbox(options.verifier.cluster.replicaIds.map(replicaParty));
     this.journal = new Journal(options.store?.log);
     this.timers = new Timers(options.clock, (address, name) => {
       if (address === LINK) this.resendOwnMail();
@@ -136,18 +139,23 @@ export class Runtime<Own extends Event = Event> {
 
   private onArrival(subject: string, bytes: Uint8Array): void {
     this.counters.received++;
-    if (this.inbox.offer(subject, bytes)) this.scheduleTurn();
-    else this.drop('overflow', claimedSender(subject));
+    if (!this.inbox.offer(subject, bytes)) return this.drop('overflow', claimedSender(subject));
+    if (this.turnScheduled) return;
+    // A heartbeat that says nothing new waits for the next turn, at the latest this node's own.
+    const isFirstFew = this.inbox.size <= 2 * this.options.verifier.cluster.n;
+    if (!isFirstFew || !this.heartbeats.isRepeat(subject, bytes)) this.scheduleTurn();
   }
 
   private scheduleTurn(): void {
     if (this.turnScheduled) return;
     this.turnScheduled = true;
-    this.options.clock.defer(() => {
-      this.turnScheduled = false;
-      this.turn();
-    });
+    this.options.clock.defer(this.scheduledTurn);
   }
+
+  private readonly scheduledTurn = (): void => {
+    this.turnScheduled = false;
+    this.turn();
+  };
 
   private turn(): void {
     try {
@@ -184,20 +192,18 @@ export class Runtime<Own extends Event = Event> {
 
   private admit({ subject, sender, bytes }: Arrival): void {
     const { cluster } = this.options.verifier;
-    const last = this.heartbeats.get(subject);
-    if (last && sameBytes(last.bytes, bytes)) return void this.route(last);
     const envelope = parseEnvelope(bytes, cluster);
     if (typeof envelope === 'string') this.drop(envelope, sender);
     else if (subjectOf(envelope, cluster) !== subject) this.drop('wrong-subject', sender);
-    else if (!this.route(envelope)) this.drop('invalid', sender);
-    else if (isSmallHeartbeat(envelope)) this.heartbeats.set(subject, envelope);
+    else if (!this.route(this.heartbeats.firstCopyOf(envelope))) this.drop('invalid', sender);
   }
 
   private route(envelope: Received): boolean {
     const addresses = this.options.routes[envelope.type];
+    if (!addresses) return false;
     const mail: SystemMail = { type: 'envelope', envelope };
-    for (const to of addresses ?? []) this.letters.push({ to, mail });
-    return addresses !== undefined;
+    for (const to of addresses) this.letters.push({ to, mail });
+    return true;
   }
 
   private deliverLetters(nowMs: number): void {
@@ -292,30 +298,29 @@ export class Runtime<Own extends Event = Event> {
   }
 
   private flush(): void {
-    const { party, signer, verifier, bus, actorBus, ports, routes } = this.options;
     if (this.phase === 'stopped') return;
     if (this.journal.syncIfDue()) this.counters.syncs++;
+    if (this.outgoing.length > 0) this.publish(this.outgoing.splice(0));
+    if (this.forPorts.length === 0) return;
+    for (const { to, mail } of this.forPorts.splice(0)) this.options.ports![to]!(mail);
+  }
 
-    const outgoing = this.outgoing.splice(0);
-    const drafts = outgoing.map(({ draft }) => draft);
-    const sealed = seal(drafts, party, verifier.cluster, signer);
-    if (sealed[0]) {
-      this.counters.signatures++;
-      verifier.trustOwn(sealed[0], signer.publicKey);
-    }
-    const group = replicaOf(party) === undefined ? party : ALL_REPLICAS;
-    sealed.forEach((envelope, index) => {
+  private publish(outgoing: readonly Outgoing[]): void {
+    const { party, signer, verifier, bus, actorBus } = this.options;
+    const turn = this.sealer.seal(outgoing.map(({ draft }) => draft));
+    this.counters.signatures = this.sealer.signatures;
+    this.counters.sent += outgoing.length;
+    // A client hears nothing of its own.
+    const isReplica = turn.envelopes[0]!.replica !== undefined;
+    if (isReplica) verifier.trustOwn(turn, signer.publicKey);
+    turn.envelopes.forEach((envelope, index) => {
       const { subject } = outgoing[index]!;
-      this.counters.sent++;
       if (subject) return actorBus!.publish(subject, envelope.bytes);
       // A node's messages to itself are published too, so that an observer sees the whole story.
       bus.publish(subjectOf(envelope, verifier.cluster), envelope.bytes);
-      if (!routes[envelope.type] || (envelope.to !== party && envelope.to !== group)) return;
-      // A copy, so that a vote kept for an epoch does not pin the encoder's whole buffer.
-      const own = parseEnvelope(Buffer.from(envelope.bytes), verifier.cluster);
-      if (typeof own !== 'string') this.route(own);
+      const isForSelf = envelope.to === party || envelope.to === ALL_REPLICAS;
+      if (isReplica && isForSelf && envelope.type !== 'Heartbeat') this.route(envelope);
     });
-    for (const { to, mail } of this.forPorts.splice(0)) ports![to]!(mail);
   }
 
   /** An actor's memory is suspect once it has thrown, and the others' depend on it. */

@@ -16,7 +16,7 @@ import {
   subjectOf,
   validCommand,
 } from '@fastbft/wire';
-import type { Command, Draft, MessageType, Received, Sealed, Verified } from '@fastbft/wire';
+import type { Command, Draft, MessageType, Received, Verified } from '@fastbft/wire';
 import { createCredential } from './files/credential-file';
 import { generateKey, signerOf } from './files/key-file';
 import { createClientNode } from './node';
@@ -139,13 +139,13 @@ export class ScriptedCluster {
   }
 
   /** Signs in one replica's name, with another's key if it is a forgery. */
-  sign(replica: number, draft: Omit<Draft, 'to'> & Partial<Draft>, key = replica): Sealed {
+  sign(replica: number, draft: Omit<Draft, 'to'> & Partial<Draft>, key = replica): Received {
     const from = replicaParty(asReplicaId(replica));
     const whole = { to: clientParty('alice'), ...draft } as Draft;
     return seal([whole], from, this.cluster, signerOf(this.keys[key]!))[0]!;
   }
 
-  deliver(...envelopes: Sealed[]): void {
+  deliver(...envelopes: Received[]): void {
     for (const envelope of envelopes)
       this.receive(subjectOf(envelope, this.cluster), envelope.bytes);
     this.clock.advance();

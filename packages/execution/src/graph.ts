@@ -59,6 +59,11 @@ export class DependencyGraph {
 
   commit(id: Id, dependencies: readonly Id[]): Id[] {
     if (this.isSettled(id)) return [];
+    // The usual case needs no vertex: it waits for nothing, and nothing waits for it.
+    if (dependencies.length === 0 && !this.vertices.has(id)) {
+      this.recordOf(tagOf(id)).settled.add(id);
+      return [id];
+    }
     const vertex = this.vertexOf(id);
     if (vertex.component) return [];
     vertex.dependencies = dependencies;

@@ -95,7 +95,7 @@ function keysOf(operation: Step | Txn): Keys {
 export const kv = defineMachine({
   name: 'kv',
   version: 1,
-  operation: z.discriminatedUnion('op', [...steps, txnSchema]),
+  operation: z.compile(z.discriminatedUnion('op', [...steps, txnSchema])),
   keys: keysOf,
   apply: { ...stepHandlers, txn },
 });

@@ -1,11 +1,14 @@
-import type { Socket } from 'node:net';
 import type { Bus } from '@fastbft/actors';
 import { messageOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { NatsConnection, Status } from 'nats';
 import { checkNatsUrl, dial } from './dial';
 import type { DialOptions } from './dial';
+import { FastLane } from './fast-lane';
+import type { Receive } from './fast-lane';
 import { Reassembler, fragmentsOf, isFragment, sizeLimits } from './fragments';
+import { protocolOf } from './internals';
+import type { Protocol } from './internals';
 
 export type BusEvent =
   | { readonly type: 'disconnected'; readonly url: string }
@@ -33,34 +36,17 @@ export interface BusCounters {
   reconnects: number;
 }
 
-/**
- * The client library has no back-pressure, and waits for ever to flush to a frozen broker. Both
- * need its socket, which it does not publish; nor can it be told which broker to try next.
- * `bus.test.ts` fails if this shape changes.
- */
-interface Internals {
-  readonly protocol: {
-    readonly connected: boolean;
-    readonly transport: { readonly socket?: Socket };
-    readonly servers: {
-      /** The live list, in the order in which the brokers will be tried. */
-      getServers(): { readonly src: string }[];
-      addServer(host: string): void;
-    };
-    readonly server: { readonly src: string };
-  };
-}
-
 const DEFAULT_BUFFERED_BYTES = 32 * 1024 * 1024;
 const CLOSE_TIMEOUT_MS = 1000;
 
 /** The `Bus` port on core NATS. */
 export class NatsBus implements Bus {
   readonly counters: BusCounters = { droppedOutgoing: 0, droppedFragments: 0, reconnects: 0 };
-  private readonly protocol: Internals['protocol'];
+  readonly lane: FastLane;
+  private readonly protocol: Protocol;
   private readonly maxBufferedBytes: number;
   private readonly hosts: readonly string[];
-  private lastDialled: Internals['protocol']['transport'];
+  private lastDialled: Protocol['transport'];
   private returnTimer: NodeJS.Timeout | undefined;
   private closed: Promise<void> | undefined;
 
@@ -69,7 +55,9 @@ export class NatsBus implements Bus {
     readonly connection: NatsConnection,
     private readonly options: BusOptions,
   ) {
-    this.protocol = (connection as unknown as Internals).protocol;
+    this.protocol = protocolOf(connection);
+    this.lane = new FastLane(this.protocol, (error) => this.report(error));
+    this.lane.attach();
     this.lastDialled = this.protocol.transport;
     this.maxBufferedBytes = options.maxBufferedBytes ?? DEFAULT_BUFFERED_BYTES;
     this.hosts = options.urls.map((url) => checkNatsUrl(url).host);
@@ -93,7 +81,7 @@ export class NatsBus implements Bus {
   }
 
   get bufferedBytes(): number {
-    return this.protocol.transport.socket?.writableLength ?? 0;
+    return this.lane.unsentBytes;
   }
 
   publish(subject: string, bytes: Uint8Array): void {
@@ -102,39 +90,38 @@ export class NatsBus implements Bus {
       this.counters.droppedOutgoing++;
       return;
     }
-    try {
-      if (bytes.length <= maxPayload && !isFragment(bytes)) this.connection.publish(subject, bytes);
-      else
-        for (const part of fragmentsOf(bytes, maxPayload)) this.connection.publish(subject, part);
-    } catch {
-      this.counters.droppedOutgoing++;
-    }
+    if (bytes.length <= maxPayload && !isFragment(bytes)) return this.lane.publish(subject, bytes);
+    for (const part of fragmentsOf(bytes, maxPayload)) this.lane.publish(subject, part);
   }
 
   /** `bytes` may be a view of the socket's buffer: copy what you keep. */
-  subscribe(pattern: string, receive: (subject: string, bytes: Uint8Array) => void): () => void {
+  subscribe(pattern: string, receive: Receive): () => void {
     const limits = sizeLimits(this.options.cluster, this.options.maxMessageBytes);
     const reassembler = new Reassembler(limits, () => this.counters.droppedFragments++);
+    const deliver: Receive = (subject, data) => {
+      try {
+        const bytes = isFragment(data) ? reassembler.add(subject, data) : data;
+        if (bytes) receive(subject, bytes);
+      } catch (error) {
+        // An exception would end the read loop, and leave the connection deaf.
+        this.report(error);
+      }
+    };
     const subscription = this.connection.subscribe(pattern, {
-      callback: (error, message) => {
-        // The broker's refusal of a subscription also comes as a status, which reports it.
-        if (error) return;
-        try {
-          const { subject, data } = message;
-          const bytes = isFragment(data) ? reassembler.add(subject, data) : data;
-          if (bytes) receive(subject, bytes);
-        } catch (thrown) {
-          // An exception would end the library's read loop, and leave the connection deaf.
-          this.options.onEvent?.({ type: 'error', message: messageOf(thrown) });
-        }
-      },
+      // The broker's refusal of a subscription also comes as a status, which reports it.
+      callback: (error, message) => void (error || deliver(message.subject, message.data)),
     });
-    return () => subscription.unsubscribe();
+    this.lane.receivers.set(subscription.getID(), deliver);
+    return () => {
+      this.lane.receivers.delete(subscription.getID());
+      subscription.unsubscribe();
+    };
   }
 
   /** Resolves to whether the broker has taken all that was published and subscribed so far. */
   async flush(timeoutMs = 5000): Promise<boolean> {
     if (!this.connected) return false;
+    this.lane.flush();
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<boolean>((resolve) => (timer = setTimeout(resolve, timeoutMs, false)));
     const flushed = this.connection.flush().then(
@@ -190,6 +177,10 @@ export class NatsBus implements Bus {
     this.moveToNextBroker();
   }
 
+  private report(error: unknown): void {
+    this.options.onEvent?.({ type: 'error', message: messageOf(error) });
+  }
+
   private async watch(): Promise<void> {
     for await (const status of this.connection.status()) this.onStatus(status);
   }
@@ -201,6 +192,7 @@ export class NatsBus implements Bus {
         return onEvent?.({ type: 'disconnected', url: String(data) });
       case 'reconnect':
         this.counters.reconnects++;
+        this.lane.attach();
         return onEvent?.({ type: 'reconnected', url: String(data) });
       case 'staleConnection':
         return this.moveToNextBroker();

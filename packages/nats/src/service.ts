@@ -10,7 +10,7 @@ export interface ServiceOptions {
   /** Whom the process works for: `r3` for a replica and its workers, `c-alice` for a gateway. */
   readonly party: string;
   /** Plain JSON, read at each request. It is not signed, so it is for operators only. */
-  readonly statistics: () => object;
+  readonly statistics: () => object | Promise<object>;
 }
 
 export interface RegisteredService {
@@ -47,7 +47,11 @@ export async function registerService(
   service.addEndpoint('statistics', {
     subject: serviceSubject(cluster, kind, party),
     handler: (error, request) => {
-      if (!error) request.respond(JSON.stringify(statistics()));
+      if (error) return;
+      Promise.resolve(statistics())
+        .then((answer) => request.respond(JSON.stringify(answer)))
+        // The connection closed meanwhile.
+        .catch(() => undefined);
     },
   });
   return { stop: async () => void (await service.stop()) };

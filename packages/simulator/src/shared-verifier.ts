@@ -9,7 +9,9 @@ export class SharedVerifier extends Verifier {
   private readonly answers = new Map<string, Verified | DropReason>();
 
   override open<Type extends MessageType>(received: Received<Type>): Verified<Type> | DropReason {
-    const key = asBuffer(received.bytes).toString('latin1');
+    // A node's own message. Its peers must still check it.
+    if (received.opened) return super.open(received);
+    const key = received.bytes.toString('latin1');
     let answer = this.answers.get(key);
     if (!answer) this.answers.set(key, (answer = super.open(received as Received)));
     return answer as Verified<Type> | DropReason;

@@ -1,7 +1,6 @@
-import { asBuffer, sameBytes, sha256 } from '@fastbft/wire';
+import { SIGNATURE_BYTES, asBuffer, sameBytes, sha256 } from '@fastbft/wire';
 import type { SignatureScheme, Signer } from '@fastbft/wire';
 
-const SIGNATURE_BYTES = 64;
 const KEY_BYTES = 32;
 
 /**

@@ -1,6 +1,7 @@
 import { z } from 'zod';
-import { digestSchema, fromBase64, toBase64 } from './bytes';
+import { base64Schema, digestSchema, fromBase64, toBase64 } from './bytes';
 import { nameSchema } from './ids';
+import { SIGNATURE_BYTES } from './signatures';
 import type { SignatureScheme, Signer } from './signatures';
 
 /** The public half of a client's credential: the cluster's authority vouches for a key. */
@@ -9,7 +10,7 @@ export const credentialSchema = z.strictObject({
   /** An `admin` may also revoke clients. */
   role: z.enum(['client', 'admin']),
   publicKey: digestSchema,
-  signature: z.string().regex(/^[\w-]{86}$/),
+  signature: base64Schema(SIGNATURE_BYTES),
 });
 export type Credential = z.infer<typeof credentialSchema>;
 export type Role = Credential['role'];

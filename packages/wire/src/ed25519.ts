@@ -1,10 +1,10 @@
 import { hash, randomBytes } from 'node:crypto';
 import type * as NobleModule from '@noble/curves/ed25519.js';
+import { SIGNATURE_BYTES } from './signatures';
 import type { SignatureScheme, Signer } from './signatures';
 
 const SEED_BYTES = 32;
 const KEY_BYTES = 32;
-const SIGNATURE_BYTES = 64;
 
 /** One implementation of Ed25519. All of them accept exactly the same keys and signatures. */
 export interface Ed25519Backend extends SignatureScheme {

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { digestOf, sameBytes } from './bytes';
 import { decodeTrusted, encode } from './cbor';
-import { parseEnvelope, seal } from './envelope';
+import { parseEnvelope } from './parse-envelope';
+import { Sealer, seal } from './seal';
 import type { Draft } from './envelope';
 import { openEvidence } from './evidence';
 import { ALL_REPLICAS, asTag, asView, commandId } from './ids';
@@ -144,9 +145,9 @@ describe('a drop names its reason', () => {
     const [own, claimed] = [fastVote('x'), fastVote('y')];
     expect(receive(signed('r1', own), verifier)).toHaveProperty('replica', 1);
     expect(receive(signed('r0', claimed, 'r1'), verifier)).toBe('forged');
-    const [sealed] = seal([claimed], 'r0' as Party, cluster, signerOf('r1'));
-    verifier.trustOwn(sealed!, signerOf('r1').publicKey);
-    expect(receive(sealed!.bytes, verifier)).toBe('forged');
+    const turn = new Sealer('r0' as Party, cluster, signerOf('r1')).seal([claimed]);
+    verifier.trustOwn(turn, signerOf('r1').publicKey);
+    expect(receive(turn.envelopes[0].bytes, verifier)).toBe('forged');
     expect(receive(signed('c-alice', hello(), 'c-mallory'), verifier)).toBe('forged');
   });
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isBase64Url } from './bytes';
 
 declare const brand: unique symbol;
 /** A primitive that the compiler keeps apart from others of its kind. */
@@ -24,15 +25,19 @@ export const asTag = (value: number): Tag => value as Tag;
 export const asView = (value: number): View => value as View;
 export const asReplicaId = (value: number): ReplicaId => value as ReplicaId;
 
-const COMMAND_ID = /^[0-9a-f]{8}-[\w-]{43}$/;
+const TAG_PREFIX = /^[0-9a-f]{8}-/;
+const COMMAND_ID_LENGTH = 52;
 const CLOSE_ID = /^[0-9a-f]{8}-close$/;
 const REPLICA_PARTY = /^r(0|[1-9]\d{0,2})$/;
 const PARTY = /^(r(0|[1-9]\d{0,2})|c-[\w-]{1,64}|all|clients)$/;
 
 export const isCommandId = (value: unknown): value is Id =>
-  typeof value === 'string' && COMMAND_ID.test(value);
+  typeof value === 'string' &&
+  value.length === COMMAND_ID_LENGTH &&
+  TAG_PREFIX.test(value) &&
+  isBase64Url(value, 9);
 export const isId = (value: unknown): value is Id =>
-  typeof value === 'string' && (COMMAND_ID.test(value) || CLOSE_ID.test(value));
+  isCommandId(value) || (typeof value === 'string' && CLOSE_ID.test(value));
 
 const isUint32 = (value: unknown): boolean => typeof value === 'number' && value >>> 0 === value;
 
@@ -54,7 +59,16 @@ export const commandId = (tag: Tag, hash: string): Id => `${tagPrefix(tag)}-${ha
 /** The instance that agrees on which commands belong to a tag. */
 export const closeId = (tag: Tag): Id => `${tagPrefix(tag)}-close` as Id;
 export const isCloseId = (id: Id): boolean => id.length === 14;
-export const tagOf = (id: Id): Tag => parseInt(id.slice(0, 8), 16) as Tag;
+
+/** It is called many times for each message, so it makes no string. */
+export function tagOf(id: Id): Tag {
+  let tag = 0;
+  for (let at = 0; at < 8; at++) {
+    const code = id.charCodeAt(at);
+    tag = tag * 16 + (code & 15) + 9 * (code >> 6);
+  }
+  return tag as Tag;
+}
 
 export const replicaParty = (replica: ReplicaId): Party => `r${replica}` as Party;
 export const clientParty = (name: string): Party => `c-${name}` as Party;

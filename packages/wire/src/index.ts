@@ -1,5 +1,5 @@
 export * from './bytes';
-export * from './cbor';
+export { decode, decodeTrusted, encode } from './cbor';
 export * from './checkpoint';
 export * from './cluster';
 export * from './credential';
@@ -9,8 +9,10 @@ export * from './evidence';
 export * from './ids';
 export * from './limits';
 export * from './messages';
+export * from './parse-envelope';
 export * from './recent';
 export * from './request';
+export * from './seal';
 export * from './signatures';
 export * from './subjects';
 export * from './verifier';

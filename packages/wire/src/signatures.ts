@@ -1,3 +1,5 @@
+export const SIGNATURE_BYTES = 64;
+
 /** The port for signatures: Ed25519 in production, and a cheap stand-in in the simulator. */
 export interface SignatureScheme {
   /** Never throws, whatever the lengths. */

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
+import { SHORT_TEXT_BYTES, shortAscii } from './short-text';
 import * as cbor from './value-format';
 import { MAX_BIGINT_BYTES, ValueError } from './value-format';
 import type { Value } from './value-format';
 
-const SHORT_TEXT = 16;
-/** Property names recur, and a string that has been a property name is quick to use again. */
-const recentTexts = new Array<string>(1024).fill('');
+/** A text this short is likely to be the name of an operation, and a longer one to be data. */
+const WORD_BYTES = 8;
 
 function halfToNumber(half: number): number {
   const exponent = (half >> 10) & 31;
@@ -59,7 +59,7 @@ export class ValueReader {
     const argument = this.argument(initial);
     switch (major) {
       case cbor.TEXT:
-        return this.text(argument);
+        return this.text(argument, WORD_BYTES);
       case cbor.UNSIGNED:
         return argument <= Number.MAX_SAFE_INTEGER ? argument : this.lastEightBytes();
       case cbor.NEGATIVE:
@@ -110,20 +110,10 @@ export class ValueReader {
     return tag === cbor.POSITIVE_BIGINT_TAG ? magnitude : -1n - magnitude;
   }
 
-  private text(length: number): string {
+  private text(length: number, recursUpTo: number): string {
     const start = this.take(length);
-    if (length > SHORT_TEXT) return this.utf8(start);
-    const { bytes } = this;
-    let hash = length;
-    for (let at = start; at < this.at; at++) {
-      if (bytes[at]! > 0x7f) return this.utf8(start);
-      hash = (hash * 31 + bytes[at]!) & 1023;
-    }
-    const recent = recentTexts[hash]!;
-    let same = 0;
-    while (same < recent.length && recent.charCodeAt(same) === bytes[start + same]) same++;
-    if (same === length && recent.length === length) return recent;
-    return (recentTexts[hash] = bytes.toString('latin1', start, this.at));
+    const short = length <= recursUpTo ? shortAscii(this.bytes, start, this.at) : undefined;
+    return short ?? this.utf8(start);
   }
 
   private utf8(start: number): string {
@@ -144,7 +134,8 @@ export class ValueReader {
   private object(count: number, depthLeft: number): Value {
     const object: Record<string, Value> = {};
     for (let index = 0; index < count; index++) {
-      const key = this.text(this.lengthOf(cbor.TEXT, 'it holds a key that is not a string'));
+      const length = this.lengthOf(cbor.TEXT, 'it holds a key that is not a string');
+      const key = this.text(length, SHORT_TEXT_BYTES);
       if (Object.hasOwn(object, key)) throw new ValueError('it holds the same key twice');
       const value = this.value(depthLeft);
       if (key === '__proto__') {

@@ -1,18 +1,20 @@
 import type { ZodType } from 'zod';
-import { asBuffer, fromBase64, sameBytes } from './bytes';
+import { fromBase64, sameBytes } from './bytes';
 import { decode } from './cbor';
 import type { Cluster } from './cluster';
 import { isValidCredential } from './credential';
 import type { Credential } from './credential';
-import { parseEnvelope, signedStatement } from './envelope';
-import type { DropReason, Header, Received, Sealed } from './envelope';
-import { clientOf, replicaOf } from './ids';
+import { signedStatement } from './envelope';
+import type { DropReason, Header, Received } from './envelope';
+import { clientOf } from './ids';
 import type { Branded, ReplicaId } from './ids';
-import { leafOf, rootFromPath } from './merkle-batch';
-import type { Node } from './merkle-batch';
-import { bodySchemas, isClientType } from './messages';
+import { Climb, leafOf } from './merkle-batch';
+import { bodySchemas } from './messages';
 import type { Body, MessageType } from './messages';
+import { parseEnvelope } from './parse-envelope';
 import { Recent } from './recent';
+import type { Turn } from './seal';
+import { SIGNATURE_BYTES } from './signatures';
 import type { SignatureScheme } from './signatures';
 
 /** A message whose signature and schema have been checked. Only a `Verifier` makes one. */
@@ -32,13 +34,36 @@ export type Verified<Type extends MessageType = MessageType> = {
 
 const NO_REPLICA = -1 as ReplicaId;
 
+/** A body that has been decoded already. */
+interface Twin<Decoded = unknown> {
+  readonly encodedBody: Uint8Array;
+  readonly body: Decoded;
+}
+
+const LIST_BYTES = { min: 4096, max: 1024 * 1024 };
+
+/** A signature that holds: its key, and the last way up to its root. */
+interface Signed {
+  readonly key: Uint8Array;
+  climb: Climb;
+}
+
+const signatureOf = ({ bytes }: Received): string =>
+  bytes.toString('latin1', bytes.length - SIGNATURE_BYTES);
+
+function verified<Type extends MessageType>(received: Received<Type>, body: unknown): Verified {
+  const { type, from, to, instance, view, encodedBody, bytes, replica = NO_REPLICA } = received;
+  return { type, from, to, instance, view, body, encodedBody, bytes, replica } as Verified;
+}
+
 /** Authenticates envelopes. Its caches save time and never change an answer. */
 export class Verifier {
-  /** By signature, the root and key that it has been seen to fit. */
-  private readonly roots = new Recent<string, { root: Node; key: Uint8Array }>(2048);
+  private readonly signatures = new Recent<string, Signed>(1024);
   private readonly credentials = new Recent<string, { credential: Credential; key: Uint8Array }>(
     4096,
   );
+  /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
+  private readonly lists = new Map<MessageType, Twin>();
   /** How many signatures were really checked, for metrics. */
   signaturesChecked = 0;
 
@@ -47,9 +72,10 @@ export class Verifier {
     private readonly scheme: SignatureScheme,
   ) {}
 
-  /** Spares this node from verifying what it has just signed. */
-  trustOwn({ root, signature }: Sealed, key: Uint8Array): void {
-    this.roots.set(asBuffer(signature).toString('latin1'), { root, key });
+  /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
+  trustOwn({ drafts, envelopes, root }: Turn, key: Uint8Array): void {
+    this.signatures.set(signatureOf(envelopes[0]!), { key, climb: Climb.from(root, '') });
+    envelopes.forEach((own, index) => (own.opened = verified(own, drafts[index]!.body)));
   }
 
   /**
@@ -58,26 +84,23 @@ export class Verifier {
    */
   open<Type extends MessageType>(
     received: Received<Type>,
-    twin?: { readonly encodedBody: Uint8Array; readonly body: Body<Type> },
+    twin?: Twin<Body<Type>>,
   ): Verified<Type> | DropReason {
-    const { type, from, to, instance, view, bytes, encodedBody } = received;
-    const replica = replicaOf(from) ?? NO_REPLICA;
+    if (received.opened) return received.opened as Verified<Type>;
+    const { type, from, replica, encodedBody } = received;
     // A replica's body can be large, so it is read only once its signature holds.
-    if (!isClientType(type) && !this.isSigned(received, this.cluster.replicaKeys[replica]!)) {
+    if (replica !== undefined && !this.isSigned(received, this.cluster.replicaKeys[replica]!)) {
       return 'forged';
     }
-    const body =
-      twin && sameBytes(twin.encodedBody, encodedBody)
-        ? twin.body
-        : decode(encodedBody, bodySchemas[type] as ZodType<unknown>);
+    const body = this.bodyOf(type, encodedBody, twin ?? this.lists.get(type));
     if (body === undefined) return 'malformed';
-    if (isClientType(type)) {
+    if (replica === undefined) {
       const { credential } = body as Body<'Hello'>;
       const key = credential.name === clientOf(from) ? this.keyOf(credential) : undefined;
       if (!key) return 'unknown-client';
       if (!this.isSigned(received, key)) return 'forged';
     }
-    return { type, from, to, instance, view, body, encodedBody, bytes, replica } as Verified<Type>;
+    return (received.opened = verified(received, body)) as Verified<Type>;
   }
 
   /** Opens a nested envelope, which must have one of the given types. */
@@ -112,14 +135,34 @@ export class Verifier {
     return group.length > 0 ? (group as [Verified<Type>, ...Verified<Type>[]]) : undefined;
   }
 
-  private isSigned({ content, path, signature }: Received, key: Uint8Array): boolean {
-    const root = rootFromPath(leafOf(content), path);
-    const cacheKey = asBuffer(signature).toString('latin1');
-    const seen = this.roots.get(cacheKey);
-    if (seen?.root === root && sameBytes(seen.key, key)) return true;
+  private bodyOf(type: MessageType, encodedBody: Uint8Array, twin: Twin | undefined): unknown {
+    if (twin && sameBytes(twin.encodedBody, encodedBody)) return twin.body;
+    const body = decode(encodedBody, bodySchemas[type] as ZodType<unknown>);
+    const { length } = encodedBody;
+    if (
+      (type === 'Status' || type === 'Vote') &&
+      length >= LIST_BYTES.min &&
+      length <= LIST_BYTES.max
+    ) {
+      this.lists.set(type, { encodedBody, body });
+    }
+    return body;
+  }
+
+  private isSigned(received: Received, key: Uint8Array): boolean {
+    const { bytes, content, pathAt, pathBytes } = received;
+    const cacheKey = signatureOf(received);
+    const seen = this.signatures.get(cacheKey);
+    const path = pathBytes === 0 ? '' : bytes.toString('latin1', pathAt, pathAt + pathBytes);
+    const climb = Climb.from(leafOf(content), path, seen?.climb);
+    if (seen?.climb.root === climb.root && sameBytes(seen.key, key)) {
+      seen.climb = climb;
+      return true;
+    }
     this.signaturesChecked++;
-    if (!this.scheme.verify(signature, signedStatement(root), key)) return false;
-    this.roots.set(cacheKey, { root, key });
+    const signature = bytes.subarray(bytes.length - SIGNATURE_BYTES);
+    if (!this.scheme.verify(signature, signedStatement(climb.root), key)) return false;
+    this.signatures.set(cacheKey, { key, climb });
     return true;
   }
 

@@ -28,6 +28,8 @@ const newestOrdered = ({ chain, writes }: Touch): Use | undefined =>
 /** All before a writer have its tag or a lower one, so a walk back can end at an old writer. */
 const isTooOld = (use: Use, x: Instance): boolean => use.writes && use.instance.tag < x.tag - 1;
 
+const NONE: Dependencies = { anchors: [], explicit: [] };
+
 /** E3: all known commands that conflict with `x` in its two tags, with anchors for the executed. */
 export function dependenciesOf(x: Instance, ledger: Ledger): DependencySet {
   const anchors: Id[] = [];
@@ -42,6 +44,7 @@ export function dependenciesOf(x: Instance, ledger: Ledger): DependencySet {
       if (use.writes) break;
     }
   }
+  if (anchors.length + explicit.length === 0) return new AnchoredSet(x, NONE, ledger);
   // One key's anchor may have read another key. The limit L has room for each command once.
   const anchored = new Set(anchors);
   const others = explicit.filter((id) => !anchored.has(id));

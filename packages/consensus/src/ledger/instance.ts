@@ -10,6 +10,8 @@ export interface Keys {
 
 export const NO_KEYS: Keys = { reads: [], writes: [] };
 
+const NO_ENVELOPES: readonly Uint8Array[] = [];
+
 export interface Outcome {
   /** 0 on the fast path. */
   readonly view: View;
@@ -45,13 +47,15 @@ export class Instance {
   /** Above 0 only once there is a fast vote (R1). */
   view = asView(0);
   /** The f+1 `ViewChange` messages that ended the view before, if this replica saw them. */
-  viewChanges: readonly Uint8Array[] = [];
+  viewChanges: readonly Uint8Array[] = NO_ENVELOPES;
   vote: { readonly view: View; readonly value: Decision } | undefined;
 
   /** `fastVote` decoded. Absent after a restart, when its anchors may not be ordered yet. */
   ownSet: DependencySet | undefined;
-  /** The first valid fast vote of each replica. */
+  /** The first valid fast vote of each replica, until the outcome. */
   fastVotes: Counted<'FastVote'>[] = [];
+  /** From then on only their envelopes, by replica: thousands of instances are kept for a tag. */
+  witnessed: readonly (Uint8Array | undefined)[] = NO_ENVELOPES;
   /** Present from the first recovery message until the outcome. */
   round: Round | undefined;
   /** Whether the view's timer, or the wait for a last fast vote, is running. */

@@ -4,12 +4,12 @@ import type { Baseline } from '../mail';
 import { Instance } from './instance';
 import { KeyIndex } from './key-index';
 import { TagBook } from './tag-book';
+import { Unfinished } from './unfinished';
 
 /** All that a replica remembers: the stable checkpoint's tag, and the two live ones after it. */
 export class Ledger {
   readonly known = new KeyIndex();
-  /** Those without an outcome: commands whose request is here, and closes that have begun. */
-  readonly unfinished = new Set<Instance>();
+  readonly unfinished = new Unfinished();
   stable: Tag;
   /** The newest open tag: `stable` + 1 or + 2. */
   open: Tag;

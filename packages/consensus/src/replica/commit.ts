@@ -8,7 +8,7 @@ import type { Context } from './context';
 import { sendProofOfNoop } from './requests';
 import { stopView } from './views';
 import { voteOrRefuse } from './voting';
-import { isWorthWitnessing } from './witness';
+import { shelveFastVotes } from './witness';
 
 /** A certificate from a peer, verified as a unit (R8). */
 export function onCommit(
@@ -25,7 +25,7 @@ export function commit(context: Context, x: Instance, outcome: Outcome): void {
   const { out, replaying } = context;
   const { id } = x;
   const { view, value, certificate } = outcome;
-  context.remember(x, { kind: 'commit', id, view, value, envelopes: [...certificate] });
+  context.remember(x, { kind: 'commit', id, view, value, envelopes: certificate.slice() });
   context.feed.append(id);
   finish(context, x, outcome);
   if (isCloseId(id)) return drain(context, x, value!.explicit);
@@ -43,7 +43,7 @@ function finish(context: Context, x: Instance, outcome: Outcome): void {
   stopView(context, x);
   x.outcome = outcome;
   x.round = x.ownSet = undefined;
-  x.fastVotes = x.fastVotes.filter(({ message }) => isWorthWitnessing(message));
+  shelveFastVotes(context, x);
   context.ledger.unfinished.delete(x);
   if (outcome.value === null) {
     context.ledger.known.remove(x);

@@ -1,6 +1,6 @@
 import { Outbox } from '@fastbft/actors';
 import { ALL_REPLICAS, asTag } from '@fastbft/wire';
-import type { Cluster, Draft, Id, Party, ReplicaId, Tag, Verified, Verifier } from '@fastbft/wire';
+import type { Cluster, Draft, Id, ReplicaId, Tag, Verifier } from '@fastbft/wire';
 import type { Instance } from '../ledger/instance';
 import { Ledger } from '../ledger/ledger';
 import type { Baseline, ConsensusOutbox } from '../mail';
@@ -35,8 +35,6 @@ export class Context {
   readonly held = new Held();
   /** The instances that the recovery actor waits for. */
   readonly watched = new Set<Id>();
-  /** Each peer's last. The runtime hands over the very same bytes when an idle peer repeats it. */
-  readonly heartbeats = new Map<Party, Verified<'Heartbeat'>>();
   /** This replica signs no vote, list or refusal in tags up to this one. */
   mutedThrough = asTag(0);
   /** Counts heartbeats, which are 2Δ apart. */
@@ -69,8 +67,8 @@ export class Context {
     if (!this.replaying) this.out.persistLazily(x.tag, encodeRecord(record));
   }
 
-  broadcast(x: Instance, message: DistributiveOmit<Draft, 'to' | 'instance'>): void {
-    this.out.send({ ...message, to: ALL_REPLICAS, instance: x.id });
+  broadcast(x: Instance, { type, view, body }: DistributiveOmit<Draft, 'to' | 'instance'>): void {
+    this.out.send({ type, to: ALL_REPLICAS, instance: x.id, view, body } as Draft);
   }
 
   /** Asks for the next tag, if this one is still the newest. */

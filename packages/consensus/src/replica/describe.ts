@@ -3,6 +3,7 @@ import type { InstanceDescription, ReplicaDescription } from '../description';
 import { VOID } from '../ledger/instance';
 import type { Instance } from '../ledger/instance';
 import type { Context } from './context';
+import { shelvedFastVote } from './witness';
 
 export function describeReplica(context: Context): ReplicaDescription {
   const { open, stable, unfinished } = context.ledger;
@@ -16,10 +17,14 @@ export function describeReplica(context: Context): ReplicaDescription {
   };
 }
 
-export function describeInstance({ ledger }: Context, id: Id): InstanceDescription | null {
+export function describeInstance(context: Context, id: Id): InstanceDescription | null {
+  const { ledger, cluster } = context;
   const x = ledger.get(id);
   if (!x) return null;
   const { outcome } = x;
+  const fastVotes = outcome
+    ? cluster.replicaIds.flatMap((replica) => shelvedFastVote(context, x, replica) ?? [])
+    : x.fastVotes.map(({ message }) => message);
   const waitingFor = outcome
     ? (outcome.value?.explicit ?? []).filter(
         (y) => !ledger.get(y)?.order && ledger.explicitOutcome(y) !== null,
@@ -32,10 +37,7 @@ export function describeInstance({ ledger }: Context, id: Id): InstanceDescripti
     reads: x.keys.reads,
     writes: x.keys.writes,
     view: x.view,
-    fastVotes: x.fastVotes.map(({ message }) => ({
-      replica: message.replica,
-      value: message.body,
-    })),
+    fastVotes: fastVotes.map(({ replica, body }) => ({ replica, value: body })),
     votes: [...(x.round?.votes.values() ?? [])].map(({ message: { replica, view, body } }) => ({
       replica,
       view,

@@ -1,4 +1,4 @@
-import { sameBytes, tagOf } from '@fastbft/wire';
+import { parseEnvelope, sameBytes, tagOf } from '@fastbft/wire';
 import type { Received, Verified } from '@fastbft/wire';
 import type { Instance } from '../ledger/instance';
 import { INVALID, Objection, lacking } from '../verdict';
@@ -11,7 +11,7 @@ import { onPropose, onStatus, onValidate, onValidateOk, onVote } from './recover
 import { mustWait, onForward, onRequest } from './requests';
 import { announce } from './tick';
 import { onNewView, onViewChange } from './views';
-import { compareWithEarlier, isConsistent } from './witness';
+import { compareWithEarlier, isConsistent, shelvedFastVote } from './witness';
 
 /** Their sender is still in recovery, so on a finished instance the answer is the certificate. */
 const WANT_AN_ANSWER = new Set(['Status', 'Validate', 'Propose', 'ViewChange', 'NewView']);
@@ -20,8 +20,6 @@ const BOUND_TO_VIEW = new Set(['Status', 'Validate', 'ValidateOk', 'Propose', 'V
 
 /** Verifies an envelope, unless it can no longer matter. */
 export function open(context: Context, envelope: Received): Verified | undefined {
-  const heard = context.heartbeats.get(envelope.from);
-  if (heard?.bytes === envelope.bytes) return heard;
   const x = envelope.instance ? context.ledger.get(envelope.instance) : undefined;
   if (envelope.type === 'Request' && !x && mustWait(context, envelope.from)) {
     return void context.out.drop('overflow', envelope.from);
@@ -34,15 +32,16 @@ export function open(context: Context, envelope: Received): Verified | undefined
 }
 
 function isStale(context: Context, envelope: Received, x: Instance | undefined): boolean {
-  const { type, instance, view, from, encodedBody } = envelope;
+  const { type, instance, view, replica, encodedBody } = envelope;
   if (instance === null || type === 'Request') return false;
   if (!x) return tagOf(instance) <= context.ledger.stable;
   if (type === 'Forward') return true;
   if (!x.outcome) return BOUND_TO_VIEW.has(type) && view < x.view;
   if (type !== 'FastVote') return !WANT_AN_ANSWER.has(type);
   // A late fast vote matters only as proof that its sender has cast two.
-  const earlier = x.fastVotes.find((vote) => vote.message.from === from);
-  return !earlier || sameBytes(earlier.message.encodedBody, encodedBody);
+  const bytes = x.witnessed[replica!];
+  const earlier = bytes && parseEnvelope(bytes, context.cluster);
+  return typeof earlier !== 'object' || sameBytes(earlier.encodedBody, encodedBody);
 }
 
 /** Acts on a verified message, or says why it cannot. */
@@ -94,8 +93,8 @@ function dispatchUnfinished(context: Context, x: Instance, message: Verified): V
 function answerFinished(context: Context, x: Instance, message: Verified): void {
   const peer = context.peers.get(message.replica);
   if (peer && WANT_AN_ANSWER.has(message.type)) return sendCertificate(context, peer, x.id); // R7
-  const earlier = x.fastVotes.find((vote) => vote.message.from === message.from);
-  if (earlier && message.type === 'FastVote') compareWithEarlier(context, earlier.message, message);
+  const earlier = message.type === 'FastVote' && shelvedFastVote(context, x, message.replica);
+  if (earlier) compareWithEarlier(context, earlier, message);
 }
 
 function dispatchGeneral(context: Context, message: Verified): Verdict<void> {
@@ -104,7 +103,6 @@ function dispatchGeneral(context: Context, message: Verified): Verdict<void> {
   if (!peer) return;
   switch (message.type) {
     case 'Heartbeat':
-      context.heartbeats.set(message.from, message);
       return onHeartbeat(context, peer, message.body);
     case 'Sync':
       return onSync(context, peer, message.body.from);

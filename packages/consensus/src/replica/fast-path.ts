@@ -16,20 +16,23 @@ export function onFastVote(
   message: Verified<'FastVote'>,
 ): Verdict<void> {
   if (isCloseId(x.id)) return INVALID;
-  const earlier = x.fastVotes.find((vote) => vote.message.replica === message.replica);
-  if (earlier) return compareWithEarlier(context, earlier.message, message);
+  const votes = x.fastVotes;
+  for (const earlier of votes) {
+    if (earlier.message.replica !== message.replica) continue;
+    return compareWithEarlier(context, earlier.message, message);
+  }
 
   const decoded = context.validity.fastVote(x, message.body);
   if (decoded instanceof Objection) return decoded;
   // Matching votes share one set, so they can be counted by identity.
-  const set = x.fastVotes.find((vote) => sameValue(vote.set, decoded))?.set ?? decoded;
-  x.fastVotes.push({ message, set });
+  const set = votes.find((vote) => sameValue(vote.set, decoded))?.set ?? decoded;
+  votes.push({ message, set });
 
-  const matching = x.fastVotes.filter((vote) => vote.set === set);
-  if (matching.length >= context.cluster.quorum) {
-    const certificate = matching.map((vote) => vote.message.bytes);
+  const certificate: Uint8Array[] = [];
+  for (const vote of votes) if (vote.set === set) certificate.push(vote.message.bytes);
+  if (certificate.length >= context.cluster.quorum) {
     commit(context, x, { view: asView(0), value: set.encoding, certificate });
-  } else if (matching.length < x.fastVotes.length) {
+  } else if (certificate.length < votes.length) {
     considerRecovery(context, x);
   }
 }

@@ -57,6 +57,7 @@ export class Held {
 
   /** Something has happened to this instance: try again the messages that await it. */
   wake(id: Id): void {
+    if (this.all.size === 0) return;
     for (const entry of this.awaiting.get(id) ?? []) this.wakeEntry(entry);
   }
 

@@ -33,11 +33,7 @@ export function onRequest(context: Context, request: Verified<'Request'>): Verdi
  * is only a lost message: its client resends it, and a peer that voted on it forwards it.
  */
 export function mustWait({ ledger }: Context, sender: Party): boolean {
-  if (ledger.unfinished.size < UNDECIDED_PER_CLIENT) return false;
-  const client = clientOf(sender);
-  let undecided = 0;
-  for (const x of ledger.unfinished) if (x.request?.command.client === client) undecided++;
-  return undecided >= UNDECIDED_PER_CLIENT;
+  return ledger.unfinished.countOf(clientOf(sender)!) >= UNDECIDED_PER_CLIENT;
 }
 
 /** The paper's `Req`, from a replica that has named it or may. */

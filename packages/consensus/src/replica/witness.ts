@@ -1,5 +1,5 @@
 import { contradict } from '@fastbft/wire';
-import type { Verified } from '@fastbft/wire';
+import type { ReplicaId, Verified } from '@fastbft/wire';
 import { roundOf } from '../ledger/instance';
 import type { Instance } from '../ledger/instance';
 import type { Context } from './context';
@@ -8,8 +8,28 @@ const ACCUSATIONS_PER_TICK = 4;
 const MAX_WITNESSED_BYTES = 64 * 1024;
 
 /** Whether to keep a message only in case its sender contradicts it. A liar's may be huge. */
-export const isWorthWitnessing = (message: Verified): boolean =>
+const isWorthWitnessing = (message: Verified): boolean =>
   message.bytes.length <= MAX_WITNESSED_BYTES;
+
+/** Lets go of all but the bytes of a finished instance's fast votes. */
+export function shelveFastVotes({ cluster }: Context, x: Instance): void {
+  const witnessed = new Array<Uint8Array | undefined>(cluster.n);
+  for (const { message } of x.fastVotes) {
+    if (isWorthWitnessing(message)) witnessed[message.replica] = message.bytes;
+  }
+  x.witnessed = witnessed;
+  x.fastVotes.length = 0;
+}
+
+/** The fast vote that a replica cast on an instance that has since finished. */
+export function shelvedFastVote(
+  { verifier }: Context,
+  x: Instance,
+  replica: ReplicaId,
+): Verified<'FastVote'> | undefined {
+  const bytes = x.witnessed[replica];
+  return bytes && verifier.openNested(bytes, 'FastVote');
+}
 
 /** Drops a second message where one is allowed, and reports the pair if they differ. */
 export function compareWithEarlier(context: Context, earlier: Verified, message: Verified): void {

@@ -1,4 +1,5 @@
-import { digestOf, hexDigestOf } from '@fastbft/wire';
+import { hash } from 'node:crypto';
+import { digestOf } from '@fastbft/wire';
 
 /**
  * The state is a 16-ary trie over each key's position, the first 48 bits of its SHA-256.
@@ -31,8 +32,13 @@ export const EMPTY_LEAF: Buffer = Buffer.alloc(HEADER_BYTES);
 /** The hash of a state with no keys, whose root is never stored. */
 export const EMPTY_STATE_HASH = digestOf(EMPTY_LEAF);
 
-export const positionOf = (key: string): number =>
-  parseInt(hexDigestOf(key).slice(0, MAX_DEPTH), 16);
+export function positionOf(key: string): number {
+  const digest = hash('sha256', key, 'binary');
+  let position = 0;
+  for (let at = 0; at < MAX_DEPTH / 2; at++) position = position * 256 + digest.charCodeAt(at);
+  return position;
+}
+
 export const nibbleOf = (position: number, depth: number): number =>
   (position / DIVISORS[depth]!) & 15;
 
@@ -60,11 +66,11 @@ export const childHash = (branch: Buffer, nibble: number): string =>
   branch.toString('base64url', childAt(nibble) + 4, childAt(nibble + 1));
 
 /** Also keeps the branch's own count. A child with no keys has no hash. */
-export function setChild(branch: Buffer, nibble: number, count: number, hash?: string): void {
+export function setChild(branch: Buffer, nibble: number, count: number, digest?: string): void {
   const at = childAt(nibble);
   branch.writeUInt32BE(keyCount(branch) - childCount(branch, nibble) + count, 1);
   branch.writeUInt32BE(count, at);
-  if (hash) branch.write(hash, at + 4, 'base64url');
+  if (digest) branch.write(digest, at + 4, 'base64url');
   else branch.fill(0, at + 4, at + CHILD_BYTES);
 }
 

@@ -16,7 +16,7 @@ interface Options extends ClusterOptions, LogOptions {
 
 async function replica(options: Options): Promise<void> {
   // Left to itself, V8 lets the heap grow severalfold before it collects an epoch's garbage.
-  setFlagsFromString('--heap-growing-percent=20');
+  setFlagsFromString('--heap-growing-percent=150');
   // Each thread that has written a checkpoint keeps that much memory, and one writes at a time.
   process.env.UV_THREADPOOL_SIZE ??= '2';
   const stopped = untilStopped();

@@ -40,7 +40,7 @@ export class Observer {
   private readonly committedAtMs = new Recent<Id, number>(TIMED_COMMITS);
   private metrics: Metrics | undefined;
   private endpoints: Endpoints | undefined;
-  private refresher: NodeJS.Timeout | undefined;
+  private copy = { atMs: -Infinity, statistics: Promise.resolve({}) };
   private builtAtMs = performance.now();
   private transferring = false;
   private transfers = 0;
@@ -67,17 +67,11 @@ export class Observer {
   /** Call it once the host has started. */
   async start(): Promise<void> {
     const { cluster, self, host, bus, metricsPort, metricsHost = '127.0.0.1' } = this.options;
-    let statistics: object = {};
-    const refresh = async (): Promise<void> => {
-      statistics = await host.status().catch(() => statistics);
-    };
-    await refresh();
-    this.refresher = setInterval(refresh, STATISTICS_INTERVAL_MS).unref();
     await registerService(bus.connection, {
       kind: 'replica',
       cluster: cluster.name,
       party: replicaParty(self),
-      statistics: () => statistics,
+      statistics: () => this.statistics(),
     });
     if (metricsPort !== undefined) {
       const metrics = (this.metrics = await createMetrics(cluster, self));
@@ -97,8 +91,16 @@ export class Observer {
 
   /** The NATS service ends with the connection: stopping it would wait for a frozen broker. */
   async stop(): Promise<void> {
-    clearInterval(this.refresher);
     await this.endpoints?.close();
+  }
+
+  private statistics(): Promise<object> {
+    const { atMs, statistics } = this.copy;
+    const nowMs = performance.now();
+    if (nowMs - atMs < STATISTICS_INTERVAL_MS) return statistics;
+    const fresh = this.options.host.status().catch(() => statistics);
+    this.copy = { atMs: nowMs, statistics: fresh };
+    return fresh;
   }
 
   private obstacles({ muted, silent }: ReplicaStatus): string[] {
