@@ -9,7 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { spawnChild } from '@fastbft/nats';
 import { Etcd3 } from 'etcd3';
 import { runLoad } from '../../services/cli/src/bench/load';
-import type { LoadResult } from '../../services/cli/src/bench/load';
+import type { LoadHooks, LoadResult } from '../../services/cli/src/bench/load';
 import type { LoadSettings } from '../../services/cli/src/bench/settings';
 import { createOperation, preload } from '../../services/cli/src/bench/workload';
 import type { Driver, Workload } from '../../services/cli/src/bench/workload';
@@ -52,7 +52,7 @@ async function findLeader(urls: string[]): Promise<string> {
 
 export interface EtcdCluster {
   preload(workload: Workload): Promise<void>;
-  measure(settings: LoadSettings): Promise<LoadResult>;
+  measure(settings: LoadSettings, hooks?: LoadHooks): Promise<LoadResult>;
   stop(): Promise<void>;
 }
 
@@ -103,13 +103,13 @@ export async function startEtcd(): Promise<EtcdCluster> {
         };
         await Promise.all(Array.from({ length: 8 }, writer));
       }),
-    measure: (settings) =>
+    measure: (settings, hooks) =>
       withClients(settings.clients, (clients) => {
         const drivers = clients.map((client): Driver => ({
           get: (key) => client.get(key).string(),
           put: (key, value) => client.put(key).value(value).exec(),
         }));
-        return runLoad(drivers, createOperation(settings), settings);
+        return runLoad(drivers, createOperation(settings), settings, hooks);
       }),
     async stop() {
       await Promise.all(members.map((member) => member.stop('SIGKILL')));

@@ -9,7 +9,7 @@ import { Testbed } from '../../services/cli/src/bench/testbed';
 import { startEtcd } from './etcd';
 import type { EtcdCluster } from './etcd';
 import type { Run } from './results';
-import { WARM_UP } from './trials';
+import { WARM_UP, WARM_UP_OPERATIONS } from './trials';
 import type { Stage, Trial } from './trials';
 
 /** launch.mjs builds it beside this bundle. */
@@ -41,9 +41,10 @@ export async function runStage(
     await Testbed.run({ ...cluster, cli: CLI }, async (testbed) => {
       if (preload) {
         await preloadTarget(testbed, workload);
-        await measure(testbed, { ...workload, ...WARM_UP });
         await etcd?.preload(workload);
-        await etcd?.measure({ ...workload, ...WARM_UP });
+        const hooks = { shouldStop: (answered: number): boolean => answered >= WARM_UP_OPERATIONS };
+        await measure(testbed, { ...workload, ...WARM_UP }, hooks);
+        await etcd?.measure({ ...workload, ...WARM_UP }, hooks);
       }
       await testbed.startDelaying();
       for (const trial of trials) {

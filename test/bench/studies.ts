@@ -13,7 +13,7 @@ export interface Study {
 }
 
 const PROTOCOLS = [
-  ['5f+1 (n=6)', 'union'],
+  ['5f+1 (n=6)', '5f+1'],
   ['7f+1 (n=8)', '7f+1'],
 ] as const;
 
@@ -21,7 +21,7 @@ const mean = (run: Run): number | undefined => run.latencyMs?.mean;
 
 const conflict: Study = {
   name: 'conflict',
-  trials: PROTOCOLS.flatMap(([, variant]) => CONFLICTS.map((share) => `${variant}/${share}`)),
+  trials: PROTOCOLS.flatMap(([, protocol]) => CONFLICTS.map((share) => `${protocol}/${share}`)),
   table: (read) =>
     markdownTable(
       [
@@ -30,8 +30,8 @@ const conflict: Study = {
       ],
       CONFLICTS.map((share) => [
         `${share}%`,
-        ...PROTOCOLS.flatMap(([, variant]) => {
-          const trial = `${variant}/${share}`;
+        ...PROTOCOLS.flatMap(([, protocol]) => {
+          const trial = `${protocol}/${share}`;
           return [`${figure(read(trial, mean))} ms`, percent(read(trial, fastShare))];
         }),
       ]),
@@ -42,9 +42,9 @@ const conflict: Study = {
       shape: 'lines',
       axis: 'writes to the shared key',
       categories: CONFLICTS.map((share) => `${share}%`),
-      series: PROTOCOLS.map(([name, variant]) => ({
+      series: PROTOCOLS.map(([name, protocol]) => ({
         name,
-        values: CONFLICTS.map((share) => of(`${variant}/${share}`)),
+        values: CONFLICTS.map((share) => of(`${protocol}/${share}`)),
       })),
     });
     return [
@@ -52,29 +52,6 @@ const conflict: Study = {
       panel('Fast commits, %', (trial) => 100 * read(trial, fastShare)),
     ];
   },
-};
-
-const REFUTED_WORK = [
-  ['One key, 1 in flight each', '100'],
-  ['YCSB A, Zipfian, 64 in flight each', 'ycsb'],
-] as const;
-const POLICIES = ['union', 'noop'];
-
-const refuted: Study = {
-  name: 'refuted',
-  trials: REFUTED_WORK.flatMap(([, load]) => POLICIES.map((policy) => `${policy}/${load}`)),
-  table: (read) =>
-    markdownTable(
-      ['Four clients', '`onRefuted`', 'ops/s', 'Median', 'p99', 'Noops'],
-      REFUTED_WORK.flatMap(([work, load]) =>
-        POLICIES.map((policy) => {
-          const trial = `${policy}/${load}`;
-          const latencies = [p50, p99].map((of) => `${figure(read(trial, of))} ms`);
-          const noops = percent(read(trial, (run) => run.noopShare));
-          return [work, policy, figure(read(trial, rate)), ...latencies, noops];
-        }),
-      ),
-    ),
 };
 
 const COSTS = ['replicaCpuUs', 'messages', 'signaturesChecked'] as const;
@@ -114,7 +91,7 @@ const size: Study = {
   },
 };
 
-export const STUDIES: readonly Study[] = [conflict, refuted, size];
+export const STUDIES: readonly Study[] = [conflict, size];
 
 /** The chart that goes with the table of goals. */
 export function goalPanels(read: Read): Panel[] {

@@ -32,23 +32,21 @@ export const HOP_MS = 25;
 export const JITTER_MS = 15;
 export const CONFLICTS = [0, 25, 50, 75, 100];
 export const SIZES = [6, 11, 16];
-export const VARIANTS = {
-  union: { onRefuted: 'union' },
-  noop: { onRefuted: 'noop' },
-  '7f+1': { protocol: '7f+1' },
-} as const satisfies Record<string, TestbedSettings>;
+export const PROTOCOLS = ['5f+1', '7f+1'] as const;
 
 const LOOPBACK = { warmupSeconds: 0.5, seconds: 3 };
-/** Long enough to pay for a checkpoint. */
-const WRITES: Load = { warmupSeconds: 1, seconds: 5, inFlight: 256 };
+/** Long enough to pay for a checkpoint, since a tag in use ends when it is 50Δ old. */
+const WRITES: Load = { warmupSeconds: 1, seconds: 11, inFlight: 256 };
 const FOUR_BY_64: Load = { ...LOOPBACK, clients: 4, inFlight: 64 };
 const YCSB: Load = { ...FOUR_BY_64, workload: 'a', distribution: 'zipfian' };
 const MANY_CLIENTS = { clients: 256, inFlight: 1, shareConnection: true };
 const HOT: Load = { ...FOUR_BY_64, conflict: 100 };
-/** A tag that is not empty turns when it is 50Δ old, so this is long enough to see a turn. */
-const ONE_WRITER: Load = { inFlight: 1, warmupSeconds: 0.3, seconds: 12 };
-/** Thousands of small commands, so that the trials meet compiled code, as on a cluster in use. */
-export const WARM_UP: Load = { clients: 8, inFlight: 1, warmupSeconds: 0, seconds: 12 };
+/** Long enough to see two epoch turns. */
+const ONE_WRITER: Load = { inFlight: 1, warmupSeconds: 0.3, seconds: 22 };
+/** Small commands, so that the trials meet compiled code, as on a cluster in use. */
+export const WARM_UP: Load = { clients: 8, inFlight: 1, warmupSeconds: 0, seconds: 90 };
+/** V8 compiles a function after so many calls, so the warm-up ends by count if it can. */
+export const WARM_UP_OPERATIONS = 8000;
 
 /** A dead replica stays dead, so those trials come last. */
 export const STAGES: readonly Stage[] = [
@@ -57,7 +55,8 @@ export const STAGES: readonly Stage[] = [
     preload: true,
     trials: [
       { name: 'hops', system: 'bare hops', load: { seconds: 2 } },
-      trial('wan', ONE_WRITER),
+      // It waits out the checkpoint of the warm-up's commands.
+      trial('wan', { ...ONE_WRITER, warmupSeconds: 11 }),
       trial('wan-hot', { ...LOOPBACK, clients: 4, inFlight: 1, conflict: 100 }),
       trial('wan-dead', ONE_WRITER, 1),
     ],
@@ -68,7 +67,7 @@ export const STAGES: readonly Stage[] = [
     trials: [
       ...inTurns('ycsb', YCSB),
       ...inTurns('hot', HOT),
-      trial('clients', { ...MANY_CLIENTS, warmupSeconds: 4, seconds: 4 }),
+      trial('clients', { ...MANY_CLIENTS, warmupSeconds: 5, seconds: 7 }),
       ...inTurns('latency', { warmupSeconds: 3, seconds: 3, inFlight: 1 }),
       ...inTurns('writes', WRITES),
       // It waits out the checkpoint of the last writes.
@@ -82,21 +81,18 @@ export const STAGES: readonly Stage[] = [
     preload: false,
     trials: [{ name: 'idle-cold', system: 'idle', load: { warmupSeconds: 5, seconds: 5 } }],
   },
-  ...Object.entries(VARIANTS).map(([variant, shape]) => ({
-    cluster: { ...shape, delayMs: HOP_MS, jitterMs: JITTER_MS },
+  ...PROTOCOLS.map((protocol) => ({
+    cluster: { protocol, delayMs: HOP_MS, jitterMs: JITTER_MS },
     preload: false,
-    trials: [
-      ...CONFLICTS.filter((conflict) => variant !== 'noop' || conflict === 100).map((conflict) =>
-        trial(`${variant}/${conflict}`, {
-          clients: 4,
-          inFlight: 1,
-          conflict,
-          warmupSeconds: conflict === 0 ? 1 : 0.3,
-          seconds: 2,
-        }),
-      ),
-      ...(variant === '7f+1' ? [] : [trial(`${variant}/ycsb`, YCSB)]),
-    ],
+    trials: CONFLICTS.map((conflict) =>
+      trial(`${protocol}/${conflict}`, {
+        clients: 4,
+        inFlight: 1,
+        conflict,
+        warmupSeconds: conflict === 0 ? 1 : 0.3,
+        seconds: 2,
+      }),
+    ),
   })),
   ...SIZES.map((replicas) => ({
     cluster: { replicas },

@@ -252,6 +252,20 @@ describe('the inbox', () => {
     expect(heard.at(-1)).toMatchObject({ envelope: { from: 'r2' } });
   });
 
+  test('keeps a repeated heartbeat for the next turn, unless many pile up', () => {
+    const { clock, heard, arrive, act } = startNode(() => ({ routes: { Heartbeat: ['first'] } }));
+    const beat = (open: number) => {
+      const envelope = envelopeFrom(1, { type: 'Heartbeat', to: ALL_REPLICAS, body: { open } });
+      arrive(subjectOf(envelope, cluster), envelope.bytes);
+      clock.advance();
+      return heard.length;
+    };
+    expect([beat(1), beat(1), beat(2), beat(2)]).toEqual([1, 1, 3, 3]);
+    act();
+    expect(heard.length).toBe(4);
+    expect(Array.from({ length: 13 }, () => beat(2)).slice(-2)).toEqual([4, 17]);
+  });
+
   test('bounds the bytes of each client and of all together, and has room again once read', () => {
     const inbox = new Inbox(new Set(['r1']));
     const mebibyte = new Uint8Array(1024 * 1024);

@@ -224,7 +224,7 @@ export class Runtime<Own extends Event = Event> {
       for (const effect of effects) this.apply(letter.to, effect);
       if (this.phase !== 'running') return;
     }
-    letters.length = 0;
+    if (letters.length > 0) this.letters = [];
   }
 
   private apply(from: Address, effect: Effect): void {

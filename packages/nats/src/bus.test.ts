@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { headers } from 'nats';
 import { scratchFolder, until } from '../../../test/support/processes';
 import { connectBus, startNatsServer } from './index';
 import type { BusOptions, NatsBus, NatsServerOptions } from './index';
@@ -49,6 +50,20 @@ test('messages of any size arrive in order, and are not echoed', async () => {
   expect(heard.map((bytes, index) => bytes.equals(messages[index]))).not.toContain(false);
   await sender.flush();
   expect(echoed).toEqual([]);
+  expect(receiver.lane.delivered).toBeGreaterThan(messages.length);
+});
+
+test("the library's own requests and headers share the connection", async () => {
+  const bus = await open([(await broker()).url], { echo: true });
+  const heard = await listen(bus);
+  bus.connection.subscribe('ask', { callback: (_, request) => request.respond('answer') });
+  const withHeaders = headers();
+  withHeaders.set('a', 'b');
+  bus.connection.publish('test.a.b', 'with headers', { headers: withHeaders });
+  bus.publish('test.a.b', Buffer.from('plain'));
+  expect((await bus.connection.request('ask', '', { timeout: 30_000 })).string()).toBe('answer');
+  await until(() => heard.length === 2);
+  expect(heard.map(String)).toEqual(['with headers', 'plain']);
 });
 
 test('a subscriber that throws does not deafen the connection', async () => {
@@ -79,7 +94,7 @@ test("it outlasts the library's ten reconnects, and subscribes again", async () 
   await until(() => bus.connected);
   bus.publish('test.a.b', Buffer.from('again'));
   await until(() => heard.length > 0);
-  expect(heard.map(String)).toEqual(['again']);
+  expect([heard.map(String), bus.lane.delivered]).toEqual([['again'], 1]);
 });
 
 test('a frozen broker gets a bounded buffer, and is then left', async () => {

@@ -21,3 +21,4 @@ export * from './trace';
 export * from './latency/message-delays';
 export * from './latency/regions';
 export type { Spread } from './latency/spread';
+export { RACE_HOP_MS, measureRaces } from './latency/races';

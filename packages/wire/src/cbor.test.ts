@@ -1,3 +1,4 @@
+import { Encoder } from 'cbor-x';
 import fc from 'fast-check';
 import { z } from 'zod';
 import type * as Cbor from './cbor';
@@ -13,11 +14,13 @@ function load(withAddon: boolean): typeof Cbor {
   }
 }
 
+const reference = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });
+
 describe.each([true, false])('with the addon: %s', (withAddon) => {
   const { decode, decodeTrusted, encode } = load(withAddon);
   const marked = `\ufeff${'k'.repeat(100)}`;
 
-  test('a string keeps its leading U+FEFF, and all beside it is read as usual', () => {
+  test('data is written as cbor-x writes it, and comes back with even its leading U+FEFF', () => {
     const { item } = fc.letrec((tie) => ({
       item: fc.oneof(
         { maxDepth: 4 },
@@ -31,11 +34,24 @@ describe.each([true, false])('with the addon: %s', (withAddon) => {
     fc.assert(
       fc.property(item, (data) => {
         const bytes = Buffer.from(encode([data, marked]));
+        expect(bytes).toEqual(Buffer.from(reference.encode([data, marked])));
         expect(decode(bytes, z.unknown())).toEqual([data, marked]);
         expect(decodeTrusted(bytes)).toEqual([data, marked]);
       }),
       { seed: 1, numRuns: 300 },
     );
+  });
+
+  test('data larger than the writer, or outside the subset, comes back too', () => {
+    const large = [Buffer.alloc(3_000_000, 1), 'é'.repeat(3_000_000), 'after'];
+    const [bytes, ...texts] = decodeTrusted(encode(large)) as [Buffer, string, string];
+    expect([bytes.equals(large[0]), texts[0] === large[1], texts[1]]).toEqual([
+      true,
+      true,
+      'after',
+    ]);
+    const other = { negative: -1, fraction: 0.5, missing: undefined, large: 2 ** 40 };
+    expect(decodeTrusted(encode(other))).toEqual(other);
   });
 
   test('a field named __proto__ is a field too many', () => {

@@ -54,6 +54,45 @@ test.each([1, 2, 3, 7, 64])('one signature covers a turn of %i messages', (count
   expect(verifier.signaturesChecked).toBe(1);
 });
 
+test.each([0, 22, 23, 24, 254, 255, 256, 65_535, 65_536, 600_000])(
+  'an envelope with %i bytes of results is to its sender what it is to a receiver',
+  (length) => {
+    const body = { results: Buffer.alloc(length, 7) };
+    const drafts = [fastVote('x'), { type: 'Reply', to, instance: idOf('x'), body } as const];
+    const own = seal(drafts, 'r1' as Party, cluster, signerOf('r1'))[1];
+    const outline = (envelope) => ({
+      ...envelope,
+      bytes: digestOf(envelope.bytes),
+      content: digestOf(envelope.content),
+      encodedBody: digestOf(envelope.encodedBody),
+    });
+    expect(outline(parseEnvelope(own.bytes, cluster))).toEqual(outline(own));
+    expect(sameBytes(receive(own.bytes).body.results, body.results)).toBe(true);
+  },
+);
+
+test('a long vote is decoded once, and one that differs is not taken for it', () => {
+  const verifier = newVerifier();
+  const [ids, others] = ['a', 'b'].map((name) =>
+    Array.from({ length: 100 }, (_, index) => idOf(`${name}${index}`)).sort(),
+  );
+  const voteOn = (explicit, from: string, signer = from) => {
+    const body = { value: { anchors: [], explicit } };
+    const draft = { type: 'Vote', to, instance: idOf('x'), view: asView(1), body } as const;
+    return receive(signed(from, draft, signer), verifier);
+  };
+  expect(voteOn(ids, 'r0').body).toBe(voteOn(ids, 'r1').body);
+  expect(voteOn(ids, 'r2', 'r1')).toBe('forged');
+  expect(voteOn(others, 'r2').body.value.explicit).toEqual(others);
+});
+
+test('a turn that repeats the one before is not signed again', () => {
+  const sealer = new Sealer('r1' as Party, cluster, signerOf('r1'));
+  const envelopes = ['x', 'x', 'y'].map((name) => sealer.seal([fastVote(name)]).envelopes[0]);
+  expect(envelopes.map(({ bytes }) => receive(bytes).instance)).toEqual(['x', 'x', 'y'].map(idOf));
+  expect(sealer.signatures).toBe(2);
+});
+
 describe('an altered envelope is never accepted', () => {
   test('with any one bit flipped, or cut anywhere', () => {
     const verifier = warmVerifier();
@@ -194,6 +233,8 @@ describe('a drop names its reason', () => {
     ['a set with a duplicate', 'r0', fastVote('x', [idOf('y'), idOf('y')])],
     ['a set out of order', 'r0', fastVote('x', [idOf('y'), idOf('z')].sort().reverse())],
     ['an unknown field', 'r0', { type: 'Announce', to, body: { open: 1, more: 1 } }],
+    ['an id that is not base64url', 'r0', fastVote('x', [`${idOf('y').slice(0, -1)}.`])],
+    ['an id that is not ASCII', 'r0', fastVote('x', [`${idOf('y').slice(0, -1)}š`])],
     ['a negative tag', 'r0', { type: 'Announce', to, body: { open: -1 } }],
   ])('malformed: %s', (_, from, draft) => {
     expect(receive(signed(from, draft as Draft))).toBe('malformed');

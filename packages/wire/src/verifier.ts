@@ -51,9 +51,10 @@ interface Signed {
 const signatureOf = ({ bytes }: Received): string =>
   bytes.toString('latin1', bytes.length - SIGNATURE_BYTES);
 
-function verified<Type extends MessageType>(received: Received<Type>, body: unknown): Verified {
+function verified(received: Received, body: unknown): Verified {
   const { type, from, to, instance, view, encodedBody, bytes, replica = NO_REPLICA } = received;
-  return { type, from, to, instance, view, body, encodedBody, bytes, replica } as Verified;
+  const message = { type, from, to, instance, view, body, encodedBody, bytes, replica };
+  return message as unknown as Verified;
 }
 
 /** Authenticates envelopes. Its caches save time and never change an answer. */

@@ -18,7 +18,7 @@ export function shelveFastVotes({ cluster }: Context, x: Instance): void {
     if (isWorthWitnessing(message)) witnessed[message.replica] = message.bytes;
   }
   x.witnessed = witnessed;
-  x.fastVotes.length = 0;
+  x.fastVotes = [];
 }
 
 /** The fast vote that a replica cast on an instance that has since finished. */

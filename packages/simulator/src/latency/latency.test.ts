@@ -6,6 +6,7 @@ import type { Submission } from '../simulated-client';
 import { Simulation } from '../simulation';
 import type { SimulationOptions } from '../world';
 import { countMessageDelays } from './message-delays';
+import { measureRaces } from './races';
 import { measureRegions, oneWayMs } from './regions';
 
 /** The time from `submit` until the last correct replica has executed the operation. */
@@ -137,4 +138,9 @@ test('across regions a result takes three one-way delays at most, and longer on 
   expect(own.most).toBeLessThanOrEqual(3 * oneWayMs('Tokyo', 'SaoPaulo'));
   expect(own.least).toBeGreaterThanOrEqual(2 * oneWayMs('Virginia', 'Dublin'));
   expect(measureRegions('5f+1', 'shared', 4).Virginia.median).toBeGreaterThan(own.median);
+});
+
+test('a refuted command has its result sooner as a union than as a noop', () => {
+  const [union, noop] = [measureRaces('union', 60).refuted, measureRaces('noop', 60).refuted];
+  expect(union.median).toBeLessThan(noop.median);
 });

@@ -1,4 +1,10 @@
-import { ROUTES, countMessageDelays, measureRegions } from '@fastbft/simulator';
+import {
+  RACE_HOP_MS,
+  ROUTES,
+  countMessageDelays,
+  measureRaces,
+  measureRegions,
+} from '@fastbft/simulator';
 import type { Region, Route, Spread } from '@fastbft/simulator';
 import type { JsonOptions } from '../options';
 import { printResult, table } from '../output';
@@ -8,6 +14,7 @@ export interface LatencyOptions extends JsonOptions {
 }
 
 const PROTOCOLS = ['5f+1', '7f+1'] as const;
+const POLICIES = ['union', 'noop'] as const;
 
 function show(spread: Spread | null): string {
   if (!spread) return '-';
@@ -32,6 +39,10 @@ export function showLatency(options: LatencyOptions): void {
     ...results.map(({ ownKeysMs }) => show(ownKeysMs[region])),
     ...results.map(({ sharedKeyMs }) => show(sharedKeyMs[region])),
   ]);
+  const races = POLICIES.map((onRefuted) => ({
+    onRefuted,
+    ...measureRaces(onRefuted, 2 * options.rounds),
+  }));
   const text = [
     "Message delays from the client's send until every correct replica has committed: median (range)",
     table(['', '5f+1, n=6', '7f+1, n=8'], delays),
@@ -41,6 +52,17 @@ export function showLatency(options: LatencyOptions): void {
       ['client', '5f+1, own keys', '7f+1, own keys', '5f+1, one key', '7f+1, one key'],
       regions,
     ),
+    'Milliseconds until two clients that write one key at once both have results: median (range)\n' +
+      `Under 5f+1, with ${RACE_HOP_MS.least} to ${RACE_HOP_MS.most} ms a hop.`,
+    table(
+      ['onRefuted', 'all races', 'races with a refutation', 'how many'],
+      races.map(({ onRefuted, all, refuted }) => [
+        onRefuted,
+        show(all),
+        show(refuted),
+        `${refuted?.samples ?? 0} of ${all.samples}`,
+      ]),
+    ),
   ];
-  printResult(options, { results }, text.join('\n\n'));
+  printResult(options, { results, races }, text.join('\n\n'));
 }
