@@ -1,5 +1,6 @@
 import { ConfigurationError, messageOf } from '@fastbft/wire';
 import type { ConnectionOptions, NatsConnection } from 'nats';
+import { nkeyLogin } from './login';
 
 /** Each is PEM text, or the path of a PEM file. */
 export interface TlsSettings {
@@ -96,13 +97,13 @@ export async function dial(options: DialOptions): Promise<NatsConnection> {
     throw new ConfigurationError('no NATS broker is named: run "fastbft dev", or give --nats-url');
   }
   const urls = options.urls.map(checkNatsUrl);
-  const { connect, nkeyAuthenticator } = await import('nats');
+  const { connect } = await import('nats');
   const tls = options.tls ?? (urls.some(({ protocol }) => protocol === 'tls:') ? {} : undefined);
   const settings: ConnectionOptions = {
     servers: urls.map(({ host }) => host),
     ...loginOf(urls),
     ...(tls && { tls }),
-    ...(options.nkeySeed && { authenticator: nkeyAuthenticator(Buffer.from(options.nkeySeed)) }),
+    ...(options.nkeySeed && { authenticator: nkeyLogin(options.nkeySeed) }),
     ...(options.inboxPrefix && { inboxPrefix: options.inboxPrefix }),
     name: options.name,
     noEcho: !options.echo,
