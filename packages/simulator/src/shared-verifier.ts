@@ -9,12 +9,17 @@ export class SharedVerifier extends Verifier {
   private readonly answers = new Map<string, Verified | DropReason>();
 
   override open<Type extends MessageType>(received: Received<Type>): Verified<Type> | DropReason {
-    // A node's own message. Its peers must still check it.
-    if (received.opened) return super.open(received);
     const key = received.bytes.toString('latin1');
     let answer = this.answers.get(key);
-    if (!answer) this.answers.set(key, (answer = super.open(received as Received)));
-    return answer as Verified<Type> | DropReason;
+    if (!answer) {
+      answer = super.open<MessageType>({ ...received, opened: undefined });
+      this.answers.set(key, answer);
+    }
+    // A node takes its own message on trust, which is sound only if its peers would accept it too.
+    if (received.opened && typeof answer === 'string') {
+      throw new Error(`${received.from} signed a ${received.type} that is ${answer}`);
+    }
+    return (received.opened ?? answer) as Verified<Type> | DropReason;
   }
 
   override openNested<Type extends MessageType>(

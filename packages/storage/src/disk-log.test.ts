@@ -157,6 +157,13 @@ onLinux('a direct write that is refused is made again through the cache, and syn
   expect(names()).toEqual(['first', 'second']);
 });
 
+test('a sector that cannot be read is damage, and any other failure to read is not', () => {
+  const reads = jest.spyOn(fs, 'readSync').mockImplementationOnce(fail('EIO'));
+  expect(scanLog(folder, format)).toMatch(/^is damaged \(cannot read .*1\.wal/);
+  reads.mockImplementationOnce(fail('ENOMEM'));
+  expect(() => scanLog(folder, format)).toThrow('cannot read');
+});
+
 test('a failed sync is final, and the next start does not rely on what it left', () => {
   refuseDirectWrites();
   const syncs = jest.spyOn(fs, 'fdatasyncSync').mockImplementationOnce(fail('ENOSPC'));

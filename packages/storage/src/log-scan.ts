@@ -1,9 +1,10 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
+import { messageOf } from '@fastbft/wire';
 import { BLOCK_BYTES, readInto, wholeBlocks } from './block-file';
 import type { LogFormat } from './log-format';
 import { segmentPaths } from './segments';
 import type { Placed, Segment } from './segments';
-import { lastWitnessed } from './witness';
+import { lastWitnessed, witnessPath } from './witness';
 
 export interface FoundLog {
   readonly segments: readonly Segment[];
@@ -23,7 +24,17 @@ export function scanLog(folder: string, format: LogFormat): FoundLog | string {
   const entry = statSync(folder, { throwIfNoEntry: false });
   if (!entry) return 'is missing';
   if (!entry.isDirectory()) return 'is damaged (it is not a folder)';
-  const { segments, found, last } = findAppends(folder, format);
+  // Its name is synced before the first append, so no crash explains its absence.
+  if (!existsSync(witnessPath(folder))) return `is damaged (${witnessPath(folder)} is missing)`;
+  let scanned;
+  try {
+    scanned = findAppends(folder, format);
+  } catch (error) {
+    // A bad sector would fail every start, and may hide the newest append.
+    if ((error as { cause?: { code?: unknown } }).cause?.code !== 'EIO') throw error;
+    return `is damaged (${messageOf(error)})`;
+  }
+  const { segments, found, last } = scanned;
   if (!last) return "is damaged (it has none of this replica's records)";
 
   const { first, sequence: end } = last.header;

@@ -7,7 +7,7 @@ import { ConfigurationError } from '@fastbft/wire';
 import { z } from 'zod';
 
 /** The version of the folder's layout and of its records' framing. */
-const STORE_VERSION = 1;
+const STORE_VERSION = 2;
 
 const ownerSchema = z.strictObject({ clusterId: z.string(), replica: z.int() });
 export type Owner = z.infer<typeof ownerSchema>;
@@ -38,9 +38,13 @@ export function readManifest(dir: string): Manifest | undefined {
   } catch {
     return undefined;
   }
-  if (typeof json?.version === 'number' && json.version > STORE_VERSION) {
+  if (typeof json?.version === 'number' && json.version !== STORE_VERSION) {
+    const advice =
+      json.version > STORE_VERSION
+        ? 'upgrade fastbft'
+        : 'take a backup with the fastbft that wrote it, and restore that to an empty folder';
     throw new ConfigurationError(
-      `${dir} has format ${json.version}, and this fastbft reads ${STORE_VERSION}: upgrade fastbft`,
+      `${dir} has format ${json.version}, and this fastbft reads ${STORE_VERSION}: ${advice}`,
     );
   }
   const manifest = manifestSchema.safeParse(json).data;

@@ -156,6 +156,7 @@ const LOSSES: Record<string, (dir: string) => unknown> = {
     await using(dir, ({ state }) => state.written([]));
     copyFileSync(join(used, 'state.mdb'), join(dir, 'state.mdb'));
   },
+  "a missing note of the log's end": (dir) => rmSync(join(dir, 'log-seen')),
   'a damaged manifest': (dir) => flipBitIn(join(dir, 'store.json'), 'one'),
   'a missing state': (dir) => rmSync(join(dir, 'state.mdb')),
   'a state whose pages would crash LMDB': (dir) => scribble(join(dir, 'state.mdb'), 32768),
@@ -201,8 +202,10 @@ test("another cluster's, another replica's or a newer folder is refused, and lef
   await expect(openStore(dir, { ...OWNER, replica: 3, discard: 'votes' })).rejects.toThrow(
     'replica 2, not 3',
   );
-  writeFileSync(join(dir, 'store.json'), '{"version": 2}');
-  await expect(openStore(dir, OWNER)).rejects.toThrow('has format 2');
+  writeFileSync(join(dir, 'store.json'), '{"version": 3}');
+  await expect(openStore(dir, OWNER)).rejects.toThrow(/has format 3.*upgrade/);
+  writeFileSync(join(dir, 'store.json'), '{"version": 1}');
+  await expect(openStore(dir, OWNER)).rejects.toThrow(/has format 1.*backup/);
   expect(readFileSync(join(dir, SEGMENT)).includes('third vote')).toBe(true);
 });
 

@@ -31,6 +31,8 @@ export const digestSchema = base64Schema(32);
 export const sha256 = (data: Uint8Array | string): Buffer => hash('sha256', data, 'buffer');
 /** SHA-256 in base64url. */
 export const digestOf = (data: Uint8Array | string): string => hash('sha256', data, 'base64url');
+/** SHA-256 with a character for each byte. A `Buffer` would cost more than the hash. */
+export const binaryDigestOf = (data: Uint8Array | string): string => hash('sha256', data, 'binary');
 export const hexDigestOf = (data: Uint8Array | string): string => hash('sha256', data, 'hex');
 
 export const sameBytes = (a: Uint8Array, b: Uint8Array): boolean =>

@@ -1,6 +1,6 @@
-import { hash } from 'node:crypto';
+import { binaryDigestOf } from './bytes';
 
-/** A SHA-256 hash as 32 characters, one for each byte. A `Buffer` would cost more than the hash. */
+/** A SHA-256 hash as 32 characters, one for each byte. */
 export type Node = string;
 
 // A leaf's preimage is a CBOR array, so it never starts with this byte.
@@ -8,14 +8,14 @@ const INNER_NODE = 1;
 export const NODE_BYTES = 32;
 const pair = Buffer.alloc(65, INNER_NODE);
 
-export const leafOf = (content: Uint8Array): Node => hash('sha256', content, 'binary');
+export const leafOf = (content: Uint8Array): Node => binaryDigestOf(content);
 
 /** Hashing the two in sorted order spares a path from saying which side each sibling is on. */
 const pairOf = (a: Node, b: Node): string => (a <= b ? a + b : b + a);
 
 function parentOf(children: string): Node {
   pair.write(children, 1, 'latin1');
-  return hash('sha256', pair, 'binary');
+  return binaryDigestOf(pair);
 }
 
 /** How many siblings lie between one leaf of so many and the root. */

@@ -1,5 +1,4 @@
-import { hash } from 'node:crypto';
-import { digestOf } from '@fastbft/wire';
+import { binaryDigestOf, digestOf } from '@fastbft/wire';
 
 /**
  * The state is a 16-ary trie over each key's position, the first 48 bits of its SHA-256.
@@ -33,7 +32,7 @@ export const EMPTY_LEAF: Buffer = Buffer.alloc(HEADER_BYTES);
 export const EMPTY_STATE_HASH = digestOf(EMPTY_LEAF);
 
 export function positionOf(key: string): number {
-  const digest = hash('sha256', key, 'binary');
+  const digest = binaryDigestOf(key);
   let position = 0;
   for (let at = 0; at < MAX_DEPTH / 2; at++) position = position * 256 + digest.charCodeAt(at);
   return position;
@@ -66,11 +65,11 @@ export const childHash = (branch: Buffer, nibble: number): string =>
   branch.toString('base64url', childAt(nibble) + 4, childAt(nibble + 1));
 
 /** Also keeps the branch's own count. A child with no keys has no hash. */
-export function setChild(branch: Buffer, nibble: number, count: number, digest?: string): void {
+export function setChild(branch: Buffer, nibble: number, count: number, hash?: string): void {
   const at = childAt(nibble);
   branch.writeUInt32BE(keyCount(branch) - childCount(branch, nibble) + count, 1);
   branch.writeUInt32BE(count, at);
-  if (digest) branch.write(digest, at + 4, 'base64url');
+  if (hash) branch.write(hash, at + 4, 'base64url');
   else branch.fill(0, at + 4, at + CHILD_BYTES);
 }
 
