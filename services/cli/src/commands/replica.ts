@@ -15,8 +15,9 @@ interface Options extends ClusterOptions, LogOptions {
 }
 
 async function replica(options: Options): Promise<void> {
-  // Left to itself, V8 lets the heap grow severalfold before it collects an epoch's garbage.
-  setFlagsFromString('--heap-growing-percent=150');
+  // Left to itself, V8 lets the heap grow severalfold before it collects an epoch's garbage. Less
+  // room than this costs throughput, and more takes a busy replica past 400 MB.
+  setFlagsFromString('--heap-growing-percent=80');
   // Each thread that has written a checkpoint keeps that much memory, and one writes at a time.
   process.env.UV_THREADPOOL_SIZE ??= '2';
   const stopped = untilStopped();
