@@ -15,6 +15,28 @@ import type { Stage, Trial } from './trials';
 /** launch.mjs builds it beside this bundle. */
 export const CLI = join(__dirname, 'cli.js');
 
+const SETTLE_POLL_MS = 500;
+const SETTLE_POLLS = 120;
+
+/** Has the cluster checkpoint what it was last given, so that no later trial pays for that. */
+function settle(testbed: Testbed): Promise<void> {
+  const live = testbed.liveReplicas();
+  const { dir, natsUrl } = testbed;
+  const asAdmin = { dir, natsUrl, liveReplicas: () => live, credential: () => undefined };
+  return withClients(asAdmin, { clients: 1 }, async ([admin]) => {
+    const tag = Math.max(...(await surveyReplicas(admin, live)).map(({ open }) => open));
+    for (let poll = 0; poll < SETTLE_POLLS; poll++) {
+      const statuses = await surveyReplicas(admin, live);
+      if (statuses.filter(({ stable }) => stable >= tag).length === live.length) return;
+      for (const { id, open } of statuses) {
+        if (open === tag) await admin.query({ ask: 'checkpoint' }, { replica: id });
+      }
+      await sleep(SETTLE_POLL_MS);
+    }
+    throw new Error(`the cluster did not checkpoint tag ${tag}`);
+  });
+}
+
 function measureIdle(testbed: Testbed, { warmupSeconds, seconds }: LoadSettings): Promise<Run> {
   return withClients(testbed, { clients: 1 }, async ([client]) => {
     // The first query compiles the code that answers it, which is no part of idling.
@@ -50,6 +72,7 @@ export async function runStage(
       for (const trial of trials) {
         const settings = { ...DEFAULT_LOAD, ...trial.load, ...overrides };
         await testbed.setDead(trial.dead ?? 0);
+        if (preload && trial.system !== 'fastbft') await settle(testbed);
         const systems = {
           fastbft: () => measure(testbed, settings),
           etcd: () => etcd!.measure(settings),

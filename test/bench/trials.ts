@@ -29,7 +29,8 @@ const inTurns = (name: string, load: Load): Trial[] => [
 ];
 
 export const HOP_MS = 25;
-export const JITTER_MS = 15;
+/** Hops so long that the protocols' message delays show, and not the CPU of two more replicas. */
+const LONG_HOPS = { delayMs: 100, jitterMs: 60 };
 export const CONFLICTS = [0, 25, 50, 75, 100];
 export const SIZES = [6, 11, 16];
 export const PROTOCOLS = ['5f+1', '7f+1'] as const;
@@ -55,7 +56,6 @@ export const STAGES: readonly Stage[] = [
     preload: true,
     trials: [
       { name: 'hops', system: 'bare hops', load: { seconds: 2 } },
-      // It waits out the checkpoint of the warm-up's commands.
       trial('wan', { ...ONE_WRITER, warmupSeconds: 11 }),
       trial('wan-hot', { ...LOOPBACK, clients: 4, inFlight: 1, conflict: 100 }),
       trial('wan-dead', ONE_WRITER, 1),
@@ -70,8 +70,8 @@ export const STAGES: readonly Stage[] = [
       trial('clients', { ...MANY_CLIENTS, warmupSeconds: 5, seconds: 7 }),
       ...inTurns('latency', { warmupSeconds: 3, seconds: 3, inFlight: 1 }),
       ...inTurns('writes', WRITES),
-      // It waits out the checkpoint of the last writes.
-      { name: 'idle', system: 'idle', load: { warmupSeconds: 13, seconds: 5 } },
+      // It waits out the collections with which V8 shrinks a heap once the load has gone.
+      { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: 10 } },
       trial('writes-dead', { ...WRITES, warmupSeconds: 2 }, 1),
       trial('hot-dead', HOT, 1),
     ],
@@ -82,15 +82,15 @@ export const STAGES: readonly Stage[] = [
     trials: [{ name: 'idle-cold', system: 'idle', load: { warmupSeconds: 5, seconds: 5 } }],
   },
   ...PROTOCOLS.map((protocol) => ({
-    cluster: { protocol, delayMs: HOP_MS, jitterMs: JITTER_MS },
+    cluster: { protocol, ...LONG_HOPS },
     preload: false,
     trials: CONFLICTS.map((conflict) =>
       trial(`${protocol}/${conflict}`, {
         clients: 4,
         inFlight: 1,
         conflict,
-        warmupSeconds: conflict === 0 ? 1 : 0.3,
-        seconds: 2,
+        warmupSeconds: conflict === 0 ? 2 : 0.5,
+        seconds: 4,
       }),
     ),
   })),

@@ -58,7 +58,7 @@ export function register(program: Command): void {
   );
 
   const latency = withJson(sim.command('latency'))
-    .description("compare 5f+1 and 7f+1: recovery's message delays, and five world regions")
+    .description('compare the protocols and onRefuted: message delays, world regions and races')
     .option('--rounds <n>', 'how many samples to take: more take longer', integer(1, 1000), 120)
     .action(async (options: LatencyOptions) => {
       const { showLatency } = await import('../sim/latency');
