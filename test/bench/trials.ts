@@ -33,7 +33,7 @@ export const HOP_MS = 25;
 const LONG_HOPS = { delayMs: 100, jitterMs: 60 };
 export const CONFLICTS = [0, 25, 50, 75, 100];
 export const SIZES = [6, 11, 16];
-export const PROTOCOLS = ['5f+1', '7f+1'] as const;
+const PROTOCOLS = ['5f+1', '7f+1'] as const;
 
 const LOOPBACK = { warmupSeconds: 0.5, seconds: 3 };
 /** Long enough to pay for a checkpoint, since a tag in use ends when it is 50Δ old. */

@@ -1,4 +1,4 @@
-import { claimedSender, copyOf } from '@fastbft/wire';
+import { claimedSender } from '@fastbft/wire';
 
 export interface Arrival {
   readonly subject: string;
@@ -53,7 +53,7 @@ export class Inbox {
     if (full) return false;
     if (!load.isReplica && load.messages === 0) this.loads.set(sender, load);
     // A copy, so that a vote kept for an epoch does not pin the socket's whole buffer.
-    const arrival = { subject, sender, bytes: copyOf(bytes), load };
+    const arrival = { subject, sender, bytes: Buffer.from(bytes), load };
     this.queue.push(arrival);
     this.account(arrival, 1);
     return true;

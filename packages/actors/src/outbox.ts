@@ -15,33 +15,33 @@ export class Outbox<Peers extends { [To in keyof Peers]: Mail }, Own extends Eve
   }
 
   send(draft: Draft): void {
-    this.effects.push({ type: 'send', draft });
+    this.push({ type: 'send', draft });
   }
 
   tell<To extends keyof Peers & Address>(to: To, mail: Peers[To]): void {
-    this.effects.push({ type: 'tell', to, mail });
+    this.push({ type: 'tell', to, mail });
   }
 
   /** Nothing is sent from this turn on until the record is on disk. */
   persist(tag: Tag, bytes: Uint8Array): void {
-    this.effects.push({ type: 'persist', record: { tag, bytes }, urgent: true });
+    this.push({ type: 'persist', record: { tag, bytes }, urgent: true });
   }
 
   /** The record reaches the disk no later than the next one given to `persist`. */
   persistLazily(tag: Tag, bytes: Uint8Array): void {
-    this.effects.push({ type: 'persist', record: { tag, bytes }, urgent: false });
+    this.push({ type: 'persist', record: { tag, bytes }, urgent: false });
   }
 
   setTimer(name: string, delayMs: number): void {
-    this.effects.push({ type: 'timer', name, delayMs });
+    this.push({ type: 'timer', name, delayMs });
   }
 
   cancelTimer(name: string): void {
-    this.effects.push({ type: 'timer', name, delayMs: null });
+    this.push({ type: 'timer', name, delayMs: null });
   }
 
   emit(event: Own | RuntimeEvent): void {
-    this.effects.push({ type: 'emit', event });
+    this.push({ type: 'emit', event });
   }
 
   drop(reason: DropReason, from: string): void {

@@ -42,12 +42,5 @@ export const sameBytes = (a: Uint8Array, b: Uint8Array): boolean =>
 export const asBuffer = (bytes: Uint8Array): Buffer =>
   Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 
-/** The same bytes, in memory that keeps no larger buffer alive. */
-export function copyOf(bytes: Uint8Array): Buffer {
-  const copy = Buffer.allocUnsafe(bytes.length);
-  copy.set(bytes);
-  return copy;
-}
-
 export const toBase64 = (bytes: Uint8Array): string => asBuffer(bytes).toString('base64url');
 export const fromBase64 = (text: string): Buffer => Buffer.from(text, 'base64url');
