@@ -11,7 +11,8 @@ export default {
     '^fastbft/testing$': '<rootDir>/services/library/src/testing.ts',
   },
   modulePathIgnorePatterns: ['<rootDir>/.nx', '<rootDir>/dist'],
-  testTimeout: 120_000,
+  // Only a hang should reach it: the longest test takes a third of this on two slow, busy cores.
+  testTimeout: 480_000,
   // An end-to-end test is a dozen processes, so more workers only starve each other.
   maxWorkers: 2,
 };

@@ -10,7 +10,7 @@ test('300 seeds reach every path, on every kind of cluster, with no violation', 
   expect(Object.entries(summary.paths).filter(([, seeds]) => seeds === 0)).toEqual([]);
   expect(Object.keys(summary.clusters)).toHaveLength(10);
   expect(code).toBe(0);
-}, 600_000);
+});
 
 test('a seed gives the same trace in every process, and another seed another', async () => {
   const [first, again, other] = await Promise.all(

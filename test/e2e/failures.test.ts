@@ -73,16 +73,12 @@ test('the others go on without a replica whose connection is throttled', () =>
     await passCheckpoints(3).finally(() => cable.set({ type: 'open' }));
   }));
 
-test(
-  'after the broker has been down under load, everything reconnects and finishes',
-  () =>
-    underLoad('outage', async () => {
-      await cluster.broker.stop();
-      await sleep(OUTAGE_MS);
-      await cluster.startBroker();
-    }),
-  OUTAGE_MS + 120_000,
-);
+test('after the broker has been down under load, everything reconnects and finishes', () =>
+  underLoad('outage', async () => {
+    await cluster.broker.stop();
+    await sleep(OUTAGE_MS);
+    await cluster.startBroker();
+  }));
 
 test('a replica killed in the middle of its writes restarts without repair', () =>
   underLoad('killed', async (workload) => {

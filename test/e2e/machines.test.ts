@@ -100,7 +100,7 @@ test('in process, the ledger keeps its total while a replica is killed', async (
   } finally {
     await cluster.stop();
   }
-}, 240_000);
+});
 
 describe('with workers', () => {
   let cluster: TestCluster;
@@ -129,7 +129,7 @@ describe('with workers', () => {
     await transfers.progress(30);
     await transfers.reconcile();
     await cluster.agreedCheckpoint();
-  }, 240_000);
+  });
 
   test('a worker answers the NATS services API', async () => {
     const connection = await connect({ servers: cluster.natsUrl });
@@ -186,6 +186,5 @@ describe('with workers', () => {
       await cluster.agreedCheckpoint();
       expect(await cluster.status()).toMatchObject(cluster.ids.map(() => ({ divergences: 0 })));
     },
-    240_000,
   );
 });

@@ -52,4 +52,4 @@ test('while one client floods, another makes steady progress and memory stays bo
   const values = await Promise.all([...'0123456789abcdef'].map((digit) => read(`flood-${digit}`)));
   expect(values).toContain('x');
   expect(await load.verify()).toMatchObject({ notRun: 0, unknown: 0 });
-}, 300_000);
+});

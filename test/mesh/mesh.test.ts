@@ -173,7 +173,7 @@ test('a rolling restart under load fails no operation', async () => {
   }
   await users.progress();
   expect(await load.verify()).toMatchObject(NO_FAILURES);
-}, 300_000);
+});
 
 test('one site dies, then the broker of a client freezes, and nothing is lost', async () => {
   const load = users.startLoad('faults/');

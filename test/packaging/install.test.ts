@@ -38,7 +38,7 @@ beforeAll(async () => {
   scratch = scratchFolder();
   packed = join(scratch, 'packed');
   await install(packed, await pack(scratch));
-}, 400_000);
+});
 afterAll(() => rmSync(scratch, { recursive: true }));
 
 async function runExample(project: string) {
@@ -125,5 +125,4 @@ if (!hasGit) console.warn('skipped: an install from a git URL needs git, and a c
     expect(program(cloned).equals(program(packed))).toBe(true);
     expect(await runExample(cloned)).toBe('red\n');
   },
-  500_000,
 );

@@ -37,7 +37,7 @@ class Reader {
   }
 
   private shell(script: string) {
-    return run('/bin/sh', ['-ec', script], { cwd: this.cwd, env: this.env, timeoutMs: 400_000 });
+    return run('/bin/sh', ['-ec', script], { cwd: this.cwd, env: this.env });
   }
 
   private async type(lines: string): Promise<void> {
@@ -84,4 +84,4 @@ test('the tutorial works word for word, with the packed package outside the chec
     await reader?.pressControlC();
     rmSync(folder, { recursive: true, force: true });
   }
-}, 600_000);
+});

@@ -4,7 +4,7 @@ import { ROOT, run } from './processes';
 
 /** Runs a program that must succeed, and returns what it printed. */
 export async function succeed(cwd: string, program: string, ...args: string[]): Promise<string> {
-  const { code, stdout, stderr } = await run(program, args, { cwd, timeoutMs: 400_000 });
+  const { code, stdout, stderr } = await run(program, args, { cwd });
   if (code === 0) return stdout;
   throw new Error(`${program} ${args.join(' ')} exited with ${code}:\n${stdout}\n${stderr}`);
 }

@@ -21,22 +21,27 @@ export interface RunOptions {
   readonly timeoutMs?: number;
 }
 
-/** Runs a program to its end. It does not reject, whatever the exit code. */
+/** Just under Jest's `testTimeout`, so that a program neither outlives its test nor is cut short. */
+const RUN_TIMEOUT_MS = 460_000;
+
+/** Runs a program to its end, whatever its exit code. It rejects if it had to end the program. */
 export function run(
   program: string,
   args: readonly string[],
-  { cwd, env, input, timeoutMs = 100_000 }: RunOptions = {},
+  { cwd, env, input, timeoutMs = RUN_TIMEOUT_MS }: RunOptions = {},
 ): Promise<CliResult> {
-  return new Promise((done) => {
+  return new Promise((done, fail) => {
     const options = {
       cwd,
       env: { ...process.env, ...env },
       timeout: timeoutMs,
       maxBuffer: 2 ** 26,
     };
-    const child = execFile(program, args, options, (_, stdout, stderr) =>
-      done({ code: child.exitCode, stdout, stderr }),
-    );
+    const child = execFile(program, args, options, (_, stdout, stderr) => {
+      if (!child.killed) return done({ code: child.exitCode, stdout, stderr });
+      const limits = `${timeoutMs} ms or ${options.maxBuffer} bytes of output`;
+      fail(new Error(`${program} ${args.join(' ')} took over ${limits}:\n${stderr.slice(-2000)}`));
+    });
     child.stdin!.on('error', () => undefined).end(input);
   });
 }
@@ -49,7 +54,7 @@ export const scratchFolder = (): string => mkdtempSync(join(tmpdir(), 'fastbft-t
 /** Resolves to the condition's first truthy value. */
 export async function until<Value>(
   condition: () => Value | Promise<Value>,
-  timeoutMs = 60_000,
+  timeoutMs = 120_000,
 ): Promise<NonNullable<Exclude<Value, false>>> {
   for (const endMs = performance.now() + timeoutMs; performance.now() < endMs; await sleep(100)) {
     const value = await condition();
