@@ -25,6 +25,9 @@ export interface SweepOptions extends Constraints, JsonOptions {
 
 type Collect = (result: SeedResult) => void;
 
+/** With this much room, a seed's objects mostly die before a collection has to move them. */
+const YOUNG_HEAP = '--max-semi-space-size=64';
+
 export async function simulate(options: SweepOptions): Promise<void> {
   if (options.replicas !== undefined) faultsTolerated(options.replicas, options.protocol ?? '5f+1');
   if (options.eachSeed) return runHere(options, (result) => printLine(JSON.stringify(result)));
@@ -86,7 +89,7 @@ async function runInChildren(options: SweepOptions, collect: Collect): Promise<v
     const from = first + index * share;
     const seeds = `${from}..${Math.min(last, from + share - 1)}`;
     const command = [process.argv[1]!, 'sim', '--each-seed', '--seeds', seeds, ...flagsOf(options)];
-    return spawnChild(process.execPath, [...process.execArgv, ...command], { onLine });
+    return spawnChild(process.execPath, [YOUNG_HEAP, ...process.execArgv, ...command], { onLine });
   });
   await Promise.all(
     children.map(async (child) => {
