@@ -27,6 +27,8 @@ export interface LocalClusterOptions {
 
 const READY = /"msg":"ready"/;
 const BAD_USAGE = 2;
+/** Node 20's default. Node 24's is larger, and a running process cannot change it. */
+const YOUNG_HEAP = '--max-semi-space-size=16';
 
 /** The parent's variables were meant for the parent's command. */
 const environmentForChildren = (): NodeJS.ProcessEnv =>
@@ -124,7 +126,7 @@ export class LocalCluster {
     const command = [cli, 'replica', '--id', `${id}`, '--dir', this.dir];
     const child = spawnChild(
       process.execPath,
-      [...(nodeArguments?.(id) ?? []), ...command, ...(replicaArguments?.(id) ?? [])],
+      [YOUNG_HEAP, ...(nodeArguments?.(id) ?? []), ...command, ...(replicaArguments?.(id) ?? [])],
       {
         // Not an argument, which any user can read: the URL may hold a password.
         env: { ...environmentForChildren(), FASTBFT_NATS_URL: natsUrl },
