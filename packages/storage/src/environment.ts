@@ -2,7 +2,7 @@ import { existsSync, renameSync, rmSync, statSync } from 'node:fs';
 import { open } from 'lmdb';
 import type { RootDatabase, RootDatabaseOptionsWithPath } from 'lmdb';
 import { StorageError } from './errors';
-import { MAX_MAPPED_BYTES, MapGauge } from './map-gauge';
+import { MapGauge } from './map-gauge';
 import { Witness, witnessPath } from './witness';
 
 export type Database = RootDatabase<Buffer, string>;
@@ -10,6 +10,12 @@ export type Database = RootDatabase<Buffer, string>;
 const MiB = 1024 * 1024;
 /** Several of the trie's leaves fit in a page of this size, so it seldom splits or merges. */
 const PAGE_BYTES = 16 * 1024;
+
+/**
+ * A busy checkpoint maps most of such a file anyway, so it stays mapped. Each reopening also has V8
+ * compile the library's code again.
+ */
+const SMALL_FILE_BYTES = 64 * MiB;
 
 const LMDB_OPTIONS = {
   noSubdir: true,
@@ -84,7 +90,7 @@ export class Environment {
     // A file that was deleted or replaced while in use must not be opened again.
     const file = statSync(this.path, { throwIfNoEntry: false });
     if (file?.ino !== this.inode) throw new StorageError(`${this.path} was removed while in use`);
-    if (file.size > MAX_MAPPED_BYTES) return true;
+    if (file.size > SMALL_FILE_BYTES) return true;
     this.gauge.reset();
     return false;
   }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 
 const MiB = 1024 * 1024;
-export const MAX_MAPPED_BYTES = 16 * MiB;
+const MAX_MAPPED_BYTES = 16 * MiB;
 /** Mapping the pages again costs more than a small checkpoint, so for a while more may stay. */
 const GRACE_MS = 2000;
 const MAX_MAPPED_BYTES_IN_GRACE = 256 * MiB;

@@ -282,6 +282,18 @@ test.each(['log', 'state'] as const)(
   },
 );
 
+test('a small state is not reopened, however often it is written over', async () => {
+  await using(usedFolder(), async ({ state }) => {
+    const { database } = state.environment;
+    const value = Buffer.alloc(1024 * 1024);
+    for (let round = 0; round < 2; round++) {
+      await state.written(Array.from({ length: 24 }, (_, n) => [`${n}`, value]));
+      for (const key of state.keys('', 999)) state.get(key);
+    }
+    expect(state.environment.database === database).toBe(true);
+  });
+});
+
 const onLinux = existsSync('/proc/self/smaps') ? test : test.skip;
 
 onLinux('reading a large state does not keep it all in memory', async () => {

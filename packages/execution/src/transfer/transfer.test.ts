@@ -175,6 +175,29 @@ test('altered state is found and repaired in an idle cluster, by fetching only t
   expectWhole(sim, late);
 });
 
+test('the whole state is read quickly after a start, and slowly from then on', () => {
+  const sim = new Simulation({});
+  put(sim, 0, 100, 10_000);
+  turn(sim, 2);
+  const replica = sim.replica(5);
+  const read = new Set<string>();
+  const { state } = replica.disk;
+  const get = state.get.bind(state);
+  state.get = (key) => (read.add(key), get(key));
+  const parts = [...state.keys()].filter((key) => key.startsWith('trie/'));
+  const deltasToReadAll = () => {
+    read.clear();
+    sim.runUntil(() => parts.some((key) => read.has(key)), 1000);
+    const startMs = sim.world.scheduler.nowMs;
+    sim.runUntil(() => parts.every((key) => read.has(key)), 1000);
+    return Math.round((sim.world.scheduler.nowMs - startMs) / sim.cluster.deltaMs);
+  };
+  replica.crash();
+  replica.start();
+  // A megabyte is four slices.
+  expect([deltasToReadAll(), deltasToReadAll()]).toEqual([3, 75]);
+});
+
 test('a replica whose history is damaged says nothing until it has repaired it, and keeps its votes', () => {
   const sim = new Simulation();
   put(sim, 0, 3);
