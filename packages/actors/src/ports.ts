@@ -1,11 +1,13 @@
 import type { Tag } from '@fastbft/wire';
 
+export type Receive = (subject: string, bytes: Uint8Array) => void;
+
 /** At-most-once delivery by subject. It may drop, delay, reorder and replay. */
 export interface Bus {
   /** Never throws and never blocks: what cannot be sent is dropped. Any size is allowed. */
   publish(subject: string, bytes: Uint8Array): void;
   /** A subscriber need not hear what it published itself. Returns a way to unsubscribe. */
-  subscribe(pattern: string, receive: (subject: string, bytes: Uint8Array) => void): () => void;
+  subscribe(pattern: string, receive: Receive): () => void;
 }
 
 export interface Clock {

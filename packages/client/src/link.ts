@@ -1,5 +1,5 @@
 import { systemClock } from '@fastbft/actors';
-import type { Bus, RuntimeEvent } from '@fastbft/actors';
+import type { Bus, Receive, RuntimeEvent } from '@fastbft/actors';
 import { connectBus } from '@fastbft/nats';
 import type { BusEvent, NatsBus } from '@fastbft/nats';
 import {
@@ -37,7 +37,6 @@ type LinkEvent =
   | Extract<RuntimeEvent, { type: 'dropped' }>
   | { readonly type: 'announced' }
   | { readonly type: 'closed'; readonly error: Error };
-type Receiver = Parameters<Bus['subscribe']>[1];
 
 /** A broker gets this long to prove itself, so that a slow cluster is not taken for a bad broker. */
 const PROBATION_DELTAS = 10;
@@ -49,7 +48,7 @@ const PROBATION_DELTAS = 10;
 export class Link implements Bus {
   readonly verifier: Verifier;
   readonly announcements: Announcements;
-  private readonly subscriptions = new Map<string, { receivers: Set<Receiver>; end: () => void }>();
+  private readonly subscriptions = new Map<string, { receivers: Set<Receive>; end: () => void }>();
   private arrivedAtMs = -Infinity;
 
   private constructor(
@@ -88,9 +87,9 @@ export class Link implements Bus {
   }
 
   /** The broker sends each message once, however many clients want it. */
-  subscribe(pattern: string, receive: Receiver): () => void {
+  subscribe(pattern: string, receive: Receive): () => void {
     if (!this.subscriptions.has(pattern)) {
-      const receivers = new Set<Receiver>();
+      const receivers = new Set<Receive>();
       const announcePrefix = `${subjectRoot(this.folder.cluster)}.node.Announce.`;
       const end = this.bus.subscribe(pattern, (subject, bytes) => {
         if (subject.startsWith(announcePrefix)) return this.onAnnouncement(subject, bytes);

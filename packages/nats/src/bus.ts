@@ -1,11 +1,10 @@
-import type { Bus } from '@fastbft/actors';
+import type { Bus, Receive } from '@fastbft/actors';
 import { messageOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { NatsConnection, Status } from 'nats';
 import { checkNatsUrl, dial } from './dial';
 import type { DialOptions } from './dial';
 import { FastLane } from './fast-lane';
-import type { Receive } from './fast-lane';
 import { Reassembler, fragmentsOf, isFragment, sizeLimits } from './fragments';
 import { protocolOf } from './internals';
 import type { Protocol } from './internals';

@@ -1,8 +1,7 @@
 import type { Socket } from 'node:net';
+import type { Receive } from '@fastbft/actors';
 import { FrameReader } from './frame-reader';
 import type { Protocol } from './internals';
-
-export type Receive = (subject: string, bytes: Uint8Array) => void;
 
 const SLAB_BYTES = 128 * 1024;
 /** `PUB`, a size, two spaces and two line ends. */
