@@ -1,6 +1,6 @@
 import type { Log } from '@fastbft/actors';
-import { ConfigurationError, bytesSchema, decode, dependenciesSchema, encode } from '@fastbft/wire';
-import { idSchema, tagSchema, valueSchema, viewSchema } from '@fastbft/wire';
+import { ConfigurationError, bytesSchema, decode, dependenciesSchema } from '@fastbft/wire';
+import { encodeBrief, idSchema, tagSchema, valueSchema, viewSchema } from '@fastbft/wire';
 import { z } from 'zod';
 
 const RECORD_VERSION = 1;
@@ -24,7 +24,7 @@ export type ProtocolRecord = z.infer<typeof recordSchema>;
 const storedSchema = z.tuple([z.number(), z.unknown()]);
 
 export const encodeRecord = (record: ProtocolRecord): Uint8Array =>
-  encode([RECORD_VERSION, record]);
+  encodeBrief([RECORD_VERSION, record]);
 
 export function readRecords(log: Log): ProtocolRecord[] {
   return Array.from(log.read(), (bytes) => {

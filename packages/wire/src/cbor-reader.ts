@@ -4,6 +4,7 @@ import { ARRAY, BYTES, FALSE, MAP, NULL, TEXT, TRUE, UNSIGNED } from './value-fo
 
 const MAX_DEPTH = 16;
 const MAX_FIELDS = 32;
+const SHORT_ARRAY_ITEMS = 16;
 const SMALLEST_OF_WIDTH = [24, 0x100, 0x10000];
 
 /**
@@ -72,11 +73,10 @@ export class CborReader {
   }
 
   private array(length: number, depth: number): unknown[] | undefined {
-    const items: unknown[] = [];
-    while (items.length < length) {
-      const item = this.item(depth);
-      if (item === undefined) return undefined;
-      items.push(item);
+    // An array that grows has room for 17 items at least, and short ones are kept for a whole tag.
+    const items: unknown[] = length > 0 && length <= SHORT_ARRAY_ITEMS ? new Array(length) : [];
+    for (let index = 0; index < length; index++) {
+      if ((items[index] = this.item(depth)) === undefined) return undefined;
     }
     return items;
   }

@@ -1,7 +1,7 @@
 import { SHORT_TEXT_BYTES } from './short-text';
 import { ARRAY, BYTES, FALSE, MAP, NULL, TEXT, TRUE, UNSIGNED } from './value-format';
 
-const USUAL_BYTES = 256 * 1024;
+const USUAL_BYTES = 64 * 1024;
 const MAX_HEAD_BYTES = 5;
 
 const headBytes = (argument: number): number =>
@@ -22,8 +22,20 @@ export class CborWriter {
   take(): Buffer {
     const bytes = Buffer.allocUnsafe(this.at);
     this.buffer.copy(bytes, 0, 0, this.at);
-    if (this.buffer.length > 8 * USUAL_BYTES) this.buffer = Buffer.allocUnsafeSlow(USUAL_BYTES);
+    if (this.buffer.length > 32 * USUAL_BYTES) this.buffer = Buffer.allocUnsafeSlow(USUAL_BYTES);
     this.at = 0;
+    return bytes;
+  }
+
+  /** Writes an item after those before it, and hands it over where it lies. Never mix with `take`. */
+  append(item: unknown): Buffer {
+    const start = this.at;
+    this.item(item);
+    const bytes = this.buffer.subarray(start, this.at);
+    if (this.at > 0.75 * USUAL_BYTES) {
+      this.buffer = Buffer.allocUnsafeSlow(USUAL_BYTES);
+      this.at = 0;
+    }
     return bytes;
   }
 

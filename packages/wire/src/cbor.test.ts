@@ -17,7 +17,7 @@ function load(withAddon: boolean): typeof Cbor {
 const reference = new Encoder({ useRecords: false, variableMapSize: true, tagUint8Array: false });
 
 describe.each([true, false])('with the addon: %s', (withAddon) => {
-  const { decode, decodeTrusted, encode } = load(withAddon);
+  const { decode, decodeTrusted, encode, encodeBrief } = load(withAddon);
   const marked = `\ufeff${'k'.repeat(100)}`;
 
   test('data is written as cbor-x writes it, and comes back with even its leading U+FEFF', () => {
@@ -52,6 +52,14 @@ describe.each([true, false])('with the addon: %s', (withAddon) => {
     ]);
     const other = { negative: -1, fraction: 0.5, missing: undefined, large: 2 ** 40 };
     expect(decodeTrusted(encode(other))).toEqual(other);
+  });
+
+  test('brief encodings are the same bytes, and no later one writes over an earlier', () => {
+    const sizes = fc.sample(fc.oneof(fc.nat(3000), fc.nat(200_000)), { seed: 1, numRuns: 200 });
+    const items = sizes.map((size, index) => [index, Buffer.alloc(size, index), -index]);
+    const brief = items.map(encodeBrief);
+    const differing = items.filter((item, index) => Buffer.compare(brief[index], encode(item)));
+    expect(differing.map(([index]) => index)).toEqual([]);
   });
 
   test('a field named __proto__ is a field too many', () => {

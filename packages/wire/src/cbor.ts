@@ -14,7 +14,9 @@ const options = {
 };
 const encoder = new Encoder(options);
 const decoder = new Decoder(options);
-const writer = new CborWriter((item) => encoder.encode(item));
+const encodeOther = (item: unknown): Uint8Array => encoder.encode(item);
+const writer = new CborWriter(encodeOther);
+const briefWriter = new CborWriter(encodeOther);
 const compiledSchemas = new WeakMap<ZodType, ZodType>();
 
 /** The one writer, emptied. Its user must finish before anything else is encoded. */
@@ -28,6 +30,12 @@ export function encode(data: unknown): Uint8Array {
   startWriting().item(data);
   return writer.take();
 }
+
+/**
+ * `encode`, for bytes that are soon dropped. Small buffers share their memory, so one that lay
+ * beside a vote would stay for the vote's whole tag, and bring on full collections sooner.
+ */
+export const encodeBrief = (data: unknown): Uint8Array => briefWriter.append(data);
 
 function readPlain(bytes: Uint8Array): unknown {
   const reader = new CborReader(asBuffer(bytes));

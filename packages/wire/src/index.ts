@@ -1,5 +1,5 @@
 export * from './bytes';
-export { decode, decodeTrusted, encode } from './cbor';
+export { decode, decodeTrusted, encode, encodeBrief } from './cbor';
 export * from './checkpoint';
 export * from './cluster';
 export * from './credential';

@@ -5,6 +5,8 @@ import type { Party } from './ids';
 
 type Named = Pick<Cluster, 'name'>;
 
+const DOT = 0x2e;
+
 export const subjectRoot = (cluster: Named): string => `fastbft.${cluster.name}`;
 
 /**
@@ -17,10 +19,17 @@ export function subjectOf({ instance, type, from, to }: Header, cluster: Named):
     : `fastbft.${cluster.name}.instance.${instance}.${type}.${from}.${to}`;
 }
 
+/** `lastIndexOf` is a call out of compiled code, which costs more than these few steps. */
+function dotBefore(subject: string, end: number): number {
+  let at = end - 1;
+  while (at >= 0 && subject.charCodeAt(at) !== DOT) at--;
+  return at;
+}
+
 /** The sender that a subject claims. NATS permissions, where set, make the claim true. */
 export function claimedSender(subject: string): string {
-  const end = subject.lastIndexOf('.');
-  return subject.slice(subject.lastIndexOf('.', end - 1) + 1, end);
+  const end = dotBefore(subject, subject.length);
+  return subject.slice(dotBefore(subject, end) + 1, end);
 }
 
 /** The subjects that match all messages from `from` to `to`. Either may be `*`. */

@@ -53,9 +53,11 @@ export class KeyIndex {
 
   add(instance: Instance): void {
     if (instance.uses) return;
-    instance.uses = [];
-    for (const key of instance.keys.writes) this.addUse(instance, key, true);
-    for (const key of instance.keys.reads) this.addUse(instance, key, false);
+    const { reads, writes } = instance.keys;
+    const uses = (instance.uses = new Array<Use>(writes.length + reads.length));
+    let at = 0;
+    for (const key of writes) uses[at++] = this.addUse(instance, key, true);
+    for (const key of reads) uses[at++] = this.addUse(instance, key, false);
   }
 
   /** Fixes a known command's place: after all that have one. */
@@ -98,13 +100,13 @@ export class KeyIndex {
     );
   }
 
-  private addUse(instance: Instance, key: string, writes: boolean): void {
+  private addUse(instance: Instance, key: string, writes: boolean): Use {
     let chain = this.chains.get(key);
     if (!chain) this.chains.set(key, (chain = new Chain(key)));
     const use = new Use(instance, chain, writes);
     chain.pending = linkAfter(use, chain.pending);
     if (instance.tag > chain.highestTag) chain.highestTag = instance.tag;
     if (writes && instance.tag > chain.highestWriterTag) chain.highestWriterTag = instance.tag;
-    instance.uses!.push(use);
+    return use;
   }
 }

@@ -28,11 +28,12 @@ export function onFastVote(
   const set = votes.find((vote) => sameValue(vote.set, decoded))?.set ?? decoded;
   votes.push({ message, set });
 
-  const certificate: Uint8Array[] = [];
-  for (const vote of votes) if (vote.set === set) certificate.push(vote.message.bytes);
-  if (certificate.length >= context.cluster.quorum) {
+  let matching = 0;
+  for (const vote of votes) if (vote.set === set) matching++;
+  if (matching >= context.cluster.quorum) {
+    const certificate = votes.filter((vote) => vote.set === set).map((vote) => vote.message.bytes);
     commit(context, x, { view: asView(0), value: set.encoding, certificate });
-  } else if (certificate.length < votes.length) {
+  } else if (matching < votes.length) {
     considerRecovery(context, x);
   }
 }
