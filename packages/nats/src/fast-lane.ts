@@ -15,7 +15,7 @@ const FRAMING_BYTES = 20;
 export class FastLane {
   /** By the subscription's id. */
   readonly receivers = new Map<number, Receive>();
-  /** How many messages took this way in. */
+  /** How many messages took this way in. Were it closed, only this count and the speed would show. */
   delivered = 0;
   private socket: Socket | undefined;
   private slab = Buffer.alloc(0);
@@ -37,8 +37,7 @@ export class FastLane {
     const { protocol } = this;
     const { transport } = protocol;
     const { socket } = transport;
-    const library = socket?.listeners('data')[0] as ((chunk: Buffer) => void) | undefined;
-    if (!protocol.connected || !socket || !library || socket === this.socket) return;
+    if (!protocol.connected || !socket || socket === this.socket) return;
     this.socket = socket;
     const reader = new FrameReader({
       onMessage: (sid, subject, payload) => {
@@ -51,17 +50,20 @@ export class FastLane {
       onOther: (frame) => protocol.parser.parse(frame),
     });
     let isBetweenFrames = false;
-    socket.on('data', (chunk: Buffer) => {
-      isBetweenFrames ||= transport.yields.length === 0 && protocol.parser.state === 0;
-      if (!isBetweenFrames) return library(chunk);
+    const toLibrary = socket.push.bind(socket);
+    // Node hands each read to `push`. Going on to a `data` event costs more than a short message.
+    socket.push = (chunk: Buffer | null): boolean => {
+      isBetweenFrames ||=
+        socket.readableLength + transport.yields.length === 0 && protocol.parser.state === 0;
+      if (!isBetweenFrames || !chunk) return toLibrary(chunk);
       try {
         reader.read(chunk);
       } catch (error) {
         socket.destroy();
         this.onError(error);
       }
-    });
-    socket.off('data', library);
+      return true;
+    };
   }
 
   /** All that is published before the next microtask leaves in one write. */
