@@ -44,6 +44,8 @@ const MANY_CLIENTS = { clients: 256, inFlight: 1, shareConnection: true };
 const HOT: Load = { ...FOUR_BY_64, conflict: 100 };
 /** Long enough to see two epoch turns. */
 const ONE_WRITER: Load = { inFlight: 1, warmupSeconds: 0.3, seconds: 22 };
+/** Long enough that answering for its CPU time is no great part of a replica's CPU time. */
+const IDLE_SECONDS = 20;
 /** Small commands, so that the trials meet compiled code, as on a cluster in use. */
 export const WARM_UP: Load = { clients: 8, inFlight: 1, warmupSeconds: 0, seconds: 90 };
 /** V8 compiles a function after so many calls, so the warm-up ends by count if it can. */
@@ -71,7 +73,7 @@ export const STAGES: readonly Stage[] = [
       ...inTurns('latency', { warmupSeconds: 3, seconds: 3, inFlight: 1 }),
       ...inTurns('writes', WRITES),
       // It waits out the collections with which V8 shrinks a heap once the load has gone.
-      { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: 10 } },
+      { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: IDLE_SECONDS } },
       trial('writes-dead', { ...WRITES, warmupSeconds: 2 }, 1),
       trial('hot-dead', HOT, 1),
     ],
@@ -79,7 +81,9 @@ export const STAGES: readonly Stage[] = [
   {
     cluster: {},
     preload: false,
-    trials: [{ name: 'idle-cold', system: 'idle', load: { warmupSeconds: 5, seconds: 5 } }],
+    trials: [
+      { name: 'idle-cold', system: 'idle', load: { warmupSeconds: 5, seconds: IDLE_SECONDS } },
+    ],
   },
   ...PROTOCOLS.map((protocol) => ({
     cluster: { protocol, ...LONG_HOPS },
