@@ -6,6 +6,8 @@ export type Node = string;
 // A leaf's preimage is a CBOR array, so it never starts with this byte.
 const INNER_NODE = 1;
 export const NODE_BYTES = 32;
+const MAX_HEIGHT = 20;
+export const MAX_PATH_BYTES = MAX_HEIGHT * NODE_BYTES;
 const pair = Buffer.alloc(65, INNER_NODE);
 
 export const leafOf = (content: Uint8Array): Node => binaryDigestOf(content);
@@ -40,42 +42,57 @@ export function merklePaths(leaves: Node[]): { root: Node; paths: string[] } {
   return { root: above.root, paths };
 }
 
-/** One step of a way up. */
-interface Step {
-  readonly children: string;
-  /** The siblings that are left of the path. */
-  readonly rest: string;
-  above: Step | undefined;
+/** Below 0 if the node sorts before the one in `bytes` at `at`, and 0 if they are the same. */
+function compare(node: Node, bytes: Uint8Array, at: number): number {
+  for (let index = 0; index < NODE_BYTES; index++) {
+    const difference = node.charCodeAt(index) - bytes[at + index]!;
+    if (difference !== 0) return difference;
+  }
+  return 0;
+}
+
+function copyNode(from: Uint8Array, at: number, to: Uint8Array, toAt: number): void {
+  for (let index = 0; index < NODE_BYTES; index++) to[toAt + index] = from[at + index]!;
+}
+
+function parentWith(node: Node, bytes: Uint8Array, at: number): Node {
+  const isFirst = compare(node, bytes, at) <= 0;
+  pair.write(node, isFirst ? 1 : 1 + NODE_BYTES, 'latin1');
+  copyNode(bytes, at, pair, isFirst ? 1 + NODE_BYTES : 1);
+  return binaryDigestOf(pair);
 }
 
 /**
- * The way from a leaf to its root. A turn's messages mostly arrive in order, so the next leaf soon
- * meets the way of the one before, and takes about two hashes however large the tree is.
+ * Finds leaves' roots. A turn's messages mostly arrive in order, so a leaf soon meets the way of
+ * the one before, and takes about one hash however large the tree is. That never changes the root.
  */
-export class Climb {
-  private constructor(
-    readonly root: Node,
-    private readonly first: Step | undefined,
-  ) {}
+export class Climber {
+  /** The last way up, by how many siblings each node has above it. So the root comes first. */
+  private readonly nodes = new Array<Node>(MAX_HEIGHT + 1).fill('');
+  /** The last path, which ends where this does. */
+  private readonly path = Buffer.alloc(MAX_PATH_BYTES);
+  private height = 0;
 
-  /** `earlier` saves work, and never changes the root. */
-  static from(leaf: Node, path: string, earlier?: Climb): Climb {
-    let known = earlier?.first;
-    let first: Step | undefined;
-    let last: Step | undefined;
+  /** The path is the `pathBytes` at `start`: whole nodes, and `MAX_PATH_BYTES` at most. */
+  rootOf(leaf: Node, bytes: Buffer, start: number, pathBytes: number): Node {
+    if (pathBytes === 0) return leaf;
+    const { nodes, path, height: lastHeight } = this;
+    const end = start + pathBytes;
+    this.height = pathBytes / NODE_BYTES;
     let node = leaf;
-    for (let at = 0; at < path.length; at += NODE_BYTES) {
-      const children = pairOf(node, path.slice(at, at + NODE_BYTES));
-      const rest = path.slice(at + NODE_BYTES);
-      while (known && known.rest.length > rest.length) known = known.above;
-      const meets = known !== undefined && known.children === children && known.rest === rest;
-      const step = meets ? known! : { children, rest, above: undefined };
-      if (last) last.above = step;
-      first ??= step;
-      if (meets) return new Climb(earlier!.root, first);
-      last = step;
-      node = parentOf(children);
+    for (let above = this.height; above > 0; above--) {
+      const at = end - above * NODE_BYTES;
+      const lastAt = MAX_PATH_BYTES - above * NODE_BYTES;
+      const last = above <= lastHeight ? nodes[above] : undefined;
+      if (node === last && bytes.compare(path, lastAt, MAX_PATH_BYTES, at, end) === 0) {
+        return nodes[0]!;
+      }
+      const isNeighbour =
+        last !== undefined && compare(last, bytes, at) === 0 && compare(node, path, lastAt) === 0;
+      nodes[above] = node;
+      copyNode(bytes, at, path, lastAt);
+      node = isNeighbour ? nodes[above - 1]! : parentWith(node, bytes, at);
     }
-    return new Climb(node, first);
+    return (nodes[0] = node);
   }
 }

@@ -8,14 +8,13 @@ import type { DropReason, Received } from './envelope';
 import { clientOf, idSchema, partySchema, replicaOf, viewSchema } from './ids';
 import type { Party, ReplicaId } from './ids';
 import { LIMITS } from './limits';
-import { NODE_BYTES } from './merkle-batch';
+import { MAX_PATH_BYTES, NODE_BYTES } from './merkle-batch';
 import { RECOVERY_TYPES, isClientType, isInstanceType, isMessageType } from './messages';
 import type { MessageType } from './messages';
 import { Recent } from './recent';
 import { SIGNATURE_BYTES } from './signatures';
 import { ARRAY, BYTES, TEXT, UNSIGNED } from './value-format';
 
-const MAX_PATH_BYTES = 20 * NODE_BYTES;
 const MAX_ROUTE_BYTES = 256;
 const ROUTE_ITEMS = 4;
 

@@ -8,7 +8,8 @@ import { signedStatement } from './envelope';
 import type { DropReason, Header, Received } from './envelope';
 import { clientOf } from './ids';
 import type { Branded, ReplicaId } from './ids';
-import { Climb, leafOf } from './merkle-batch';
+import { Climber, leafOf } from './merkle-batch';
+import type { Node } from './merkle-batch';
 import { bodySchemas } from './messages';
 import type { Body, MessageType } from './messages';
 import { parseEnvelope } from './parse-envelope';
@@ -42,10 +43,10 @@ interface Twin<Decoded = unknown> {
 
 const LIST_BYTES = { min: 4096, max: 1024 * 1024 };
 
-/** A signature that holds: its key, and the last way up to its root. */
+/** What a signature that holds is over, and whose it is. */
 interface Signed {
   readonly key: Uint8Array;
-  climb: Climb;
+  readonly root: Node;
 }
 
 const signatureOf = ({ bytes }: Received): string =>
@@ -65,17 +66,21 @@ export class Verifier {
   );
   /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
   private readonly lists = new Map<MessageType, Twin>();
+  /** One for each replica, whose turns arrive interleaved, and the last for all clients. */
+  private readonly climbers: Climber[];
   /** How many signatures were really checked, for metrics. */
   signaturesChecked = 0;
 
   constructor(
     readonly cluster: Cluster,
     private readonly scheme: SignatureScheme,
-  ) {}
+  ) {
+    this.climbers = Array.from({ length: cluster.n + 1 }, () => new Climber());
+  }
 
   /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
   trustOwn({ drafts, envelopes, root }: Turn, key: Uint8Array): void {
-    this.signatures.set(signatureOf(envelopes[0]!), { key, climb: Climb.from(root, '') });
+    this.signatures.set(signatureOf(envelopes[0]!), { key, root });
     envelopes.forEach((own, index) => (own.opened = verified(own, drafts[index]!.body)));
   }
 
@@ -151,19 +156,15 @@ export class Verifier {
   }
 
   private isSigned(received: Received, key: Uint8Array): boolean {
-    const { bytes, content, pathAt, pathBytes } = received;
+    const { bytes, content, pathAt, pathBytes, replica = this.cluster.n } = received;
+    const root = this.climbers[replica]!.rootOf(leafOf(content), bytes, pathAt, pathBytes);
     const cacheKey = signatureOf(received);
     const seen = this.signatures.get(cacheKey);
-    const path = pathBytes === 0 ? '' : bytes.toString('latin1', pathAt, pathAt + pathBytes);
-    const climb = Climb.from(leafOf(content), path, seen?.climb);
-    if (seen?.climb.root === climb.root && sameBytes(seen.key, key)) {
-      seen.climb = climb;
-      return true;
-    }
+    if (seen?.root === root && sameBytes(seen.key, key)) return true;
     this.signaturesChecked++;
     const signature = bytes.subarray(bytes.length - SIGNATURE_BYTES);
-    if (!this.scheme.verify(signature, signedStatement(climb.root), key)) return false;
-    this.signatures.set(cacheKey, { key, climb });
+    if (!this.scheme.verify(signature, signedStatement(root), key)) return false;
+    this.signatures.set(cacheKey, { key, root });
     return true;
   }
 
