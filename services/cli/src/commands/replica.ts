@@ -1,5 +1,5 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Command } from 'commander';
+import { governHeapGrowth } from '../heap-growth';
 import { createLogger } from '../logger';
 import { integer, port, withCluster, withExamples, withLogLevel } from '../options';
 import type { ClusterOptions, LogOptions } from '../options';
@@ -15,9 +15,7 @@ interface Options extends ClusterOptions, LogOptions {
 }
 
 async function replica(options: Options): Promise<void> {
-  // Left to itself, V8 lets the heap grow severalfold before it collects an epoch's garbage. Less
-  // room than this costs throughput, and more takes a busy replica past 400 MB.
-  setFlagsFromString('--heap-growing-percent=80');
+  governHeapGrowth();
   // Each thread that has written a checkpoint keeps that much memory, and one writes at a time.
   process.env.UV_THREADPOOL_SIZE ??= '2';
   const stopped = untilStopped();
