@@ -4,6 +4,8 @@ import type { Tag } from '@fastbft/wire';
 /** New values by key, with null for a deletion. */
 export type Writes = ReadonlyMap<string, Uint8Array | null>;
 
+const MAX_ABSENT_KEYS = 4096;
+
 /**
  * The writes that no stable checkpoint covers yet. Each live tag has its own, because the later
  * tag may be executing while the earlier one is checkpointed (E7).
@@ -11,6 +13,8 @@ export type Writes = ReadonlyMap<string, Uint8Array | null>;
 export class Overlays {
   private readonly byTag = new Map<Tag, Map<string, Uint8Array | null>>();
   private readonly writtenBytes = new Map<Tag, number>();
+  /** Keys that the base lacks. Nearly every command reads one: its client's revocation. */
+  private readonly absent = new Set<string>();
 
   constructor(private readonly base: { get(key: string): Uint8Array | undefined }) {}
 
@@ -25,7 +29,7 @@ export class Overlays {
     return (key) => {
       let value = own?.get(key);
       if (value === undefined) value = earlier?.get(key);
-      return value === undefined ? this.base.get(key) : (value ?? undefined);
+      return value === undefined ? this.stored(key) : (value ?? undefined);
     };
   }
 
@@ -44,7 +48,18 @@ export class Overlays {
 
   /** The base now holds this tag's writes. */
   drop(tag: Tag): void {
+    const written = this.of(tag);
+    for (const key of this.absent) if (written.has(key)) this.absent.delete(key);
     this.byTag.delete(tag);
     this.writtenBytes.delete(tag);
+  }
+
+  private stored(key: string): Uint8Array | undefined {
+    if (this.absent.has(key)) return undefined;
+    const value = this.base.get(key);
+    if (value) return value;
+    if (this.absent.size >= MAX_ABSENT_KEYS) this.absent.clear();
+    this.absent.add(key);
+    return undefined;
   }
 }
