@@ -11,6 +11,13 @@ import type { Snapshot } from './state';
 
 export const CHECKPOINT_TIMER = 'checkpoint';
 
+/**
+ * A tag that wrote so few keys has mostly ended of old age, and nothing waits for its checkpoint.
+ * For up to Δ that is computed in thin slices with pauses between, so a vote seldom waits for one.
+ */
+const MAX_UNHURRIED_KEYS = 512;
+const PAUSES_PER_DELTA = 40;
+
 interface LiveTag {
   readonly ordered: HistoryEntry[];
   /** How many of them have run. */
@@ -35,6 +42,8 @@ export class Checkpointer {
   private phase: 'executing' | 'computing' | 'computed' | 'installing' = 'executing';
   /** Long work, of which one slice is done in each turn. */
   private work: Generator<void, void> | undefined;
+  private sliceAtMs = 0;
+  private unhurriedUntilMs = -Infinity;
 
   constructor(private readonly parts: CheckpointerParts) {
     this.next = asTag(parts.snapshot.epoch + 1);
@@ -81,10 +90,16 @@ export class Checkpointer {
     out.tell('epoch', { type: 'installed', epoch });
   }
 
-  doSlice(): void {
-    if (this.work?.next().done === false) this.parts.out.setTimer(CHECKPOINT_TIMER, 0);
-    else this.work = undefined;
+  doSlice(nowMs: number): void {
+    const { snapshot, out } = this.parts;
+    this.sliceAtMs = nowMs;
+    if (this.work?.next().done !== false) return void (this.work = undefined);
+    const pauseMs = this.isUnhurried() ? snapshot.cluster.deltaMs / PAUSES_PER_DELTA : 0;
+    out.setTimer(CHECKPOINT_TIMER, pauseMs);
   }
+
+  private readonly isUnhurried = (): boolean =>
+    this.phase === 'computing' && this.sliceAtMs < this.unhurriedUntilMs;
 
   /** Not in this turn, whose replies and votes should not wait for it. */
   private begin(work: Generator<void, void>): void {
@@ -97,7 +112,10 @@ export class Checkpointer {
     const written = overlays.of(epoch).keys();
     overlays.write(epoch, sweep(epoch, written, overlays.reader(epoch), snapshot.cluster.epoch));
     const history = yield* canonicalHistory(ordered);
-    const { stateHash, historyHash } = yield* snapshot.prepare(overlays.of(epoch), history);
+    const isSmall = overlays.of(epoch).size <= MAX_UNHURRIED_KEYS;
+    this.unhurriedUntilMs = isSmall ? this.sliceAtMs + snapshot.cluster.deltaMs : -Infinity;
+    const preparing = snapshot.prepare(overlays.of(epoch), history, this.isUnhurried);
+    const { stateHash, historyHash } = yield* preparing;
     this.phase = 'computed';
     out.tell('epoch', { type: 'computed', epoch, stateHash, historyHash });
   }

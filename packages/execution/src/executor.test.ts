@@ -34,6 +34,7 @@ const get = (tag: number, key: string) => command(tag, { op: 'get', key });
 class Harness {
   readonly effects: Effect[] = [];
   readonly snapshot: Snapshot;
+  nowMs = 0;
   private readonly executor: Executor;
   private readonly waiting: Effect[] = [];
 
@@ -47,7 +48,7 @@ class Harness {
   }
 
   tell(mail: ExecutorActorMail | { type: 'timer'; name: string }) {
-    const effects = this.executor.receive(mail, 0);
+    const effects = this.executor.receive(mail, this.nowMs);
     this.effects.push(...effects);
     this.waiting.push(...effects.filter(({ type }) => type === 'timer' || type === 'store'));
     return effects;
@@ -214,6 +215,35 @@ describe('E7: checkpoints', () => {
     expect(reads()).toEqual([null, 'old']);
     for (const node of [ahead, behind]) node.drain();
     expect(reads()).toEqual([null, 'old']);
+  });
+
+  test('hold a key that was looked for before it was written', () => {
+    const node = new Harness();
+    const read = node.commit(get(1, 'k'));
+    node.checkpoint(1, read, node.commit(put(1, 'k', 'new'), read));
+    expect([read, node.commit(get(2, 'k'))].flatMap((each) => node.answers(each))).toEqual([
+      null,
+      'new',
+    ]);
+  });
+
+  test('pause between slices only when few keys were written, and then for Δ at most', () => {
+    const compute = (keys: number, msPerTurn: number) => {
+      const node = new Harness();
+      const writes = Array.from({ length: keys }, (_, key) => node.commit(put(1, `${key}`, 1)));
+      node.drain();
+      node.tell({ type: 'closed', tag: asTag(1), members: writes.map(({ id }) => id) });
+      let pauses = 0;
+      for (; node.told('computed').length === 0; node.nowMs += msPerTurn) {
+        const [effect] = node.tell({ type: 'timer', name: 'checkpoint' });
+        if (effect.type === 'timer' && effect.delayMs > 0) pauses++;
+      }
+      return { pauses, stateHash: node.told('computed')[0].stateHash };
+    };
+    const [idle, busy] = [compute(512, 0), compute(512, cluster.deltaMs / 2)];
+    expect(idle.pauses).toBeGreaterThan(2);
+    expect(busy).toEqual({ ...idle, pauses: 2 });
+    expect(compute(513, 0).pauses).toBe(0);
   });
 
   test('sweep idempotency keys out of the state when they expire', () => {

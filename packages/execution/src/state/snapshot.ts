@@ -113,9 +113,14 @@ export class Snapshot {
   }
 
   /** Computes the next checkpoint and changes nothing. The history must be in canonical order. */
-  *prepare(changes: Changes, history: readonly HistoryEntry[]): Generator<void, Pending> {
+  *prepare(
+    changes: Changes,
+    history: readonly HistoryEntry[],
+    wantsThinSlices = (): boolean => false,
+  ): Generator<void, Pending> {
     this.refuseIfDamaged();
-    const update = new TrieUpdate((node) => this.cached(node.place) ?? this.read(node));
+    const load = (node: Part): Buffer => this.cached(node.place) ?? this.read(node);
+    const update = new TrieUpdate(load, wantsThinSlices);
     const stateHash = yield* update.run(this.stateHash, changes);
     const { historyHash, parts } = yield* encodeHistory(history);
     const { added, removed } = update;

@@ -28,6 +28,7 @@ interface Change {
 
 /** Work is counted in units of about a microsecond. */
 const SLICE_WORK = 2000;
+const THIN_SLICE_WORK = 200;
 const NODE_WORK = 10;
 const BYTES_PER_WORK = 512;
 /** More changes than this are dealt out to children first, so that no one step is long. */
@@ -43,7 +44,10 @@ export class TrieUpdate implements Difference {
   private scratch = Buffer.alloc(0);
   private work = 0;
 
-  constructor(private readonly load: (node: Part) => Buffer) {}
+  constructor(
+    private readonly load: (node: Part) => Buffer,
+    private readonly wantsThinSlices: () => boolean,
+  ) {}
 
   /** Returns the new root's hash. It yields between slices of work. */
   *run(stateHash: string, writes: Changes): Generator<void, string> {
@@ -163,7 +167,7 @@ export class TrieUpdate implements Difference {
 
   private isSliceOver(work: number): boolean {
     this.work += work;
-    if (this.work < SLICE_WORK) return false;
+    if (this.work < (this.wantsThinSlices() ? THIN_SLICE_WORK : SLICE_WORK)) return false;
     this.work = 0;
     return true;
   }
