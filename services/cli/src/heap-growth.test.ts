@@ -1,10 +1,16 @@
 import { growthPercent } from './heap-growth';
 
+const alive = (heapMiB: number, bufferMiB: number) => ({
+  heapBytes: heapMiB * 2 ** 20,
+  bufferBytes: bufferMiB * 2 ** 20,
+});
+
 test.each([
-  { liveMiB: 5, limitMiB: 15 },
-  { liveMiB: 40, limitMiB: 112 },
-  { liveMiB: 56, limitMiB: 112 },
-  { liveMiB: 500, limitMiB: 900 },
-])('a heap with $liveMiB MiB alive may grow to $limitMiB', ({ liveMiB, limitMiB }) => {
-  expect(liveMiB * (1 + growthPercent(liveMiB * 1024 * 1024) / 100)).toBeCloseTo(limitMiB);
+  { when: 'before any collection', recent: [], percent: 200 },
+  { when: 'with little alive', recent: [alive(15, 30)], percent: 200 },
+  { when: 'into the room that is left', recent: [alive(50, 75)], percent: 150 },
+  { when: 'as the fullest of late allows', recent: [alive(50, 100), alive(15, 30)], percent: 100 },
+  { when: 'with no room left', recent: [alive(500, 300)], percent: 80 },
+])('the heap may grow by $percent% $when', ({ recent, percent }) => {
+  expect(growthPercent(recent)).toBe(percent);
 });

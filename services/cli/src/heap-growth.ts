@@ -2,17 +2,26 @@ import { PerformanceObserver, constants } from 'node:perf_hooks';
 import type { NodeGCPerformanceDetail } from 'node:perf_hooks';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
-/** A heap may grow to this between full collections. More takes a busy replica past 400 MB. */
-const ROOM_BYTES = 112 * 1024 * 1024;
-/** Less than this costs too much throughput, however large the heap is. */
+/** For the heap, the buffers and their garbage. More takes a busy replica past 400 MB. */
+const ROOM_BYTES = 200 * 1024 * 1024;
+/** Less than this costs too much throughput, however much is alive. */
 const LEAST_PERCENT = 80;
-/** A figure takes effect one collection late, by when much more may be live. */
 const MOST_PERCENT = 200;
+/** What is alive rises and falls with each epoch, and a figure takes effect one collection late. */
+const COLLECTIONS_REMEMBERED = 4;
 
-/** By how much a heap may grow before its next full collection. */
-export function growthPercent(liveBytes: number): number {
-  const percent = Math.round(100 * (ROOM_BYTES / liveBytes - 1));
-  return Math.min(Math.max(percent, LEAST_PERCENT), MOST_PERCENT);
+/** What a full collection left. */
+export interface Alive {
+  readonly heapBytes: number;
+  readonly bufferBytes: number;
+}
+
+/** By how much of its size the heap may grow, buffers included, before the next full collection. */
+export function growthPercent(recent: readonly Alive[]): number {
+  const percents = recent.map(({ heapBytes, bufferBytes }) =>
+    Math.round((100 * (ROOM_BYTES - heapBytes - bufferBytes)) / heapBytes),
+  );
+  return Math.max(Math.min(...percents, MOST_PERCENT), LEAST_PERCENT);
 }
 
 /**
@@ -21,14 +30,14 @@ export function growthPercent(liveBytes: number): number {
  * a flag for a fixed size, but takes it only on the command line.
  */
 export function governHeapGrowth(): void {
-  const adjust = (): void => {
-    const percent = growthPercent(getHeapStatistics().used_heap_size);
-    setFlagsFromString(`--heap-growing-percent=${percent}`);
-  };
+  let recent: Alive[] = [];
+  const adjust = (): void => setFlagsFromString(`--heap-growing-percent=${growthPercent(recent)}`);
   adjust();
   new PerformanceObserver((list) => {
     const entries = list.getEntries() as { detail?: NodeGCPerformanceDetail }[];
-    if (entries.some(({ detail }) => detail?.kind === constants.NODE_PERFORMANCE_GC_MAJOR))
-      adjust();
+    if (!entries.some(({ detail }) => detail?.kind === constants.NODE_PERFORMANCE_GC_MAJOR)) return;
+    const { used_heap_size: heapBytes, external_memory: bufferBytes } = getHeapStatistics();
+    recent = [...recent, { heapBytes, bufferBytes }].slice(-COLLECTIONS_REMEMBERED);
+    adjust();
   }).observe({ entryTypes: ['gc'] });
 }
