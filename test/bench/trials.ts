@@ -70,7 +70,7 @@ export const STAGES: readonly Stage[] = [
       ...inTurns('ycsb', YCSB),
       ...inTurns('hot', HOT),
       trial('clients', { ...MANY_CLIENTS, warmupSeconds: 11, seconds: WRITES.seconds }),
-      ...inTurns('latency', { warmupSeconds: 3, seconds: 3, inFlight: 1 }),
+      ...inTurns('latency', { warmupSeconds: 3, seconds: WRITES.seconds, inFlight: 1 }),
       ...inTurns('writes', WRITES),
       // It waits out the collections with which V8 shrinks a heap once the load has gone.
       { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: IDLE_SECONDS } },
