@@ -3,7 +3,7 @@ import type { NodeGCPerformanceDetail } from 'node:perf_hooks';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 /** For the heap, the buffers and their garbage. More takes a busy replica past 400 MB. */
-const ROOM_BYTES = 200 * 1024 * 1024;
+const ROOM_BYTES = 180 * 1024 * 1024;
 /** Less than this costs too much throughput, however much is alive. */
 const LEAST_PERCENT = 80;
 const MOST_PERCENT = 200;
