@@ -224,6 +224,38 @@ describe('the inbox', () => {
   const envelopeFrom = (id: number, draft = ask(1)) =>
     seal([draft], partyOf(id), cluster, signerOf(id))[0];
 
+  /** Two asks arrive in one turn, at an actor that mails itself about each. */
+  function twoArrivals(preview: (story: string[], senders: string) => void) {
+    const story: string[] = [];
+    const second: Actor = {
+      preview: (envelopes) => preview(story, envelopes.map(({ from }) => from).join()),
+      receive(mail) {
+        if (mail.type === 'echo') story.push('echo');
+        if (!('envelope' in mail)) return [];
+        story.push(mail.envelope.from);
+        return [{ type: 'tell', to: 'second', mail: { type: 'echo' } }];
+      },
+    };
+    const { clock, events, arrive } = startNode(() => ({ createActors: () => ({ second }) }));
+    arrive(subjectOf(envelopeFrom(2), cluster), envelopeFrom(2).bytes);
+    arrive(subjectOf(envelopeFrom(3), cluster), Uint8Array.of(1, 2, 3));
+    arrive(subjectOf(envelopeFrom(1), cluster), envelopeFrom(1).bytes);
+    clock.advance();
+    return { story, events: events.map(({ type }) => type) };
+  }
+
+  test("a turn's envelopes are previewed, then delivered in order, before the mail they cause", () => {
+    const { story } = twoArrivals((story, senders) => story.push(`preview ${senders}`));
+    expect(story).toEqual(['preview r2,r1', 'r2', 'r1', 'echo', 'echo']);
+  });
+
+  test('a preview that throws is a crash like any other', () => {
+    const outcome = twoArrivals(() => {
+      throw new Error('a bug');
+    });
+    expect(outcome).toEqual({ story: [], events: ['dropped', 'crashed', 'restarted'] });
+  });
+
   test('drops and counts what is malformed, misaddressed or routed nowhere', () => {
     const { clock, heard, events, arrive } = startNode();
     const unrouted = envelopeFrom(1, { type: 'Sync', to: ALL_REPLICAS, body: { from: 0 } });

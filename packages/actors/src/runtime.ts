@@ -164,11 +164,7 @@ export class Runtime<Own extends Event = Event> {
       if (this.phase !== 'running') return;
       const nowMs = this.options.clock.now();
       this.deliverLetters(nowMs);
-      for (const arrival of this.inbox.take(ARRIVALS_PER_TURN)) {
-        if (this.phase !== 'running') break;
-        this.admit(arrival);
-        this.deliverLetters(nowMs);
-      }
+      if (this.phase === 'running') this.deliverArrivals(nowMs);
       this.flush();
       if (this.inbox.size > 0 || this.letters.length > 0) this.scheduleTurn();
     } catch (error) {
@@ -190,12 +186,38 @@ export class Runtime<Own extends Event = Event> {
     if (this.generation > 0) onEvent({ type: 'restarted' });
   }
 
-  private admit({ subject, sender, bytes }: Arrival): void {
+  /**
+   * Each stage takes all the arrivals before the next begins, and the mail that they cause comes
+   * last. The processor then has one stage's code in its caches, and not all of it by turns.
+   */
+  private deliverArrivals(nowMs: number): void {
+    const envelopes: Received[] = [];
+    for (const arrival of this.inbox.take(ARRIVALS_PER_TURN)) {
+      const envelope = this.admit(arrival);
+      if (typeof envelope === 'string') this.drop(envelope, arrival.sender);
+      else envelopes.push(envelope);
+    }
+    if (envelopes.length > 1) this.preview(envelopes, nowMs);
+    this.deliverLetters(nowMs);
+  }
+
+  private admit({ subject, bytes }: Arrival): Received | DropReason {
     const { cluster } = this.options.verifier;
     const envelope = parseEnvelope(bytes, cluster);
-    if (typeof envelope === 'string') this.drop(envelope, sender);
-    else if (subjectOf(envelope, cluster) !== subject) this.drop('wrong-subject', sender);
-    else if (!this.route(this.heartbeats.firstCopyOf(envelope))) this.drop('invalid', sender);
+    if (typeof envelope === 'string') return envelope;
+    if (subjectOf(envelope, cluster) !== subject) return 'wrong-subject';
+    const first = this.heartbeats.firstCopyOf(envelope);
+    return this.route(first) ? first : 'invalid';
+  }
+
+  private preview(envelopes: readonly Received[], nowMs: number): void {
+    for (const [address, actor] of this.actors) {
+      try {
+        actor.preview?.(envelopes);
+      } catch (error) {
+        return this.supervise(address, error, nowMs);
+      }
+    }
   }
 
   private route(envelope: Received): boolean {

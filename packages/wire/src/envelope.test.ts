@@ -54,6 +54,13 @@ test.each([1, 2, 3, 7, 64])('one signature covers a turn of %i messages', (count
   expect(verifier.signaturesChecked).toBe(1);
 });
 
+test('a forged envelope costs one check, however often it is opened', () => {
+  const verifier = newVerifier();
+  const forged = parseEnvelope(signed('r0', fastVote('x'), 'r1'), cluster);
+  expect([verifier.open(forged), verifier.open(forged)]).toEqual(['forged', 'forged']);
+  expect(verifier.signaturesChecked).toBe(1);
+});
+
 test.each([0, 22, 23, 24, 254, 255, 256, 65_535, 65_536, 600_000])(
   'an envelope with %i bytes of results is to its sender what it is to a receiver',
   (length) => {

@@ -59,7 +59,7 @@ export interface Received<Type extends MessageType = MessageType> extends Header
   readonly pathAt: number;
   readonly pathBytes: number;
   /** The `Verifier`'s own note of its answer, so that it opens an envelope once. */
-  opened: Verified | undefined;
+  opened: Verified | DropReason | undefined;
 }
 
 export const signedStatement = (root: Node): Uint8Array =>

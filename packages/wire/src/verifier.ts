@@ -92,21 +92,7 @@ export class Verifier {
     received: Received<Type>,
     twin?: Twin<Body<Type>>,
   ): Verified<Type> | DropReason {
-    if (received.opened) return received.opened as Verified<Type>;
-    const { type, from, replica, encodedBody } = received;
-    // A replica's body can be large, so it is read only once its signature holds.
-    if (replica !== undefined && !this.isSigned(received, this.cluster.replicaKeys[replica]!)) {
-      return 'forged';
-    }
-    const body = this.bodyOf(type, encodedBody, twin ?? this.lists.get(type));
-    if (body === undefined) return 'malformed';
-    if (replica === undefined) {
-      const { credential } = body as Body<'Hello'>;
-      const key = credential.name === clientOf(from) ? this.keyOf(credential) : undefined;
-      if (!key) return 'unknown-client';
-      if (!this.isSigned(received, key)) return 'forged';
-    }
-    return (received.opened = verified(received, body)) as Verified<Type>;
+    return (received.opened ??= this.check(received, twin)) as Verified<Type> | DropReason;
   }
 
   /** Opens a nested envelope, which must have one of the given types. */
@@ -139,6 +125,23 @@ export class Verifier {
       group.push(message);
     }
     return group.length > 0 ? (group as [Verified<Type>, ...Verified<Type>[]]) : undefined;
+  }
+
+  private check(received: Received, twin: Twin | undefined): Verified | DropReason {
+    const { type, from, replica, encodedBody } = received;
+    // A replica's body can be large, so it is read only once its signature holds.
+    if (replica !== undefined && !this.isSigned(received, this.cluster.replicaKeys[replica]!)) {
+      return 'forged';
+    }
+    const body = this.bodyOf(type, encodedBody, twin ?? this.lists.get(type));
+    if (body === undefined) return 'malformed';
+    if (replica === undefined) {
+      const { credential } = body as Body<'Hello'>;
+      const key = credential.name === clientOf(from) ? this.keyOf(credential) : undefined;
+      if (!key) return 'unknown-client';
+      if (!this.isSigned(received, key)) return 'forged';
+    }
+    return verified(received, body);
   }
 
   private bodyOf(type: MessageType, encodedBody: Uint8Array, twin: Twin | undefined): unknown {

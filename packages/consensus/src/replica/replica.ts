@@ -1,6 +1,6 @@
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { asTag, asView, isId } from '@fastbft/wire';
-import type { Id, Tag, Verified } from '@fastbft/wire';
+import type { Id, Received, Tag, Verified } from '@fastbft/wire';
 import type { ReplicaMail } from '../mail';
 import { encodeRecord } from '../records';
 import type { ProtocolRecord } from '../records';
@@ -11,6 +11,7 @@ import { ALL_TAGS, Context } from './context';
 import type { ReplicaOptions } from './context';
 import { describeInstance, describeReplica } from './describe';
 import { dispatch, open } from './dispatch';
+import { verifyAhead } from './requests';
 import { restore } from './restore';
 import { announce, onTick, resend } from './tick';
 import { enterView, onTimer, startViewTimer } from './views';
@@ -38,6 +39,10 @@ export class Replica implements Actor<ReplicaMail> {
       for (const message of woken) this.consider(message, nowMs);
     }
     return context.out.take();
+  }
+
+  preview(envelopes: readonly Received[]): void {
+    verifyAhead(this.context, envelopes);
   }
 
   private handle(mail: ReplicaMail | SystemMail, nowMs: number): void {

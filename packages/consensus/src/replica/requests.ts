@@ -1,5 +1,5 @@
 import { clientOf, clientParty, tagOf, validCommand } from '@fastbft/wire';
-import type { Command, Id, Party, ReplicaId, Verified } from '@fastbft/wire';
+import type { Command, Id, Party, Received, ReplicaId, Verified } from '@fastbft/wire';
 import { sizeOf } from '../ledger/budget';
 import { Instance, VOID } from '../ledger/instance';
 import { INVALID } from '../verdict';
@@ -34,6 +34,20 @@ export function onRequest(context: Context, request: Verified<'Request'>): Verdi
  */
 export function mustWait({ ledger }: Context, sender: Party): boolean {
   return ledger.unfinished.countOf(clientOf(sender)!) >= UNDECIDED_PER_CLIENT;
+}
+
+/**
+ * Verifies a turn's requests back to back, since a signature check pushes the protocol's code out
+ * of the processor's caches. It takes one from each client: the rest may yet have to wait.
+ */
+export function verifyAhead(context: Context, envelopes: readonly Received[]): void {
+  let senders: Set<Party> | undefined;
+  for (const envelope of envelopes) {
+    const { type, from } = envelope;
+    if (type !== 'Request' || senders?.has(from) || mustWait(context, from)) continue;
+    (senders ??= new Set()).add(from);
+    context.verifier.open(envelope);
+  }
 }
 
 /** The paper's `Req`, from a replica that has named it or may. */

@@ -21,3 +21,24 @@ test("a client's undecided commands are limited, and another client's are not he
   sim.settle();
   expect(votedOn().size).toBe(100);
 });
+
+test('a request that has to wait is not verified, in a turn of many or in a later one', () => {
+  const sim = new Simulation();
+  const requests = (prefix: string) =>
+    Array.from({ length: 100 }, (_, at) =>
+      sim.request({ client: 'mallory', writes: [`${prefix}-${at}`] }),
+    );
+  const [first, second] = [requests('first'), requests('second')];
+  sim.hold({ instance: [...first, ...second] });
+  const open = jest.spyOn(sim.world.verifier, 'open');
+  for (const flood of [first, second]) {
+    sim.replica(0).pause();
+    for (const x of flood) sim.deliver(x, [0]);
+    sim.replica(0).resume();
+    sim.run(0.1);
+  }
+  const verified = open.mock.calls.filter(([{ type }]) => type === 'Request');
+  expect(new Set(verified.map(([{ instance }]) => instance))).toEqual(
+    new Set(first.slice(0, 64).map(({ id }) => id)),
+  );
+});
