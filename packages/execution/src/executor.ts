@@ -64,7 +64,7 @@ export class Executor implements Actor<ExecutorActorMail> {
   receive(mail: ExecutorActorMail | SystemMail, nowMs: number): readonly Effect[] {
     if (nowMs !== this.turn.atMs) this.turn = { atMs: nowMs, work: 0 };
     try {
-      this.handle(mail, nowMs);
+      this.handle(mail);
       if (!this.isDamaged) {
         this.runWhatIsReady();
         this.checkpointer.startIfDue();
@@ -78,7 +78,7 @@ export class Executor implements Actor<ExecutorActorMail> {
     return this.out.take();
   }
 
-  private handle(mail: ExecutorActorMail | SystemMail, nowMs: number): void {
+  private handle(mail: ExecutorActorMail | SystemMail): void {
     switch (mail.type) {
       case 'committed':
         if (this.commands.has(mail.command.id) || this.graph.isSettled(mail.command.id)) return;
@@ -100,7 +100,7 @@ export class Executor implements Actor<ExecutorActorMail> {
         if ('message' in mail.result) throw mail.result;
         return this.finish(this.commands.get(mail.id)!, mail.result);
       case 'timer':
-        if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(nowMs);
+        if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(this.turn.atMs);
         this.turn.work = 0;
         this.isPaused = false;
     }

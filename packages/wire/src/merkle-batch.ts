@@ -13,10 +13,8 @@ const pair = Buffer.alloc(65, INNER_NODE);
 export const leafOf = (content: Uint8Array): Node => binaryDigestOf(content);
 
 /** Hashing the two in sorted order spares a path from saying which side each sibling is on. */
-const pairOf = (a: Node, b: Node): string => (a <= b ? a + b : b + a);
-
-function parentOf(children: string): Node {
-  pair.write(children, 1, 'latin1');
+function parentOf(a: Node, b: Node): Node {
+  pair.write(a <= b ? a + b : b + a, 1, 'latin1');
   return binaryDigestOf(pair);
 }
 
@@ -35,7 +33,7 @@ export function merklePaths(leaves: Node[]): { root: Node; paths: string[] } {
   const parents: Node[] = [];
   for (let at = 0; at < leaves.length; at += 2) {
     const isAlone = at + 1 === leaves.length;
-    parents.push(isAlone ? leaves[at]! : parentOf(pairOf(leaves[at]!, leaves[at + 1]!)));
+    parents.push(isAlone ? leaves[at]! : parentOf(leaves[at]!, leaves[at + 1]!));
   }
   const above = merklePaths(parents);
   const paths = leaves.map((_, at) => (leaves[at ^ 1] ?? '') + above.paths[at >> 1]!);
@@ -55,6 +53,7 @@ function copyNode(from: Uint8Array, at: number, to: Uint8Array, toAt: number): v
   for (let index = 0; index < NODE_BYTES; index++) to[toAt + index] = from[at + index]!;
 }
 
+/** `parentOf`, for a sibling that lies in a path. Making a string of it would cost a call to Node. */
 function parentWith(node: Node, bytes: Uint8Array, at: number): Node {
   const isFirst = compare(node, bytes, at) <= 0;
   pair.write(node, isFirst ? 1 : 1 + NODE_BYTES, 'latin1');
