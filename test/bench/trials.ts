@@ -37,7 +37,12 @@ const PROTOCOLS = ['5f+1', '7f+1'] as const;
 
 const LOOPBACK = { warmupSeconds: 0.5, seconds: 3 };
 /** Long enough to pay for a checkpoint, since a tag in use ends when it is 50Δ old. */
-const WRITES: Load = { warmupSeconds: 1, seconds: 11, inFlight: 256 };
+const TAG_SECONDS = 11;
+/**
+ * Checkpoints take about a third of this load's time, a few seconds at once. So it is timed across
+ * several, and only once its first tag is full: until then it pays for none.
+ */
+const WRITES: Load = { warmupSeconds: 6, seconds: 2 * TAG_SECONDS, inFlight: 256 };
 const FOUR_BY_64: Load = { ...LOOPBACK, clients: 4, inFlight: 64 };
 const YCSB: Load = { ...FOUR_BY_64, workload: 'a', distribution: 'zipfian' };
 const MANY_CLIENTS = { clients: 256, inFlight: 1, shareConnection: true };
@@ -58,7 +63,7 @@ export const STAGES: readonly Stage[] = [
     preload: true,
     trials: [
       { name: 'hops', system: 'bare hops', load: { seconds: 2 } },
-      trial('wan', { ...ONE_WRITER, warmupSeconds: 11 }),
+      trial('wan', { ...ONE_WRITER, warmupSeconds: TAG_SECONDS }),
       trial('wan-hot', { ...LOOPBACK, clients: 4, inFlight: 1, conflict: 100 }),
       trial('wan-dead', ONE_WRITER, 1),
     ],
@@ -69,12 +74,12 @@ export const STAGES: readonly Stage[] = [
     trials: [
       ...inTurns('ycsb', YCSB),
       ...inTurns('hot', HOT),
-      trial('clients', { ...MANY_CLIENTS, warmupSeconds: 11, seconds: WRITES.seconds }),
-      ...inTurns('latency', { warmupSeconds: 3, seconds: WRITES.seconds, inFlight: 1 }),
+      trial('clients', { ...MANY_CLIENTS, warmupSeconds: TAG_SECONDS, seconds: TAG_SECONDS }),
+      ...inTurns('latency', { warmupSeconds: 3, seconds: TAG_SECONDS, inFlight: 1 }),
       ...inTurns('writes', WRITES),
       // It waits out the collections with which V8 shrinks a heap once the load has gone.
       { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: IDLE_SECONDS } },
-      trial('writes-dead', { ...WRITES, warmupSeconds: 2 }, 1),
+      trial('writes-dead', WRITES, 1),
       trial('hot-dead', HOT, 1),
     ],
   },
