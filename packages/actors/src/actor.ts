@@ -50,7 +50,7 @@ export type Effect =
 export interface Actor<Own extends Mail = Mail> {
   receive(mail: Own | SystemMail, nowMs: number): readonly Effect[];
   /**
-   * Sees a turn's envelopes before any is delivered, whoever they are for. It is for work that is
+   * Sees a group of envelopes before any is delivered, whoever they are for. It is for work that is
    * quicker done back to back, and must change nothing that `receive` goes on to do.
    */
   preview?(envelopes: readonly Received[]): void;

@@ -58,6 +58,11 @@ interface Outgoing {
 }
 
 const ARRIVALS_PER_TURN = 512;
+/**
+ * An envelope may have to wait for the mail that an earlier one in its group causes. In larger
+ * groups, a backlog on one key would look like a flood of undecided commands.
+ */
+const ARRIVALS_PER_GROUP = 64;
 const MAX_CRASHES = 3;
 const CRASH_WINDOW_MS = 10_000;
 const LINK: Address = 'link';
@@ -164,7 +169,10 @@ export class Runtime<Own extends Event = Event> {
       if (this.phase !== 'running') return;
       const nowMs = this.options.clock.now();
       this.deliverLetters(nowMs);
-      if (this.phase === 'running') this.deliverArrivals(nowMs);
+      for (let room = ARRIVALS_PER_TURN; room > 0; room -= ARRIVALS_PER_GROUP) {
+        if (this.phase !== 'running' || this.inbox.size === 0) break;
+        this.deliverGroup(this.inbox.take(ARRIVALS_PER_GROUP), nowMs);
+      }
       this.flush();
       if (this.inbox.size > 0 || this.letters.length > 0) this.scheduleTurn();
     } catch (error) {
@@ -190,9 +198,9 @@ export class Runtime<Own extends Event = Event> {
    * Each stage takes all the arrivals before the next begins, and the mail that they cause comes
    * last. The processor then has one stage's code in its caches, and not all of it by turns.
    */
-  private deliverArrivals(nowMs: number): void {
+  private deliverGroup(arrivals: readonly Arrival[], nowMs: number): void {
     const envelopes: Received[] = [];
-    for (const arrival of this.inbox.take(ARRIVALS_PER_TURN)) {
+    for (const arrival of arrivals) {
       const envelope = this.admit(arrival);
       if (typeof envelope === 'string') this.drop(envelope, arrival.sender);
       else envelopes.push(envelope);

@@ -37,7 +37,7 @@ export function mustWait({ ledger }: Context, sender: Party): boolean {
 }
 
 /**
- * Verifies a turn's requests back to back, since a signature check pushes the protocol's code out
+ * Verifies a group's requests back to back, since a signature check pushes the protocol's code out
  * of the processor's caches. It takes one from each client: the rest may yet have to wait.
  */
 export function verifyAhead(context: Context, envelopes: readonly Received[]): void {

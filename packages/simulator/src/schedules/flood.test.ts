@@ -42,3 +42,19 @@ test('a request that has to wait is not verified, in a turn of many or in a late
     new Set(first.slice(0, 64).map(({ id }) => id)),
   );
 });
+
+test('a replica that reads a backlog on one key decides as it goes, and so drops no request', () => {
+  const sim = new Simulation({ epochCommands: 1024, delayDeltas: 0.01 });
+  const late = sim.replica(0);
+  late.pause();
+  const chain = Array.from({ length: 100 }, () => {
+    const x = sim.request();
+    sim.deliver(x);
+    sim.runUntil(() => sim.correct.every((replica) => replica === late || replica.commitOf(x)));
+    return x;
+  });
+  late.resume();
+  sim.run(0.1);
+  expect(late.eventsOf('dropped').filter(({ reason }) => reason === 'overflow')).toEqual([]);
+  expect(chain.filter((x) => !late.commitOf(x))).toEqual([]);
+});
