@@ -31,7 +31,8 @@ test('a request that has to wait is not verified, in a turn of many or in a late
   const [first, second] = [requests('first'), requests('second')];
   sim.hold({ instance: [...first, ...second] });
   const open = jest.spyOn(sim.world.verifier, 'open');
-  for (const flood of [first, second]) {
+  // The first ten go apart, so that the limit falls within a group of arrivals.
+  for (const flood of [first.slice(0, 10), first.slice(10), second]) {
     sim.replica(0).pause();
     for (const x of flood) sim.deliver(x, [0]);
     sim.replica(0).resume();
