@@ -72,7 +72,7 @@ export async function runStage(
       for (const trial of trials) {
         const settings = { ...DEFAULT_LOAD, ...trial.load, ...overrides };
         await testbed.setDead(trial.dead ?? 0);
-        if (preload && trial.system !== 'fastbft') await settle(testbed);
+        if (preload) await settle(testbed);
         const systems = {
           fastbft: () => measure(testbed, settings),
           etcd: () => etcd!.measure(settings),

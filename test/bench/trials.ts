@@ -35,15 +35,15 @@ export const CONFLICTS = [0, 25, 50, 75, 100];
 export const SIZES = [6, 11, 16];
 const PROTOCOLS = ['5f+1', '7f+1'] as const;
 
-const LOOPBACK = { warmupSeconds: 0.5, seconds: 3 };
 /** Long enough to pay for a checkpoint, since a tag in use ends when it is 50Δ old. */
 const TAG_SECONDS = 11;
+const ACROSS_A_TURN = { warmupSeconds: 3, seconds: TAG_SECONDS };
 /**
  * Checkpoints take about a third of this load's time, a few seconds at once. So it is timed across
  * several, and only once its first tag is full: until then it pays for none.
  */
 const WRITES: Load = { warmupSeconds: 6, seconds: 2 * TAG_SECONDS, inFlight: 256 };
-const FOUR_BY_64: Load = { ...LOOPBACK, clients: 4, inFlight: 64 };
+const FOUR_BY_64: Load = { ...ACROSS_A_TURN, clients: 4, inFlight: 64 };
 const YCSB: Load = { ...FOUR_BY_64, workload: 'a', distribution: 'zipfian' };
 const MANY_CLIENTS = { clients: 256, inFlight: 1, shareConnection: true };
 const HOT: Load = { ...FOUR_BY_64, conflict: 100 };
@@ -64,7 +64,7 @@ export const STAGES: readonly Stage[] = [
     trials: [
       { name: 'hops', system: 'bare hops', load: { seconds: 2 } },
       trial('wan', { ...ONE_WRITER, warmupSeconds: TAG_SECONDS }),
-      trial('wan-hot', { ...LOOPBACK, clients: 4, inFlight: 1, conflict: 100 }),
+      trial('wan-hot', { ...ACROSS_A_TURN, clients: 4, inFlight: 1, conflict: 100 }),
       trial('wan-dead', ONE_WRITER, 1),
     ],
   },
@@ -75,7 +75,7 @@ export const STAGES: readonly Stage[] = [
       ...inTurns('ycsb', YCSB),
       ...inTurns('hot', HOT),
       trial('clients', { ...MANY_CLIENTS, warmupSeconds: TAG_SECONDS, seconds: TAG_SECONDS }),
-      ...inTurns('latency', { warmupSeconds: 3, seconds: TAG_SECONDS, inFlight: 1 }),
+      ...inTurns('latency', { ...ACROSS_A_TURN, inFlight: 1 }),
       ...inTurns('writes', WRITES),
       // It waits out the collections with which V8 shrinks a heap once the load has gone.
       { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: IDLE_SECONDS } },
