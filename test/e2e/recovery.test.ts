@@ -105,13 +105,15 @@ describe('a cluster whose disks fail', () => {
   test('altered stored state raises an alarm, and is repaired from the others', async () => {
     await cluster.agreedCheckpoint();
     await flipBit(1, 'state.mdb', 'in the state');
-    await logged(cluster, 1, 'its stored state is damaged');
-    await logged(cluster, 1, 'state transfer: finished');
+    // It is killed the moment that it says so, by when the repair must be on disk.
+    await cluster.replica(1).waitForLine(/state transfer: finished/);
     await cluster.kill(1);
-    expect(
-      readFileSync(join(replicaDataPath(cluster.dir, 1), 'state.mdb')).includes('in the state'),
-    ).toBe(true);
+    const log = cluster.replica(1).lines.join();
+    const stored = readFileSync(join(replicaDataPath(cluster.dir, 1), 'state.mdb'));
+    // The next tests need it, however this one ends.
     await cluster.restart(1);
+    expect(log).toContain('its stored state is damaged');
+    expect(stored.includes('in the state')).toBe(true);
   });
 
   test('a flipped bit in a logged vote is detected, and the replica rejoins', async () => {

@@ -42,8 +42,8 @@ export type Effect =
   | { readonly type: 'timer'; readonly name: string; readonly delayMs: number | null }
   | { readonly type: 'spawn'; readonly address: Address; readonly actor: Actor }
   | { readonly type: 'stop'; readonly address: Address }
-  /** Rebuilds all the node's actors from durable state. */
-  | { readonly type: 'restart' }
+  /** Rebuilds all the node's actors once all state is on disk, and only then emits `report`. */
+  | { readonly type: 'restart'; readonly report?: Event }
   | { readonly type: 'emit'; readonly event: Event };
 
 /** Deterministic, and free of I/O: given mail and the time, it returns what should happen. */

@@ -195,11 +195,24 @@ describe('supervision', () => {
     expect([story, heard]).toEqual([['build boot.1'], []]);
   });
 
-  test('state that cannot be written stops the node', () => {
-    const { writing, failures, act } = startNode();
-    act({ type: 'store', writes: [], done: { type: 'stored' } });
+  test("a restart's report waits for the state too, and is made once", () => {
+    const { clock, events, writing, act } = startNode();
+    const report = { type: 'switched' };
+    act({ type: 'store', writes: [], done: { type: 'stored' } }, { type: 'restart', report });
+    expect(events).toEqual([]);
+    writing[0]();
+    clock.advance();
+    act({ type: 'restart' });
+    expect(events).toEqual([report, { type: 'restarted' }, { type: 'restarted' }]);
+  });
+
+  test('state that cannot be written stops the node, which reports no success', () => {
+    const { clock, events, writing, failures, act } = startNode();
+    const report = { type: 'switched' };
+    act({ type: 'store', writes: [], done: { type: 'stored' } }, { type: 'restart', report });
     writing[0](new Error('the disk is full'));
-    expect(failures).toEqual(['the disk is full']);
+    clock.advance();
+    expect([failures, events]).toEqual([['the disk is full'], []]);
   });
 
   test('rare crashes are survived, and three in a row stop the node with the cause', () => {

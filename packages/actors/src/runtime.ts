@@ -83,6 +83,8 @@ export class Runtime<Own extends Event = Event> {
   /** Counts the builds of the actors, so that nothing meant for one reaches the next. */
   private generation = 0;
   private storesInFlight = 0;
+  /** The report of the latest restart. */
+  private report: Event | undefined;
   private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
   private turnScheduled = false;
   private readonly heartbeats = new Heartbeats();
@@ -191,6 +193,7 @@ export class Runtime<Own extends Event = Event> {
       this.link = new LocalLink(session);
       this.timers.set(LINK, 'resend', verifier.cluster.deltaMs);
     }
+    if (this.report) onEvent(this.report as Own);
     if (this.generation > 0) onEvent({ type: 'restarted' });
   }
 
@@ -282,7 +285,7 @@ export class Runtime<Own extends Event = Event> {
         this.actors.delete(effect.address);
         return this.timers.clear(effect.address);
       case 'restart':
-        return this.restart();
+        return this.restart(effect.report);
       case 'emit':
         return this.options.onEvent(effect.event as Own);
     }
@@ -362,8 +365,9 @@ export class Runtime<Own extends Event = Event> {
     this.fail(new Error(`the ${actor} actor crashed: ${messageOf(error)}`, { cause: error }));
   }
 
-  private restart(): void {
+  private restart(report?: Event): void {
     this.phase = 'restarting';
+    this.report = report;
     this.generation++;
     this.timers.clearAll();
     this.letters = [];

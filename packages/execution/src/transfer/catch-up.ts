@@ -126,7 +126,7 @@ export class CatchUp {
     const progress = this.isWhole ? 'whole' : download.step(nowMs);
     if (progress === 'whole') {
       this.isWhole = true;
-      if (mayRestart) this.switchTo(download, nowMs);
+      if (mayRestart) this.switchTo(download);
       return this.deltaMs;
     }
     const isStalled = progress === 'partial' && download.newest === download.target;
@@ -145,14 +145,16 @@ export class CatchUp {
 
   /**
    * One batch switches the baseline, and the restart comes in the same step, so the executor
-   * cannot install anything after it. The runtime builds no actor until the batch is on disk.
+   * cannot install anything after it. The runtime builds no actor, and does not report the
+   * end, until the batch is on disk.
    */
-  private switchTo({ staging, target }: Download, nowMs: number): void {
+  private switchTo({ staging, target, fetchedBytes }: Download): void {
     const writes = [...staging.takeWrites(), stagedMark(target.epoch)];
     if (target.stable) writes.push(baselineWrite(target.stable, this.verifier.cluster));
-    this.report('finished', nowMs, target.epoch);
     this.store(writes);
-    this.out.push({ type: 'restart' });
+    const { epoch } = target;
+    const report: TransferEvent = { type: 'transfer', stage: 'finished', epoch, fetchedBytes };
+    this.out.push({ type: 'restart', report });
   }
 
   private tidy(nowMs: number): number {
@@ -178,8 +180,9 @@ export class CatchUp {
     this.out.push({ type: 'store', writes, done: { type: 'stored' } });
   }
 
-  private report(stage: Stage, nowMs: number, epoch = this.download!.newest.epoch): void {
+  private report(stage: Stage, nowMs: number): void {
+    const { newest, fetchedBytes } = this.download!;
     this.reportedAtMs = nowMs;
-    this.out.emit({ type: 'transfer', stage, epoch, fetchedBytes: this.download!.fetchedBytes });
+    this.out.emit({ type: 'transfer', stage, epoch: newest.epoch, fetchedBytes });
   }
 }

@@ -21,6 +21,7 @@ export type TransferEvent =
       readonly type: 'transfer';
       /**
        * `stalled`: no peer that answers has the rest of this checkpoint.
+       * `finished`: the checkpoint is on disk.
        * `overtaken`: the node got there by executing.
        */
       readonly stage: 'started' | 'progress' | 'stalled' | 'finished' | 'overtaken';

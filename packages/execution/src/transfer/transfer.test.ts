@@ -175,6 +175,36 @@ test('altered state is found and repaired in an idle cluster, by fetching only t
   expectWhole(sim, late);
 });
 
+test('a transfer, a checkpoint or a repair is on disk by the time that it is reported', () => {
+  const { sim, late } = behind();
+  late.disk.writeDelayMs = () => 3 * sim.cluster.deltaMs;
+  const disksAtReports = new Map<string, Map<string, Uint8Array>>();
+  sim.world.listeners.push((replica, event) => {
+    if (replica !== late.id) return;
+    const note = (what: string) => disksAtReports.set(what, new Map(late.disk.state));
+    if (event.type === 'checkpoint') note(`checkpoint ${event.checkpoint.epoch}`);
+    if (event.type === 'transfer') note(`${event.stage} ${event.epoch}`);
+  });
+  const expectOnDisk = (what: string, epoch: number) => {
+    sim.runUntil(() => disksAtReports.has(`${what} ${epoch}`));
+    const state = disksAtReports.get(`${what} ${epoch}`)!;
+    const snapshot = Snapshot.load({ get: (key) => state.get(key), keys: () => [] }, sim.cluster);
+    expect(snapshot.epoch).toBe(epoch);
+    const parts = walkParts(rootParts(snapshot.target), (part) => snapshot.read(part));
+    expect(() => [...parts]).not.toThrow();
+  };
+
+  late.start();
+  expectOnDisk('finished', 3);
+  put(sim, 0, 1, 10_000, 'b');
+  turn(sim);
+  expectOnDisk('checkpoint', 4);
+  expectWhole(sim, late);
+  late.damageState();
+  late.start();
+  expectOnDisk('finished', 4);
+});
+
 test('the whole state is read quickly after a start, and slowly from then on', () => {
   const sim = new Simulation({});
   put(sim, 0, 100, 10_000);
