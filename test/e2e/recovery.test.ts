@@ -1,4 +1,5 @@
-import { existsSync, readFileSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, readdirSync } from 'node:fs';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { replicaDataPath } from '@fastbft/client';
 import { CLI, ROOT, TestCluster, scratchFolder, startCluster, until } from '../support/cluster';
@@ -138,7 +139,12 @@ describe('a cluster whose disks fail', () => {
   test('when all disks are lost, a backup seeds a new cluster with the same credentials', async () => {
     await killAll(cluster);
     for (const id of cluster.ids) rmSync(replicaDataPath(cluster.dir, id), { recursive: true });
-    const { clusterId } = await succeeds(cluster, 'restore', backup, '--new-cluster');
+    const file = join(cluster.dir, 'cluster.json');
+    chmodSync(file, 0o600);
+    const old = readFileSync(file, 'utf8');
+    const { clusterId, keptAs } = await succeeds(cluster, 'restore', backup, '--new-cluster');
+    const kept = join(cluster.dir, `cluster.${keptAs}.json`);
+    expect([readFileSync(kept, 'utf8'), statSync(kept).mode & 0o777]).toEqual([old, 0o600]);
     expect(clusterId).not.toBe(cluster.folder.cluster.id);
     // This one has to get even the genesis from its peers.
     rmSync(replicaDataPath(cluster.dir, 4), { recursive: true });

@@ -1,6 +1,6 @@
 export type { DiskState } from './disk-state';
+export { syncFolder, writeDurably } from './durable-files';
 export { StorageError } from './errors';
 export { lockFolder } from './folder-lock';
-export { syncFolder } from './manifest';
 export { formatStore, openStore } from './store';
 export type { DiskStore, OpenOptions } from './store';

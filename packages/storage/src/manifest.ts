@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, existsSync, fsyncSync, openSync, readFileSync } from 'node:fs';
-import { renameSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { ConfigurationError } from '@fastbft/wire';
 import { z } from 'zod';
+import { writeDurably } from './durable-files';
 
 /** The version of the folder's layout and of its records' framing. */
 const STORE_VERSION = 2;
@@ -69,18 +69,5 @@ export function checkOwner(dir: string, { owner }: Manifest, expected: Owner): v
 /** Replaces the manifest in one step, and makes the names of all the folder's files durable. */
 export function writeManifest(dir: string, { id, owner }: Manifest): void {
   const json = { version: STORE_VERSION, id, owner, checksum: checksumOf({ id, owner }) };
-  const draft = `${manifestPath(dir)}.new`;
-  writeFileSync(draft, `${JSON.stringify(json, null, 2)}\n`, { flush: true });
-  renameSync(draft, manifestPath(dir));
-  syncFolder(dir);
-}
-
-export function syncFolder(dir: string): void {
-  if (process.platform === 'win32') return;
-  const descriptor = openSync(dir, 'r');
-  try {
-    fsyncSync(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
+  writeDurably(manifestPath(dir), `${JSON.stringify(json, null, 2)}\n`);
 }

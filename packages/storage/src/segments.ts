@@ -1,8 +1,8 @@
 import { closeSync, openSync, readdirSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { BlockFile, wholeBlocks, writeBuffer } from './block-file';
+import { syncFolder } from './durable-files';
 import type { Header } from './log-format';
-import { syncFolder } from './manifest';
 
 const MiB = 1024 * 1024;
 /** A larger append gets a segment of its own size. */

@@ -1,9 +1,9 @@
-import { copyFileSync, existsSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { clusterOf, clusterPath, replicaDataPath, replicaKeyPath } from '@fastbft/client';
 import { writeJsonFile } from '@fastbft/client';
 import type { ClusterFile, ClusterFolder } from '@fastbft/client';
-import { formatStore, lockFolder, openStore, syncFolder } from '@fastbft/storage';
+import { formatStore, lockFolder, openStore, syncFolder, writeDurably } from '@fastbft/storage';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import { verifyBackup } from './backup-file';
@@ -71,7 +71,7 @@ export async function startNewCluster(
     writeJsonFile(draft, file);
 
     // Up to here nothing has changed, and from here on there are only names to change.
-    copyFileSync(clusterPath(dir), keptFile);
+    writeDurably(keptFile, readFileSync(clusterPath(dir)), statSync(clusterPath(dir)).mode);
     for (const data of folders) {
       if (existsSync(data)) renameSync(data, `${data}.${keptAs}`);
       renameSync(`${data}.new`, data);

@@ -1,6 +1,7 @@
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { fileFault } from '@fastbft/client';
+import { writeDurably } from '@fastbft/storage';
 import { ConfigurationError } from '@fastbft/wire';
 
 function writing(path: string, write: () => void): void {
@@ -19,11 +20,7 @@ export function writeSecret(path: string, text: string): void {
 
 /** Writes a public file in one step, so that a broker which reloads never reads half of it. */
 export function replaceFile(path: string, text: string): void {
-  const scratch = `${path}.${process.pid}.tmp`;
-  writing(path, () => {
-    writeFileSync(scratch, text, { mode: 0o644, flush: true });
-    renameSync(scratch, path);
-  });
+  writing(path, () => writeDurably(path, text, 0o644));
 }
 
 export const replaceJsonFile = (path: string, data: unknown): void =>

@@ -1,6 +1,6 @@
-import { mkdirSync, readFileSync, readdirSync, renameSync, statSync } from 'node:fs';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { writeDurably } from '@fastbft/storage';
 import { digestOf, toBase64 } from '@fastbft/wire';
 import type { Id, ReplicaId } from '@fastbft/wire';
 import { z } from 'zod';
@@ -41,8 +41,7 @@ export class EvidenceStore {
     if (kept.length >= PROOFS_PER_REPLICA || kept.includes(name)) return undefined;
     const path = join(this.directory, name);
     mkdirSync(this.directory, { recursive: true });
-    writeFileSync(`${path}.tmp`, `${JSON.stringify(evidence)}\n`, { flush: true });
-    renameSync(`${path}.tmp`, path);
+    writeDurably(path, `${JSON.stringify(evidence)}\n`);
     return path;
   }
 
