@@ -85,7 +85,7 @@ export const AGREEMENT_MUTANTS = [
     'for (const other of [])',
   ]),
   mutant('a quorum may count a replica twice', [
-    'wire/verifier.ts',
+    'wire/signatures/verifier.ts',
     '|| group.some(({ from }) => from === message.from)',
     '',
   ]),
@@ -106,12 +106,12 @@ export const AGREEMENT_MUTANTS = [
   ]),
   mutant('R12: nothing resent', ['consensus/replica/tick.ts', 'resend(context, x);', '']),
   mutant("clients' signatures unchecked", [
-    'wire/verifier.ts',
+    'wire/signatures/verifier.ts',
     "if (!this.isSigned(received, key)) return 'forged';",
     '',
   ]),
   mutant('resubmission without proof', [
-    'wire/request.ts',
+    'wire/messages/request.ts',
     'if (!previous || previous !== idOf(tagOf(previous), attempt - 1)) return undefined;',
     '',
   ]),

@@ -81,7 +81,7 @@ export const EPOCH_MUTANTS = [
     '[...ordered]',
   ]),
   mutant('E7: one signature makes a checkpoint stable', [
-    'wire/checkpoint.ts',
+    'wire/messages/checkpoint.ts',
     '|| votes.length < verifier.cluster.quorum',
     '',
   ]),
@@ -97,7 +97,7 @@ export const EPOCH_MUTANTS = [
   ]),
   mutant(
     'a retry after f+1 refusals',
-    ['wire/request.ts', 'Refusal: 4 * f + 1', 'Refusal: f + 1'],
+    ['wire/messages/request.ts', 'Refusal: 4 * f + 1', 'Refusal: f + 1'],
     ['client/answers.ts', "'Refusal', 4 * f + 1", "'Refusal', f + 1"],
   ),
   mutant('transferred state unchecked', [

@@ -1,21 +1,25 @@
 export * from './bytes';
-export { decode, decodeTrusted, encode, encodeBrief } from './cbor';
-export * from './checkpoint';
+export { decode, decodeTrusted, encode, encodeBrief } from './encoding/cbor';
+export * from './messages/checkpoint';
 export * from './cluster';
-export * from './credential';
-export * from './envelope';
+export * from './signatures/credential';
+export * from './messages/envelope';
 export * from './errors';
-export * from './evidence';
+export * from './messages/evidence';
 export * from './ids';
 export * from './limits';
-export * from './messages';
-export * from './parse-envelope';
+export * from './messages/messages';
+export * from './messages/parse-envelope';
 export * from './recent';
-export * from './request';
-export * from './seal';
-export * from './signatures';
-export * from './subjects';
-export * from './verifier';
-export * from './ed25519';
-export * from './values';
-export { KEYS_PER_COMPARISON, PARTS_PER_REQUEST, partNameSchema } from './transfer-messages';
+export * from './messages/request';
+export * from './signatures/seal';
+export * from './signatures/signatures';
+export * from './messages/subjects';
+export * from './signatures/verifier';
+export * from './signatures/ed25519';
+export * from './encoding/values';
+export {
+  KEYS_PER_COMPARISON,
+  PARTS_PER_REQUEST,
+  partNameSchema,
+} from './messages/transfer-messages';

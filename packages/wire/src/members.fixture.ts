@@ -2,17 +2,17 @@
 import { sha256, toBase64 } from './bytes';
 import { DEFAULT_EPOCH_SETTINGS, createCluster } from './cluster';
 import type { Cluster } from './cluster';
-import { issueCredential } from './credential';
-import type { Credential } from './credential';
-import { ed25519, signerFromSeed } from './ed25519';
-import { parseEnvelope } from './parse-envelope';
-import { seal } from './seal';
-import type { Draft, DropReason } from './envelope';
+import { issueCredential } from './signatures/credential';
+import type { Credential } from './signatures/credential';
+import { ed25519, signerFromSeed } from './signatures/ed25519';
+import { parseEnvelope } from './messages/parse-envelope';
+import { seal } from './signatures/seal';
+import type { Draft, DropReason } from './messages/envelope';
 import { clientParty } from './ids';
 import type { Party } from './ids';
-import type { Signer } from './signatures';
-import { Verifier } from './verifier';
-import type { Verified } from './verifier';
+import type { Signer } from './signatures/signatures';
+import { Verifier } from './signatures/verifier';
+import type { Verified } from './signatures/verifier';
 
 export const signerOf = (name: string): Signer => signerFromSeed(sha256(name));
 export const keyOf = (name: string): string => toBase64(signerOf(name).publicKey);

@@ -1,7 +1,7 @@
-import type { Id, Party, ReplicaId, View } from './ids';
-import type { Node } from './merkle-batch';
+import type { Id, Party, ReplicaId, View } from '../ids';
+import type { Node } from '../signatures/merkle-batch';
 import type { Body, MessageType } from './messages';
-import type { Verified } from './verifier';
+import type { Verified } from '../signatures/verifier';
 
 /**
  * envelope = [version, content, path, signature]

@@ -1,13 +1,13 @@
-import { digestOf } from './bytes';
+import { digestOf } from '../bytes';
 import { openStable } from './checkpoint';
 import type { Draft } from './envelope';
-import { ALL_REPLICAS, asTag, asView } from './ids';
-import type { Id } from './ids';
-import { LIMITS } from './limits';
-import { cluster, credentialOf, newVerifier, receive, signed } from './members.fixture';
+import { ALL_REPLICAS, asTag, asView } from '../ids';
+import type { Id } from '../ids';
+import { LIMITS } from '../limits';
+import { cluster, credentialOf, newVerifier, receive, signed } from '../members.fixture';
 import { encodeContent, provenDead, requestId, validCommand } from './request';
 import type { Content } from './request';
-import type { Verified } from './verifier';
+import type { Verified } from '../signatures/verifier';
 
 const to = ALL_REPLICAS;
 const content: Content = { nonce: 'n', reads: ['a'], writes: ['b', 'c'], payload: Buffer.of(1) };

@@ -1,4 +1,4 @@
-import { binaryDigestOf } from './bytes';
+import { binaryDigestOf } from '../bytes';
 
 /** A SHA-256 hash as 32 characters, one for each byte. */
 export type Node = string;

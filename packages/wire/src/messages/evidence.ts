@@ -1,5 +1,5 @@
-import { sameBytes } from './bytes';
-import type { Verified, Verifier } from './verifier';
+import { sameBytes } from '../bytes';
+import type { Verified, Verifier } from '../signatures/verifier';
 
 /** A correct replica signs at most one body of these types per instance and view, ever. */
 const SAID_ONCE = ['FastVote', 'Status', 'Validate', 'Propose', 'Vote'] as const;

@@ -1,7 +1,7 @@
 // Users' values are hashed and compared as bytes, so each must have exactly one encoding. cbor-x
 // keeps the order of keys, confuses bigints with numbers and renames `__proto__`: hence our own.
-import { asBuffer } from './bytes';
-import { LIMITS } from './limits';
+import { asBuffer } from '../bytes';
+import { LIMITS } from '../limits';
 import { MAX_VALUE_DEPTH } from './value-format';
 import type { Value } from './value-format';
 import { ValueReader } from './value-reader';

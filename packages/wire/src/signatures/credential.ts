@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { base64Schema, digestSchema, fromBase64, toBase64 } from './bytes';
-import { nameSchema } from './ids';
+import { base64Schema, digestSchema, fromBase64, toBase64 } from '../bytes';
+import { nameSchema } from '../ids';
 import { SIGNATURE_BYTES } from './signatures';
 import type { SignatureScheme, Signer } from './signatures';
 

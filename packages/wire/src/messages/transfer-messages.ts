@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import { bytesSchema } from './bytes';
-import { countSchema, tagSchema } from './ids';
-import { LIMITS } from './limits';
+import { bytesSchema } from '../bytes';
+import { countSchema, tagSchema } from '../ids';
+import { LIMITS } from '../limits';
 
 export const PARTS_PER_REQUEST = 256;
 export const KEYS_PER_COMPARISON = 2048;

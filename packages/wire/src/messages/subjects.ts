@@ -1,7 +1,7 @@
-import type { Cluster } from './cluster';
+import type { Cluster } from '../cluster';
 import type { Header } from './envelope';
-import { ALL_CLIENTS, ALL_REPLICAS, replicaOf } from './ids';
-import type { Party } from './ids';
+import { ALL_CLIENTS, ALL_REPLICAS, replicaOf } from '../ids';
+import type { Party } from '../ids';
 
 type Named = Pick<Cluster, 'name'>;
 

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { bytesSchema, digestSchema } from './bytes';
-import { credentialSchema } from './credential';
-import { countSchema, idSchema, isCommandId, isSortedSet, tagSchema, viewSchema } from './ids';
-import type { Id } from './ids';
-import { LIMITS } from './limits';
+import { bytesSchema, digestSchema } from '../bytes';
+import { credentialSchema } from '../signatures/credential';
+import { countSchema, idSchema, isCommandId, isSortedSet, tagSchema, viewSchema } from '../ids';
+import type { Id } from '../ids';
+import { LIMITS } from '../limits';
 import { transferBodies } from './transfer-messages';
 
 /** The most ids in one `Fetch`, `Heartbeat` or `Progress`. */

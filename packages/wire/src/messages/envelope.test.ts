@@ -1,15 +1,15 @@
 import fc from 'fast-check';
-import { digestOf, sameBytes } from './bytes';
-import { decodeTrusted, encode } from './cbor';
+import { digestOf, sameBytes } from '../bytes';
+import { decodeTrusted, encode } from '../encoding/cbor';
 import { parseEnvelope } from './parse-envelope';
-import { Sealer, seal } from './seal';
+import { Sealer, seal } from '../signatures/seal';
 import type { Draft } from './envelope';
 import { openEvidence } from './evidence';
-import { ALL_REPLICAS, asTag, asView, commandId } from './ids';
-import type { Party } from './ids';
-import { LIMITS } from './limits';
-import { cluster, clusterNamed, credentialOf, keyOf, newVerifier } from './members.fixture';
-import { receive, signed, signerOf } from './members.fixture';
+import { ALL_REPLICAS, asTag, asView, commandId } from '../ids';
+import type { Party } from '../ids';
+import { LIMITS } from '../limits';
+import { cluster, clusterNamed, credentialOf, keyOf, newVerifier } from '../members.fixture';
+import { receive, signed, signerOf } from '../members.fixture';
 
 const idOf = (name: string) => commandId(asTag(1), digestOf(name));
 const to = ALL_REPLICAS;

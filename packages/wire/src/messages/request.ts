@@ -1,13 +1,13 @@
 import { z } from 'zod';
-import { bytesSchema, digestOf } from './bytes';
-import { decode, encode } from './cbor';
-import type { Cluster } from './cluster';
-import type { Role } from './credential';
-import { commandId, isSortedSet, tagOf } from './ids';
-import type { Id, Tag } from './ids';
-import { LIMITS } from './limits';
+import { bytesSchema, digestOf } from '../bytes';
+import { decode, encode } from '../encoding/cbor';
+import type { Cluster } from '../cluster';
+import type { Role } from '../signatures/credential';
+import { commandId, isSortedSet, tagOf } from '../ids';
+import type { Id, Tag } from '../ids';
+import { LIMITS } from '../limits';
 import type { Body } from './messages';
-import type { Verified, Verifier } from './verifier';
+import type { Verified, Verifier } from '../signatures/verifier';
 
 /** What a client wants done. Agreement sees the keys; the payload is for the executor. */
 export interface Content {

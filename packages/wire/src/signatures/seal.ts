@@ -1,14 +1,14 @@
-import { startWriting } from './cbor';
-import type { Cluster } from './cluster';
-import { WIRE_VERSION, signedStatement } from './envelope';
-import type { Draft, Received } from './envelope';
-import { asView, replicaOf } from './ids';
-import type { Party, ReplicaId } from './ids';
+import { startWriting } from '../encoding/cbor';
+import type { Cluster } from '../cluster';
+import { WIRE_VERSION, signedStatement } from '../messages/envelope';
+import type { Draft, Received } from '../messages/envelope';
+import { asView, replicaOf } from '../ids';
+import type { Party, ReplicaId } from '../ids';
 import { NODE_BYTES, leafOf, merklePaths, pathLength } from './merkle-batch';
 import type { Node } from './merkle-batch';
 import { SIGNATURE_BYTES } from './signatures';
 import type { Signer } from './signatures';
-import { ARRAY, UNSIGNED } from './value-format';
+import { ARRAY, UNSIGNED } from '../encoding/value-format';
 
 /** Messages that share one signature. */
 export interface Turn {

@@ -1,7 +1,7 @@
 import { Decoder, Encoder } from 'cbor-x';
 import { z } from 'zod';
 import type { ZodType } from 'zod';
-import { asBuffer } from './bytes';
+import { asBuffer } from '../bytes';
 import { CborReader } from './cbor-reader';
 import { CborWriter } from './cbor-writer';
 

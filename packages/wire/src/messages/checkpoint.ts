@@ -1,7 +1,7 @@
-import { digestOf, sameBytes } from './bytes';
-import type { Cluster } from './cluster';
+import { digestOf, sameBytes } from '../bytes';
+import type { Cluster } from '../cluster';
 import type { Checkpoint } from './messages';
-import type { Verifier } from './verifier';
+import type { Verifier } from '../signatures/verifier';
 
 /** A checkpoint with the Q signed `Checkpoint` messages that make it stable. */
 export interface StableCheckpoint {
