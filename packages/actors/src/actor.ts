@@ -27,7 +27,7 @@ export type RuntimeEvent =
   | { readonly type: 'restarted' };
 
 export type Effect =
-  /** Signs and publishes a message, once the turn's urgent records are synced. */
+  /** Signs and publishes a message, once the stint's urgent records are synced. */
   | { readonly type: 'send'; readonly draft: Draft }
   /** Mails an actor of this node, or a port. */
   | { readonly type: 'tell'; readonly to: Address; readonly mail: Mail }

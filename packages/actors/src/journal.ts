@@ -2,7 +2,7 @@ import type { Log, LogRecord } from './ports';
 
 const MAX_LAZY_BYTES = 4 * 1024 * 1024;
 
-/** Gathers a turn's records, so that the log is synced at most once for all of them. */
+/** Gathers a stint's records, so that the log is synced at most once for all of them. */
 export class Journal {
   private records: LogRecord[] = [];
   private bytes = 0;

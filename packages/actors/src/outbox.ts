@@ -22,7 +22,7 @@ export class Outbox<Peers extends { [To in keyof Peers]: Mail }, Own extends Eve
     this.push({ type: 'tell', to, mail });
   }
 
-  /** Nothing is sent from this turn on until the record is on disk. */
+  /** Nothing is sent from this stint on until the record is on disk. */
   persist(tag: Tag, bytes: Uint8Array): void {
     this.push({ type: 'persist', record: { tag, bytes }, urgent: true });
   }

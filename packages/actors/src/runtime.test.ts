@@ -125,7 +125,7 @@ function startNode(overrides: (clock: Clock) => Partial<RuntimeOptions<never>> =
   return { runtime, clock, log, story, heard, events, failures, writing, tell, act, arrive };
 }
 
-describe('R11: a turn', () => {
+describe('R11: a stint', () => {
   test('syncs once and signs once, before anything leaves, whatever the order of effects', () => {
     const { runtime, story, act } = startNode();
     act(
@@ -237,7 +237,7 @@ describe('the inbox', () => {
   const envelopeFrom = (id: number, draft = ask(1)) =>
     seal([draft], partyOf(id), cluster, signerOf(id))[0];
 
-  /** Two asks arrive in one turn, at an actor that mails itself about each. */
+  /** Two asks arrive in one stint, at an actor that mails itself about each. */
   function twoArrivals(preview: (story: string[], senders: string) => void) {
     const story: string[] = [];
     const second: Actor = {
@@ -257,7 +257,7 @@ describe('the inbox', () => {
     return { story, events: events.map(({ type }) => type) };
   }
 
-  test("a turn's envelopes are previewed, then delivered in order, before the mail they cause", () => {
+  test("a stint's envelopes are previewed, then delivered in order, before the mail they cause", () => {
     const { story } = twoArrivals((story, senders) => story.push(`preview ${senders}`));
     expect(story).toEqual(['preview r2,r1', 'r2', 'r1', 'echo', 'echo']);
   });
@@ -297,7 +297,7 @@ describe('the inbox', () => {
     expect(heard.at(-1)).toMatchObject({ envelope: { from: 'r2' } });
   });
 
-  test('keeps a repeated heartbeat for the next turn, unless many pile up', () => {
+  test('keeps a repeated heartbeat for the next stint, unless many pile up', () => {
     const { clock, heard, arrive, act } = startNode(() => ({ routes: { Heartbeat: ['first'] } }));
     const beat = (open: number) => {
       const envelope = envelopeFrom(1, { type: 'Heartbeat', to: ALL_REPLICAS, body: { open } });

@@ -35,7 +35,7 @@ export interface RuntimeOptions<Own extends Event> {
   readonly createActors: (session: string) => Record<Address, Actor>;
   /** Who gets each type of envelope. Other types are dropped. */
   readonly routes: Partial<Record<MessageType, readonly Address[]>>;
-  /** Addresses outside the actor system. They get their mail once the turn is durable. */
+  /** Addresses outside the actor system. They get their mail once the stint is durable. */
   readonly ports?: Record<Address, (mail: Mail) => void>;
   /** Sends the actors' mail to each other through this bus, which must echo. */
   readonly actorBus?: Bus;
@@ -57,7 +57,7 @@ interface Outgoing {
   readonly subject?: string;
 }
 
-const ARRIVALS_PER_TURN = 512;
+const ARRIVALS_PER_STINT = 512;
 /**
  * An envelope may have to wait for the mail that an earlier one in its group causes. In larger
  * groups, a backlog on one key would look like a flood of undecided commands.
@@ -68,7 +68,7 @@ const CRASH_WINDOW_MS = 10_000;
 const LINK: Address = 'link';
 
 /**
- * Runs one node's actors in turns. A turn delivers the mail that is ready, syncs the log once,
+ * Runs one node's actors in stints. A stint delivers the mail that is ready, syncs the log once,
  * signs once, and only then sends.
  */
 export class Runtime<Own extends Event = Event> {
@@ -86,7 +86,7 @@ export class Runtime<Own extends Event = Event> {
   /** The report of the latest restart. */
   private report: Event | undefined;
   private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
-  private turnScheduled = false;
+  private stintScheduled = false;
   private readonly heartbeats = new Heartbeats();
   private readonly sealer: Sealer;
   private readonly inbox: Inbox;
@@ -112,21 +112,21 @@ export class Runtime<Own extends Event = Event> {
       const pattern = `${subjectRoot(verifier.cluster)}.actor.${party}.>`;
       this.unsubscribe.push(actorBus.subscribe(pattern, (_, bytes) => this.onOwnMail(bytes)));
     }
-    this.scheduleTurn();
+    this.scheduleStint();
   }
 
   /** Mails an actor from outside. */
   tell<Sent extends Mail>(to: Address, mail: Sent): void {
     if (this.phase === 'stopped') return;
     this.letters.push({ to, mail });
-    this.scheduleTurn();
+    this.scheduleStint();
   }
 
   /** Signs and sends a message from outside the actors, such as the answer to a query. */
   send(draft: Draft): void {
     if (this.phase === 'stopped') return;
     this.outgoing.push({ draft });
-    this.scheduleTurn();
+    this.scheduleStint();
   }
 
   /** Stops at once, as a crash would. */
@@ -136,9 +136,9 @@ export class Runtime<Own extends Event = Event> {
     for (const unsubscribe of this.unsubscribe.splice(0)) unsubscribe();
   }
 
-  /** Finishes the turn, syncs what was waiting, and stops. */
+  /** Finishes the stint, syncs what was waiting, and stops. */
   stop(): void {
-    this.turn();
+    this.stint();
     if (this.phase === 'stopped') return;
     this.halt();
     this.journal.sync();
@@ -147,36 +147,36 @@ export class Runtime<Own extends Event = Event> {
   private onArrival(subject: string, bytes: Uint8Array): void {
     this.counters.received++;
     if (!this.inbox.offer(subject, bytes)) return this.drop('overflow', claimedSender(subject));
-    if (this.turnScheduled) return;
-    // A heartbeat that says nothing new waits for the next turn, at the latest this node's own.
+    if (this.stintScheduled) return;
+    // A heartbeat that says nothing new waits for the next stint, at the latest this node's own.
     const isFirstFew = this.inbox.size <= 2 * this.options.verifier.cluster.n;
-    if (!isFirstFew || !this.heartbeats.isRepeat(subject, bytes)) this.scheduleTurn();
+    if (!isFirstFew || !this.heartbeats.isRepeat(subject, bytes)) this.scheduleStint();
   }
 
-  private scheduleTurn(): void {
-    if (this.turnScheduled) return;
-    this.turnScheduled = true;
-    this.options.clock.defer(this.scheduledTurn);
+  private scheduleStint(): void {
+    if (this.stintScheduled) return;
+    this.stintScheduled = true;
+    this.options.clock.defer(this.scheduledStint);
   }
 
-  private readonly scheduledTurn = (): void => {
-    this.turnScheduled = false;
-    this.turn();
+  private readonly scheduledStint = (): void => {
+    this.stintScheduled = false;
+    this.stint();
   };
 
-  private turn(): void {
+  private stint(): void {
     try {
       // The new actors must not read state that is still being written.
       if (this.phase === 'restarting' && this.storesInFlight === 0) this.build();
       if (this.phase !== 'running') return;
       const nowMs = this.options.clock.now();
       this.deliverLetters(nowMs);
-      for (let room = ARRIVALS_PER_TURN; room > 0; room -= ARRIVALS_PER_GROUP) {
+      for (let room = ARRIVALS_PER_STINT; room > 0; room -= ARRIVALS_PER_GROUP) {
         if (this.phase !== 'running' || this.inbox.size === 0) break;
         this.deliverGroup(this.inbox.take(ARRIVALS_PER_GROUP), nowMs);
       }
       this.flush();
-      if (this.inbox.size > 0 || this.letters.length > 0) this.scheduleTurn();
+      if (this.inbox.size > 0 || this.letters.length > 0) this.scheduleStint();
     } catch (error) {
       this.fail(error);
     }
@@ -309,7 +309,7 @@ export class Runtime<Own extends Event = Event> {
   private resendOwnMail(): void {
     for (const { to, body } of this.link!.overdue()) this.sendOwnMail(to, body);
     this.timers.set(LINK, 'resend', this.options.verifier.cluster.deltaMs);
-    this.scheduleTurn();
+    this.scheduleStint();
   }
 
   private onOwnMail(bytes: Uint8Array): void {
@@ -326,7 +326,7 @@ export class Runtime<Own extends Event = Event> {
       this.storesInFlight--;
       if (error) this.fail(error);
       else if (generation === this.generation) this.tell(owner, done);
-      else this.scheduleTurn();
+      else this.scheduleStint();
     });
   }
 
@@ -340,13 +340,13 @@ export class Runtime<Own extends Event = Event> {
 
   private publish(outgoing: readonly Outgoing[]): void {
     const { party, signer, verifier, bus, actorBus } = this.options;
-    const turn = this.sealer.seal(outgoing.map(({ draft }) => draft));
+    const stint = this.sealer.seal(outgoing.map(({ draft }) => draft));
     this.counters.signatures = this.sealer.signatures;
     this.counters.sent += outgoing.length;
     // A client hears nothing of its own.
-    const isReplica = turn.envelopes[0]!.replica !== undefined;
-    if (isReplica) verifier.trustOwn(turn, signer.publicKey);
-    turn.envelopes.forEach((envelope, index) => {
+    const isReplica = stint.envelopes[0]!.replica !== undefined;
+    if (isReplica) verifier.trustOwn(stint, signer.publicKey);
+    stint.envelopes.forEach((envelope, index) => {
       const { subject } = outgoing[index]!;
       if (subject) return actorBus!.publish(subject, envelope.bytes);
       // A node's messages to itself are published too, so that an observer sees the whole story.
@@ -372,7 +372,7 @@ export class Runtime<Own extends Event = Event> {
     this.timers.clearAll();
     this.letters = [];
     this.link = undefined;
-    this.scheduleTurn();
+    this.scheduleStint();
   }
 
   private fail(error: unknown): void {

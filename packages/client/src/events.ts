@@ -23,7 +23,7 @@ export class Listeners {
 
   emit(event: ClientEvent): void {
     for (const { type = event.type, listener } of this.all) {
-      // Outside the actors' turn, so that a listener can throw or close the client without harm.
+      // Outside the actors' stint, so that a listener can throw or close the client without harm.
       if (type === event.type) queueMicrotask(() => listener(event));
     }
   }

@@ -119,7 +119,7 @@ export class ScriptedCluster {
     return { submission, settlements };
   }
 
-  /** All that the client has sent of this type, once it has had its turn. */
+  /** All that the client has sent of this type, once it has had its stint. */
   sent<Type extends MessageType>(type: Type): Verified<Type>[] {
     this.clock.advance();
     return this.published

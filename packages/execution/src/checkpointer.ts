@@ -40,7 +40,7 @@ export class Checkpointer {
   /** The tag after the checkpoint that is on disk. */
   private next: Tag;
   private phase: 'executing' | 'computing' | 'computed' | 'installing' = 'executing';
-  /** Long work, of which one slice is done in each turn. */
+  /** Long work, of which one slice is done in each stint. */
   private work: Generator<void, void> | undefined;
   private sliceAtMs = 0;
   private unhurriedUntilMs = -Infinity;
@@ -101,7 +101,7 @@ export class Checkpointer {
   private readonly isUnhurried = (): boolean =>
     this.phase === 'computing' && this.sliceAtMs < this.unhurriedUntilMs;
 
-  /** Not in this turn, whose replies and votes should not wait for it. */
+  /** Not in this stint, whose replies and votes should not wait for it. */
   private begin(work: Generator<void, void>): void {
     this.work = work;
     this.parts.out.setTimer(CHECKPOINT_TIMER, 0);

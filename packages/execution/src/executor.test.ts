@@ -228,13 +228,13 @@ describe('E7: checkpoints', () => {
   });
 
   test('pause between slices only when few keys were written, and then for Δ at most', () => {
-    const compute = (keys: number, msPerTurn: number) => {
+    const compute = (keys: number, msPerStint: number) => {
       const node = new Harness();
       const writes = Array.from({ length: keys }, (_, key) => node.commit(put(1, `${key}`, 1)));
       node.drain();
       node.tell({ type: 'closed', tag: asTag(1), members: writes.map(({ id }) => id) });
       let pauses = 0;
-      for (; node.told('computed').length === 0; node.nowMs += msPerTurn) {
+      for (; node.told('computed').length === 0; node.nowMs += msPerStint) {
         const [effect] = node.tell({ type: 'timer', name: 'checkpoint' });
         if (effect.type === 'timer' && effect.delayMs > 0) pauses++;
       }

@@ -16,10 +16,10 @@ import type { Snapshot } from './state';
 
 const RUN_TIMER = 'run';
 /**
- * An actor reads no clock, so a turn's share of execution is counted in work: a unit for each
+ * An actor reads no clock, so a stint's share of execution is counted in work: a unit for each
  * operation and key, and for each kibibyte in or out. This is a few milliseconds of it.
  */
-const WORK_PER_TURN = 2048;
+const WORK_PER_STINT = 2048;
 const WORK_PER_COMMAND = 4;
 const BYTES_PER_WORK = 1024;
 const MAX_REMOTE_COMMANDS = 128;
@@ -44,8 +44,8 @@ export class Executor implements Actor<ExecutorActorMail> {
   private readonly queue: RunQueue;
   /** Committed, and not yet run. */
   private readonly commands = new Map<Id, Command>();
-  /** All the mail of one turn is delivered with one time. */
-  private turn = { atMs: -1, work: 0 };
+  /** All the mail of one stint is delivered with one time. */
+  private stint = { atMs: -1, work: 0 };
   /** The results that have been sent again in the Δ that ends at `untilMs`. */
   private repeated = { untilMs: -Infinity, ids: new Set<Id>() };
   private isPaused = false;
@@ -62,7 +62,7 @@ export class Executor implements Actor<ExecutorActorMail> {
   }
 
   receive(mail: ExecutorActorMail | SystemMail, nowMs: number): readonly Effect[] {
-    if (nowMs !== this.turn.atMs) this.turn = { atMs: nowMs, work: 0 };
+    if (nowMs !== this.stint.atMs) this.stint = { atMs: nowMs, work: 0 };
     try {
       this.handle(mail);
       if (!this.isDamaged) {
@@ -100,8 +100,8 @@ export class Executor implements Actor<ExecutorActorMail> {
         if ('message' in mail.result) throw mail.result;
         return this.finish(this.commands.get(mail.id)!, mail.result);
       case 'timer':
-        if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(this.turn.atMs);
-        this.turn.work = 0;
+        if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(this.stint.atMs);
+        this.stint.work = 0;
         this.isPaused = false;
     }
   }
@@ -119,7 +119,7 @@ export class Executor implements Actor<ExecutorActorMail> {
 
   private runWhatIsReady(): void {
     while (this.queue.ready && !this.isPaused) {
-      if (this.turn.work < WORK_PER_TURN) {
+      if (this.stint.work < WORK_PER_STINT) {
         this.run(this.queue.take());
       } else {
         this.isPaused = true;
@@ -132,7 +132,7 @@ export class Executor implements Actor<ExecutorActorMail> {
     const { machine, snapshot, session } = this.options;
     const { reads, writes, payload } = command;
     const read = this.overlays.reader(tagOf(command.id));
-    this.turn.work += reads.length + writes.length + payload.length / BYTES_PER_WORK;
+    this.stint.work += reads.length + writes.length + payload.length / BYTES_PER_WORK;
     if (machine) {
       return this.finish(command, runCommand(machine, command, read, snapshot.cluster.epoch));
     }
@@ -148,7 +148,7 @@ export class Executor implements Actor<ExecutorActorMail> {
     const { id, client, reads, writes } = command;
     const { results, operations } = outcome;
     const tag = tagOf(id);
-    this.turn.work += WORK_PER_COMMAND + operations + results.length / BYTES_PER_WORK;
+    this.stint.work += WORK_PER_COMMAND + operations + results.length / BYTES_PER_WORK;
     // A small operation can write a large value, and agreement sees only the operation.
     if (2 * this.overlays.write(tag, outcome.writes) > this.options.snapshot.cluster.epoch.bytes) {
       this.out.tell('epoch', { type: 'wantTurn', tag });
@@ -171,7 +171,7 @@ export class Executor implements Actor<ExecutorActorMail> {
 
   /** At most once in Δ: a request of a hundred bytes can have a reply of megabytes. */
   private replyAgain(id: Id, client: string, results: Uint8Array): void {
-    const { atMs } = this.turn;
+    const { atMs } = this.stint;
     if (atMs >= this.repeated.untilMs) {
       this.repeated = { untilMs: atMs + this.options.snapshot.cluster.deltaMs, ids: new Set() };
     }

@@ -2,12 +2,12 @@ import type { Bus, Clock } from '@fastbft/actors';
 import type { Endpoint, Network } from './network';
 import type { Scheduler } from './scheduler';
 
-/** Instants within a turn at which a process can be made to die. */
+/** Instants within a stint at which a process can be made to die. */
 export const CRASH_POINTS = [
   'before-sync',
   'after-sync',
   'during-write',
-  /** A fast vote or recovery vote has just left, and the rest of the turn's messages have not. */
+  /** A fast vote or recovery vote has just left, and the rest of the stint's messages have not. */
   'after-vote',
 ] as const;
 export type CrashPoint = (typeof CRASH_POINTS)[number];
@@ -21,7 +21,7 @@ function routeOf(subject: string): string {
 }
 
 /**
- * One life of a node, and its clock and bus. Death can come in the middle of a turn: the code runs
+ * One life of a node, and its clock and bus. Death can come in the middle of a stint: the code runs
  * on to the end of it, but nothing that it does has any effect.
  */
 export class Process {

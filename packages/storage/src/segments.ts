@@ -92,7 +92,7 @@ export class Segments {
       this.spares.push(segment);
       this.spareBytes += segment.bytes;
     }
-    // One at a time, to keep the turn short. If a crash brings it back, it is a spare again.
+    // One at a time, to keep the stint short. If a crash brings it back, it is a spare again.
     if (this.spareBytes > MAX_SPARE_BYTES) rmSync(this.takeSpare()!.path, { force: true });
   }
 

@@ -90,11 +90,11 @@ export class Host {
   async start(): Promise<void> {
     this.node.start();
     this.peerCheck = setInterval(() => void this.checkPeers(), PEER_CHECK_MS);
-    // The runtime has deferred its first turn in the same way, so that comes first.
+    // The runtime has deferred its first stint in the same way, so that comes first.
     await new Promise<void>((resolve) => systemClock.defer(resolve));
   }
 
-  /** Finishes the turn and syncs what was waiting. */
+  /** Finishes the stint and syncs what was waiting. */
   stop(): void {
     clearInterval(this.peerCheck);
     this.node.stop();

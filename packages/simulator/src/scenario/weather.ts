@@ -101,7 +101,7 @@ export function drawWeather(random: Random, simulation: Simulation, plan: Plan):
   const isNear = harsh && random.chance(0.6) ? drawCamps(random, simulation) : undefined;
   const isBiased = harsh && random.chance(0.5);
   const isRepeat = spotRepeats();
-  // Whole steps of time let messages arrive together, so that a turn handles several.
+  // Whole steps of time let messages arrive together, so that a stint handles several.
   const stepMs = usualMs / random.pick([2, 4, 16]);
   const usual = (): number => Math.ceil(random.between(0, usualMs) / stepMs) * stepMs;
   const delay = (): number =>

@@ -22,7 +22,7 @@ test("a client's undecided commands are limited, and another client's are not he
   expect(votedOn().size).toBe(100);
 });
 
-test('a request that has to wait is not verified, in a turn of many or in a later one', () => {
+test('a request that has to wait is not verified, in a stint of many or in a later one', () => {
   const sim = new Simulation();
   const requests = (prefix: string) =>
     Array.from({ length: 100 }, (_, at) =>

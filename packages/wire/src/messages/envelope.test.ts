@@ -24,13 +24,13 @@ const hello = (credential = credentialOf('alice')): Draft => ({
   to,
   body: { credential },
 });
-const turnOf = (drafts: Draft[]) =>
+const stintOf = (drafts: Draft[]) =>
   seal(drafts, 'r1' as Party, cluster, signerOf('r1')).map(({ bytes }) => bytes);
 
 const samples = [
   signed('r0', fastVote('alone')),
   signed('c-alice', hello()),
-  ...turnOf([
+  ...stintOf([
     fastVote('batched'),
     { type: 'Vote', to, instance: idOf('x'), view: asView(300), body: { value: null } },
     { type: 'Commit', to, instance: idOf('x'), body: { votes: [signed('r2', fastVote('x'))] } },
@@ -46,10 +46,10 @@ function warmVerifier() {
 const isDroppedOrIntact = (bytes: Uint8Array, verifier: ReturnType<typeof newVerifier>) =>
   typeof receive(bytes, verifier) === 'string' || samples.some((each) => sameBytes(each, bytes));
 
-test.each([1, 2, 3, 7, 64])('one signature covers a turn of %i messages', (count) => {
+test.each([1, 2, 3, 7, 64])('one signature covers a stint of %i messages', (count) => {
   const verifier = newVerifier();
   const drafts = Array.from({ length: count }, (_, index) => fastVote(`command ${index}`));
-  const opened = turnOf(drafts).map((bytes) => receive(bytes, verifier));
+  const opened = stintOf(drafts).map((bytes) => receive(bytes, verifier));
   expect(opened).toMatchObject(drafts.map((draft) => ({ ...draft, replica: 1 })));
   expect(verifier.signaturesChecked).toBe(1);
 });
@@ -93,7 +93,7 @@ test('a long vote is decoded once, and one that differs is not taken for it', ()
   expect(voteOn(others, 'r2').body.value.explicit).toEqual(others);
 });
 
-test('a turn that repeats the one before is not signed again', () => {
+test('a stint that repeats the one before is not signed again', () => {
   const sealer = new Sealer('r1' as Party, cluster, signerOf('r1'));
   const envelopes = ['x', 'x', 'y'].map((name) => sealer.seal([fastVote(name)]).envelopes[0]);
   expect(envelopes.map(({ bytes }) => receive(bytes).instance)).toEqual(['x', 'x', 'y'].map(idOf));
@@ -191,9 +191,9 @@ describe('a drop names its reason', () => {
     const [own, claimed] = [fastVote('x'), fastVote('y')];
     expect(receive(signed('r1', own), verifier)).toHaveProperty('replica', 1);
     expect(receive(signed('r0', claimed, 'r1'), verifier)).toBe('forged');
-    const turn = new Sealer('r0' as Party, cluster, signerOf('r1')).seal([claimed]);
-    verifier.trustOwn(turn, signerOf('r1').publicKey);
-    expect(receive(turn.envelopes[0].bytes, verifier)).toBe('forged');
+    const stint = new Sealer('r0' as Party, cluster, signerOf('r1')).seal([claimed]);
+    verifier.trustOwn(stint, signerOf('r1').publicKey);
+    expect(receive(stint.envelopes[0].bytes, verifier)).toBe('forged');
     expect(receive(signed('c-alice', hello(), 'c-mallory'), verifier)).toBe('forged');
   });
 

@@ -8,7 +8,7 @@ import type { Verified } from '../signatures/verifier';
  * content  = [version, cluster id, type, from, to, instance, view, body]
  *
  * The signature is over the root of a Merkle tree of all the contents that the sender signed in
- * one turn, and `path` leads from this content to that root.
+ * one stint, and `path` leads from this content to that root.
  */
 export const WIRE_VERSION = 1;
 

@@ -62,7 +62,7 @@ function parentWith(node: Node, bytes: Uint8Array, at: number): Node {
 }
 
 /**
- * Finds leaves' roots. A turn's messages mostly arrive in order, so a leaf soon meets the way of
+ * Finds leaves' roots. A stint's messages mostly arrive in order, so a leaf soon meets the way of
  * the one before, and takes about one hash however large the tree is. That never changes the root.
  */
 export class Climber {

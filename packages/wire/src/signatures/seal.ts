@@ -11,7 +11,7 @@ import type { Signer } from './signatures';
 import { ARRAY, UNSIGNED } from '../encoding/value-format';
 
 /** Messages that share one signature. */
-export interface Turn {
+export interface Stint {
   readonly drafts: readonly Draft[];
   /** One for each draft. */
   readonly envelopes: readonly Received[];
@@ -35,7 +35,7 @@ export class Sealer {
   }
 
   /** Signs one or more messages with one signature. */
-  seal(drafts: readonly Draft[]): Turn {
+  seal(drafts: readonly Draft[]): Stint {
     const envelopes: Received[] = [];
     const leaves: Node[] = [];
     for (let index = 0; index < drafts.length; index++) {

@@ -14,7 +14,7 @@ import { bodySchemas } from '../messages/messages';
 import type { Body, MessageType } from '../messages/messages';
 import { parseEnvelope } from '../messages/parse-envelope';
 import { Recent } from '../recent';
-import type { Turn } from './seal';
+import type { Stint } from './seal';
 import { SIGNATURE_BYTES } from './signatures';
 import type { SignatureScheme } from './signatures';
 
@@ -66,7 +66,7 @@ export class Verifier {
   );
   /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
   private readonly lists = new Map<MessageType, Twin>();
-  /** One for each replica, whose turns arrive interleaved, and the last for all clients. */
+  /** One for each replica, whose stints arrive interleaved, and the last for all clients. */
   private readonly climbers: Climber[];
   /** How many signatures were really checked, for metrics. */
   signaturesChecked = 0;
@@ -79,7 +79,7 @@ export class Verifier {
   }
 
   /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
-  trustOwn({ drafts, envelopes, root }: Turn, key: Uint8Array): void {
+  trustOwn({ drafts, envelopes, root }: Stint, key: Uint8Array): void {
     this.signatures.set(signatureOf(envelopes[0]!), { key, root });
     envelopes.forEach((own, index) => (own.opened = verified(own, drafts[index]!.body)));
   }
