@@ -7,7 +7,7 @@ RUN npm ci --ignore-scripts && node scripts/build.mjs --no-types \
 
 FROM node:24-bookworm-slim
 ENV NODE_ENV=production FASTBFT_DIR=/cluster
-# See "Memory" in docs/operations.md.
+# See "Memory" in docs/operating/operations.md.
 ENV NODE_OPTIONS=--max-semi-space-size=16
 COPY --from=build /source/package.json /opt/fastbft/
 COPY --from=build /source/node_modules /opt/fastbft/node_modules

@@ -1,4 +1,4 @@
-# Six sites on one machine, to try the production layout. docs/deployment.md has the commands.
+# Six sites on one machine, to try the production layout. docs/operating/deployment.md has the commands.
 x-confined:
   &confined # The keys are readable by their owner alone, so the containers run as that user.
   user: ${OWNER:?set OWNER to the uid and gid that own ./cluster}

@@ -1,4 +1,4 @@
-# docs/operations.md says what to do about each. The scrape job must be named "fastbft".
+# docs/operating/operations.md says what to do about each. The scrape job must be named "fastbft".
 groups:
   - name: fastbft
     rules:

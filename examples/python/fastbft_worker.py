@@ -1,4 +1,4 @@
-"""A fastbft worker in Python. Its one dependency is cbor2. docs/workers.md has the protocol."""
+"""A fastbft worker in Python. Its one dependency is cbor2. docs/building/workers.md has the protocol."""
 
 import argparse
 import base64

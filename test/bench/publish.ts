@@ -8,8 +8,8 @@ import type { Row } from './rows';
 import { STUDIES, goalPanels } from './studies';
 
 /** The commands run from the repository's root, as npm runs them. */
-const PAGE = 'docs/performance.md';
-const FOLDER = 'docs/performance';
+const PAGE = 'docs/deciding/performance.md';
+const FOLDER = 'docs/deciding/performance';
 const STORED = join(FOLDER, 'results.json');
 
 export const hasAll = (results: Results, { trials }: { trials: readonly string[] }): boolean =>

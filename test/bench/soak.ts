@@ -87,6 +87,6 @@ export const command = new Command('npm run soak --')
   .description(`Overwrites the same keys for ${LAPS} laps, and exits 1 if anything grows or slows.`)
   .option('--keys <n>', 'how many keys', integer(1), DEFAULT_LOAD.keys)
   .option('--operations <n>', 'the writes in a lap', integer(1000), OPERATIONS)
-  .option('--write', 'update docs/performance.md, as a run without options does')
+  .option('--write', 'update docs/deciding/performance.md, as a run without options does')
   .option('--no-write', 'leave the docs alone')
   .action(soak);

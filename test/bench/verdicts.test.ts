@@ -52,7 +52,7 @@ test('every trial is run once and used, and every table reads only the trials th
 });
 
 test('the page has a place for every table, and writing one leaves the rest alone', () => {
-  const page = readFileSync(join(__dirname, '../../docs/performance.md'), 'utf8');
+  const page = readFileSync(join(__dirname, '../../docs/deciding/performance.md'), 'utf8');
   for (const name of ['hardware', 'goals', 'soak', ...STUDIES.map((study) => study.name)]) {
     expect(replaceSection(page, name, 'new')).toContain(
       `<!-- ${name} -->\n\nnew\n\n<!-- /${name} -->`,

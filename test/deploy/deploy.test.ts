@@ -48,7 +48,7 @@ test('the alerts and the dashboard use only metrics that a replica has', () => {
 });
 
 test('the manual explains every metric and alert', () => {
-  const manual = read('../docs/operations.md');
+  const manual = read('../docs/operating/operations.md');
   const names = [
     ...scraped.match(/(?<=^# TYPE fastbft_)\w+/gm)!,
     ...alerts.map(({ alert }) => alert),

@@ -62,7 +62,7 @@ class Reader {
 }
 
 test('the tutorial works word for word, with the packed package outside the checkout', async () => {
-  const page = readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/building/tutorial.md'), 'utf8');
   const blocks = blocksOf(page);
   expect(blocks).toHaveLength(page.match(/^```$/gm)!.length);
 

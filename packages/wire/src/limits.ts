@@ -1,7 +1,7 @@
 const KiB = 1024;
 const MiB = 1024 * KiB;
 
-/** Limits that are the same in every cluster. `docs/limits.md` explains them. */
+/** Limits that are the same in every cluster. `docs/building/limits.md` explains them. */
 export const LIMITS = {
   replicas: 64,
   keyBytes: KiB,

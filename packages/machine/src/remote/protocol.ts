@@ -1,4 +1,4 @@
-// The protocol between a replica and its workers. `docs/workers.md` is its specification.
+// The protocol between a replica and its workers. `docs/building/workers.md` is its specification.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { bytesSchema, countSchema, decode, encode, subjectRoot } from '@fastbft/wire';
 import { z } from 'zod';
