@@ -11,7 +11,9 @@ const layers = [
   'services/gateway',
   'services/replica',
   'packages/simulator',
+  'packages/connect',
   'packages/client',
+  'packages/files',
   'packages/execution',
   'packages/consensus',
   'packages/machine',
@@ -28,9 +30,16 @@ const outsideWorld = {
   message: 'Protocol actors do no I/O: return an effect.',
 };
 
+/** The client's logic is to run in browsers too. */
+const portable = ['packages/client'];
+const nodeAndNats = {
+  group: ['node:*', 'nats', 'lmdb', '@fastbft/nats', '@fastbft/files', '@fastbft/storage'],
+  message: 'What binds the client to Node or NATS goes in packages/connect.',
+};
+
 const importRules = layers.map((layer, index) => ({
   files: [`${layer}/src/**/*.ts`],
-  ignores: ['**/*.test.ts'],
+  ignores: ['**/*.test.ts', ...(portable.includes(layer) ? ['**/*.fixture.ts'] : [])],
   rules: {
     'no-restricted-imports': [
       'error',
@@ -45,6 +54,7 @@ const importRules = layers.map((layer, index) => ({
             message: 'Import another package by its name.',
           },
           ...(deterministic.includes(layer) ? [outsideWorld] : []),
+          ...(portable.includes(layer) ? [nodeAndNats] : []),
         ],
       },
     ],

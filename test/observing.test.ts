@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { request } from 'node:http';
 import { delimiter, join } from 'node:path';
-import { createCredential, readAuthority, readReplicaKey, writeCredential } from '@fastbft/client';
+import { createCredential, readAuthority, readReplicaKey, writeCredential } from '@fastbft/files';
 import { spawnChild } from '@fastbft/nats';
 import type { Child } from '@fastbft/nats';
 import { ALL_REPLICAS, seal, toBase64 } from '@fastbft/wire';

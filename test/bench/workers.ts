@@ -1,7 +1,7 @@
 // Throughput with one worker for each replica and with four, on a slow machine and disjoint keys.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import { Command } from 'commander';
 import { integer } from '../../services/cli/src/options';
 import { ROOT, startCluster } from '../support/cluster';

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createCredential, readAuthority, replicaDataPath, writeCredential } from '@fastbft/client';
+import { createCredential, readAuthority, replicaDataPath, writeCredential } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { Random } from '@fastbft/simulator';
 import type { Protocol } from '@fastbft/wire';

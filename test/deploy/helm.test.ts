@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readCluster, readReplicaKey, writeWorkerKey } from '@fastbft/client';
+import { readCluster, readReplicaKey, writeWorkerKey } from '@fastbft/files';
 import { findNatsServer } from '@fastbft/nats';
 import { Deployment, StatefulSet } from 'kubernetes-models/apps/v1';
 import { PodDisruptionBudget } from 'kubernetes-models/policy/v1';

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Client } from '@fastbft/connect';
 import {
   createCredential,
   generateKey,
@@ -8,8 +9,7 @@ import {
   readCredential,
   signerOf,
   writeCredential,
-} from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+} from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';

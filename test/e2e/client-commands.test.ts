@@ -1,6 +1,6 @@
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createCredential, generateKey, signerOf } from '@fastbft/client';
+import { createCredential, generateKey, signerOf } from '@fastbft/files';
 import { runCli, startCluster } from '../support/cluster';
 import type { TestCluster } from '../support/cluster';
 

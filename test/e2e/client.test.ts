@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { join } from 'node:path';
-import { createCredential, readAuthority, writeCredential } from '@fastbft/client';
+import { createCredential, readAuthority, writeCredential } from '@fastbft/files';
 import { startNatsServer } from '@fastbft/nats';
 import { LIMITS, connect, kv, openLink, verifyReceipt } from 'fastbft';
 import { ROOT, run, startCluster, until } from '../support/cluster';

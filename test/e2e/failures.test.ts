@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import type { kv } from '@fastbft/machine';
 import { Cable } from '../support/cable';
 import { startCluster, until } from '../support/cluster';

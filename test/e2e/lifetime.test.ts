@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { connect } from '@fastbft/client';
+import { connect } from '@fastbft/connect';
 import { kv } from '@fastbft/machine';
 import { spawnChild } from '@fastbft/nats';
 import type { Child } from '@fastbft/nats';

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import { Random } from '@fastbft/simulator';
 import { connect } from 'nats';
 import ledger from '../../examples/ledger';

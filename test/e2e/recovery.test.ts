@@ -1,7 +1,14 @@
-import { chmodSync, existsSync, readFileSync, readdirSync } from 'node:fs';
-import { rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
-import { replicaDataPath } from '@fastbft/client';
+import { replicaDataPath } from '@fastbft/files';
 import { CLI, ROOT, TestCluster, scratchFolder, startCluster, until } from '../support/cluster';
 import { slowTransfer } from './slow-transfer';
 

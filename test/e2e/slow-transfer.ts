@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { replicaDataPath } from '@fastbft/client';
+import { replicaDataPath } from '@fastbft/files';
 import { Cable } from '../support/cable';
 import { startCluster, until } from '../support/cluster';
 

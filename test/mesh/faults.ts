@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { connect, openLink } from '@fastbft/client';
-import type { Client, Link } from '@fastbft/client';
+import { connect, openLink } from '@fastbft/connect';
+import type { Client, Link } from '@fastbft/connect';
 import { kv } from '@fastbft/machine';
 import { Workload } from '../support/workload';
 import type { Sites } from './sites';

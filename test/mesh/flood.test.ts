@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { connect } from '@fastbft/client';
+import { connect } from '@fastbft/connect';
 import { kv } from '@fastbft/machine';
 import { spawnChild } from '@fastbft/nats';
 import { ROOT, scratchFolder, until } from '../support/cluster';

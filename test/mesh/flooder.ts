@@ -2,12 +2,23 @@
 // It sends only to the brokers in that folder, and stops by itself.
 import { randomBytes, randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { brokerAccess, readCluster, readCredential } from '@fastbft/client';
+import { brokerAccess, readCluster, readCredential } from '@fastbft/files';
 import { assemble, kv, prepare } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
-import { Verifier, ed25519, fromBase64 } from '@fastbft/wire';
-import { ALL_REPLICAS, asTag, clientParty, digestOf, encodeContent } from '@fastbft/wire';
-import { inboxSubjects, requestId, seal, subjectOf } from '@fastbft/wire';
+import {
+  ALL_REPLICAS,
+  Verifier,
+  asTag,
+  clientParty,
+  digestOf,
+  ed25519,
+  encodeContent,
+  fromBase64,
+  inboxSubjects,
+  requestId,
+  seal,
+  subjectOf,
+} from '@fastbft/wire';
 import type { Received } from '@fastbft/wire';
 
 const MAX_ROUNDS = 15_000;

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { readCluster } from '@fastbft/client';
+import { readCluster } from '@fastbft/files';
 import { nkeySeedOf } from '@fastbft/nats';
 import { connect, nkeyAuthenticator } from 'nats';
 import type { Msg, NatsConnection } from 'nats';

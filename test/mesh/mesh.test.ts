@@ -1,10 +1,20 @@
 import { cpSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { readCluster, readCredential, readReplicaKey } from '@fastbft/client';
+import { readCluster, readCredential, readReplicaKey } from '@fastbft/files';
 import { workerSecretOf } from '@fastbft/machine';
 import { spawnChild } from '@fastbft/nats';
-import { ALL_REPLICAS, asReplicaId, asTag, commandId, digestOf, fromBase64 } from '@fastbft/wire';
-import { generateSeed, replicaParty, seal, subjectOf } from '@fastbft/wire';
+import {
+  ALL_REPLICAS,
+  asReplicaId,
+  asTag,
+  commandId,
+  digestOf,
+  fromBase64,
+  generateSeed,
+  replicaParty,
+  seal,
+  subjectOf,
+} from '@fastbft/wire';
 import type { NatsConnection, ServiceIdentity, ServiceStats } from 'nats';
 import { CLI, runCli, scratchFolder, until } from '../support/cluster';
 import { Users, killThenFreeze } from './faults';

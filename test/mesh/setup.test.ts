@@ -1,8 +1,16 @@
 import { X509Certificate } from 'node:crypto';
-import { appendFileSync, cpSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
-import { statSync, writeFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
-import { readCluster, readCredential } from '@fastbft/client';
+import { readCluster, readCredential } from '@fastbft/files';
 import { findNatsServer } from '@fastbft/nats';
 import { fromBase64 } from '@fastbft/wire';
 import { connect } from 'nats';

@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
-import { connect } from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+import { connect } from '@fastbft/connect';
+import type { Client } from '@fastbft/connect';
 import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { initCluster } from '../../services/cli/src/init';

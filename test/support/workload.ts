@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isSubmitError } from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import type { OperationOf, kv } from '@fastbft/machine';
 import { Random, checkLinearizable, kvModel } from '@fastbft/simulator';
 import type { KvCall, KvInput } from '@fastbft/simulator';

@@ -2,6 +2,13 @@ import type { Tag } from '@fastbft/wire';
 
 export type Receive = (subject: string, bytes: Uint8Array) => void;
 
+/** What becomes of a bus's connection to its broker. */
+export type BusEvent =
+  | { readonly type: 'disconnected'; readonly url: string }
+  | { readonly type: 'reconnected'; readonly url: string }
+  /** The broker refused something, or a subscriber threw. The bus goes on. */
+  | { readonly type: 'error'; readonly message: string };
+
 /** At-most-once delivery by subject. It may drop, delay, reorder and replay. */
 export interface Bus {
   /** Never throws and never blocks: what cannot be sent is dropped. Any size is allowed. */

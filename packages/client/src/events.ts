@@ -1,5 +1,4 @@
-import type { RuntimeEvent } from '@fastbft/actors';
-import type { BusEvent } from '@fastbft/nats';
+import type { BusEvent, RuntimeEvent } from '@fastbft/actors';
 import type { ClientActorEvent } from './submission';
 
 /** What a client tells its listeners. None of it needs an answer. */

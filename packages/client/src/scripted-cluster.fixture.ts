@@ -1,4 +1,5 @@
 import type { Bus, Clock } from '@fastbft/actors';
+import { createCredential, generateKey, signerOf } from '@fastbft/files';
 import { kv, prepare, runCommand } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import {
@@ -17,8 +18,6 @@ import {
   validCommand,
 } from '@fastbft/wire';
 import type { Command, Draft, MessageType, Received, Verified } from '@fastbft/wire';
-import { createCredential } from './files/credential-file';
-import { generateKey, signerOf } from './files/key-file';
 import { createClientNode } from './node';
 import type { ClientNodeEvent } from './node';
 import type { Settlement, Submission } from './submission';

@@ -11,16 +11,16 @@ import {
   messageOf,
   nameSchema,
   openEvidence,
+  parseDocument,
   parseEnvelope,
   requestId,
   sameBytes,
   tagOf,
   toBase64,
+  versionSchema,
 } from '@fastbft/wire';
 import type { Cluster, Value } from '@fastbft/wire';
 import { z } from 'zod';
-import { readCluster } from './files/cluster-file';
-import { parseDocument, versionSchema } from './files/json-file';
 
 /** The document does not prove what it claims. */
 export class VerificationError extends Error {
@@ -86,7 +86,14 @@ function checkCluster(envelopes: readonly Uint8Array[], cluster: Cluster): void 
   }
 }
 
-function checkReceipt(receipt: z.output<typeof receiptSchema>, cluster: Cluster): VerifiedReceipt {
+/** Throws a `VerificationError` unless the document has the form of a receipt. */
+export const parseReceipt = (json: unknown): z.output<typeof receiptSchema> =>
+  parse(json, receiptSchema);
+
+export function checkReceipt(
+  receipt: z.output<typeof receiptSchema>,
+  cluster: Cluster,
+): VerifiedReceipt {
   checkCluster(receipt.replies, cluster);
   const replies = new Verifier(cluster, ed25519).openGroup(receipt.replies, 'Reply');
   if (!replies) {
@@ -132,12 +139,4 @@ export function verifyProof(json: unknown, cluster: Cluster): VerifiedReceipt | 
   return proof.kind === 'receipt'
     ? checkReceipt(proof, cluster)
     : checkEvidence(proof.envelopes, cluster);
-}
-
-/** Checks a receipt offline, with only the folder's cluster.json. Throws unless it holds. */
-export function verifyReceipt(
-  receipt: unknown,
-  { dir }: { readonly dir?: string } = {},
-): VerifiedReceipt {
-  return checkReceipt(parse(receipt, receiptSchema), readCluster(dir).cluster);
 }

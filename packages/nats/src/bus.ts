@@ -1,4 +1,4 @@
-import type { Bus, Receive } from '@fastbft/actors';
+import type { Bus, BusEvent, Receive } from '@fastbft/actors';
 import { messageOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { NatsConnection, Status } from 'nats';
@@ -8,12 +8,6 @@ import { FastLane } from './fast-lane';
 import { Reassembler, fragmentsOf, isFragment, sizeLimits } from './fragments';
 import { protocolOf } from './internals';
 import type { Protocol } from './internals';
-
-export type BusEvent =
-  | { readonly type: 'disconnected'; readonly url: string }
-  | { readonly type: 'reconnected'; readonly url: string }
-  /** The broker refused something, or a subscriber threw. The bus goes on. */
-  | { readonly type: 'error'; readonly message: string };
 
 export interface BusOptions extends DialOptions {
   /** Sets how large a message each sender may have reassembled. */

@@ -1,5 +1,5 @@
 export { connectBus } from './bus';
-export type { BusCounters, BusEvent, BusOptions, NatsBus } from './bus';
+export type { BusCounters, BusOptions, NatsBus } from './bus';
 export { spawnChild } from './child';
 export type { Child, ChildOptions, Exit } from './child';
 export { BrokerError, checkNatsUrl, redactUrl } from './dial';

@@ -23,3 +23,4 @@ export {
   PARTS_PER_REQUEST,
   partNameSchema,
 } from './messages/transfer-messages';
+export * from './encoding/document';

@@ -1,4 +1,4 @@
-import type { ClusterFolder } from '@fastbft/client';
+import type { ClusterFolder } from '@fastbft/files';
 import { DEFAULT_DELTA_MS, DEFAULT_ON_REFUTED, LIMITS } from '@fastbft/wire';
 import type { Protocol } from '@fastbft/wire';
 import { Option } from 'commander';

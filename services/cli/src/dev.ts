@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { connect } from '@fastbft/connect';
 import {
   advertiseDev,
   clusterPath,
-  connect,
   loadClusterMachine,
   readCluster,
   runningDev,
-} from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
+} from '@fastbft/files';
+import type { ClusterFolder } from '@fastbft/files';
 import { startGateway } from '@fastbft/gateway';
 import { startMonitor } from '@fastbft/monitor';
 import { redactUrl } from '@fastbft/nats';

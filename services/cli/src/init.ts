@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import {
   DEFAULT_CLIENT,
-  FILE_VERSION,
   authorityPath,
   clusterFileSchema,
   clusterOf,
@@ -10,19 +9,23 @@ import {
   createCredential,
   credentialPath,
   generateKey,
-  parseDocument,
   replicaDataPath,
   replicaKeyPath,
   signerOf,
   writeCluster,
   writeCredential,
   writeKey,
-} from '@fastbft/client';
-import type { ClusterFolder, ClusterSettings, KeyFile } from '@fastbft/client';
+} from '@fastbft/files';
+import type { ClusterFolder, ClusterSettings, KeyFile } from '@fastbft/files';
 import { kv, loadMachine } from '@fastbft/machine';
 import { checkNatsUrl } from '@fastbft/nats';
 import { formatStore } from '@fastbft/storage';
-import { ConfigurationError, DEFAULT_EPOCH_SETTINGS } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  DEFAULT_EPOCH_SETTINGS,
+  FILE_VERSION,
+  parseDocument,
+} from '@fastbft/wire';
 import type { EpochSettings, Protocol } from '@fastbft/wire';
 
 export interface InitOptions {

@@ -1,5 +1,5 @@
-import { readCluster } from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
+import { readCluster } from '@fastbft/files';
+import type { ClusterFolder } from '@fastbft/files';
 import { spawnChild, startNatsServer } from '@fastbft/nats';
 import type { Child, NatsServer } from '@fastbft/nats';
 import { ConfigurationError, messageOf } from '@fastbft/wire';

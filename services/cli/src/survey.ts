@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import { replicaStatusSchema } from '@fastbft/replica';
 import type { ReplicaStatus } from '@fastbft/replica';
 import type { Cluster } from '@fastbft/wire';

@@ -1,6 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import { registerService } from '@fastbft/nats';
 import { ConfigurationError, clientParty, messageOf } from '@fastbft/wire';
 import type { FastifyInstance, FastifyReply } from 'fastify';

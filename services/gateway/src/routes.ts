@@ -1,5 +1,6 @@
-import { decodeText, parseJson, toJson } from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+import { parseJson, toJson } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
+import { decodeText } from '@fastbft/files';
 import { messageOf } from '@fastbft/wire';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Refusal } from './problem';

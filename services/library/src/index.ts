@@ -4,18 +4,10 @@ export {
   OperationFailedError,
   OutcomeUnknownError,
   VerificationError,
-  connect,
   isSubmitError,
-  openLink,
-  verifyReceipt,
 } from '@fastbft/client';
 export type {
-  Client,
   ClientEvent,
-  ConnectOptions,
-  CredentialFile,
-  Link,
-  LinkOptions,
   Receipt,
   Receipted,
   Report,
@@ -24,6 +16,9 @@ export type {
   VerifiedReceipt,
   WaitOptions,
 } from '@fastbft/client';
+export { connect, openLink, verifyReceipt } from '@fastbft/connect';
+export type { Client, ConnectOptions, Link, LinkOptions } from '@fastbft/connect';
+export type { CredentialFile } from '@fastbft/files';
 export { defineMachine, kv, loadMachine } from '@fastbft/machine';
 export type {
   AnyMachine,

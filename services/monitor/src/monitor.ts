@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { systemClock } from '@fastbft/actors';
-import type { Client, LinkOptions } from '@fastbft/client';
+import type { Client, LinkOptions } from '@fastbft/connect';
 import { subjectRoot } from '@fastbft/wire';
 import type { Id } from '@fastbft/wire';
 import { z } from 'zod';

@@ -1,5 +1,6 @@
-import { connect, readCluster, readCredential } from '@fastbft/client';
-import type { Client, LinkOptions } from '@fastbft/client';
+import { connect } from '@fastbft/connect';
+import type { Client, LinkOptions } from '@fastbft/connect';
+import { readCluster, readCredential } from '@fastbft/files';
 import { ConfigurationError } from '@fastbft/wire';
 
 /** Puts a question to all the replicas, and gives the answers that came in time. */

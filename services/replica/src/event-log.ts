@@ -1,5 +1,5 @@
+import type { BusEvent } from '@fastbft/actors';
 import type { NodeEvent } from '@fastbft/execution';
-import type { BusEvent } from '@fastbft/nats';
 import type { DropReason } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { RateLimit } from './rate-limit';

@@ -6,8 +6,8 @@ import {
   readCluster,
   readReplicaKey,
   replicaDataPath,
-} from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
+} from '@fastbft/files';
+import type { ClusterFolder } from '@fastbft/files';
 import { RemoteMachine } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';

@@ -1,11 +1,21 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { parseDocument } from '@fastbft/client';
 import { rootParts, walkParts } from '@fastbft/execution';
 import type { Part } from '@fastbft/execution';
-import { ConfigurationError, DEFAULT_DELTA_MS, Verifier, createCluster } from '@fastbft/wire';
-import { digestOf, ed25519, fromBase64, identitySchema, messageOf } from '@fastbft/wire';
-import { openStable, toBase64 } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  DEFAULT_DELTA_MS,
+  Verifier,
+  createCluster,
+  digestOf,
+  ed25519,
+  fromBase64,
+  identitySchema,
+  messageOf,
+  openStable,
+  parseDocument,
+  toBase64,
+} from '@fastbft/wire';
 import type { Cluster, StableCheckpoint } from '@fastbft/wire';
 import { z } from 'zod';
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import { ConfigurationError, bodySchemas, decode, openStable } from '@fastbft/wire';
 import type { Body, StableCheckpoint, Verifier } from '@fastbft/wire';
 import { z } from 'zod';

@@ -1,8 +1,13 @@
 import { existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { clusterOf, clusterPath, replicaDataPath, replicaKeyPath } from '@fastbft/client';
-import { writeJsonFile } from '@fastbft/client';
-import type { ClusterFile, ClusterFolder } from '@fastbft/client';
+import {
+  clusterOf,
+  clusterPath,
+  replicaDataPath,
+  replicaKeyPath,
+  writeJsonFile,
+} from '@fastbft/files';
+import type { ClusterFile, ClusterFolder } from '@fastbft/files';
 import { formatStore, lockFolder, openStore, syncFolder, writeDurably } from '@fastbft/storage';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';

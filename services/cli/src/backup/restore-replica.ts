@@ -1,7 +1,7 @@
 import type { StateWrite } from '@fastbft/actors';
-import { replicaDataPath } from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
 import { baselineWrite, isHistoryPlace, recordKey } from '@fastbft/execution';
+import { replicaDataPath } from '@fastbft/files';
+import type { ClusterFolder } from '@fastbft/files';
 import { openStore } from '@fastbft/storage';
 import type { DiskState } from '@fastbft/storage';
 import { ConfigurationError } from '@fastbft/wire';

@@ -1,8 +1,9 @@
 import { existsSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { connect, readCluster, readCredential } from '@fastbft/client';
+import { connect } from '@fastbft/connect';
 import { readPart, recordKey } from '@fastbft/execution';
 import type { Part } from '@fastbft/execution';
+import { readCluster, readCredential } from '@fastbft/files';
 import { openStore, syncFolder } from '@fastbft/storage';
 import { ConfigurationError, Verifier, ed25519 } from '@fastbft/wire';
 import type { Checkpoint } from '@fastbft/wire';

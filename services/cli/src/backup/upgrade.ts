@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
-import { replicaDataPath } from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
 import { readRecords } from '@fastbft/consensus';
 import { readBaseline } from '@fastbft/execution';
+import { replicaDataPath } from '@fastbft/files';
+import type { ClusterFolder } from '@fastbft/files';
 import { loadMachine } from '@fastbft/machine';
 import { openStore } from '@fastbft/storage';
 import type { DiskStore } from '@fastbft/storage';

@@ -1,4 +1,4 @@
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import { replicaStatusSchema } from '@fastbft/replica';
 import type { ReplicaStatus } from '@fastbft/replica';
 

@@ -1,5 +1,6 @@
-import { connect, openLink } from '@fastbft/client';
-import type { Client, CredentialFile, Link } from '@fastbft/client';
+import { connect, openLink } from '@fastbft/connect';
+import type { Client, Link } from '@fastbft/connect';
+import type { CredentialFile } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { costsBetween, surveyReplicas } from './costs';
 import type { Costs } from './costs';

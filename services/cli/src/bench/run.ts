@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { readCluster } from '@fastbft/client';
+import { readCluster } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { ConfigurationError, faultsTolerated } from '@fastbft/wire';
 import { Presets, SingleBar } from 'cli-progress';

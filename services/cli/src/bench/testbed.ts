@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createCredential, readAuthority } from '@fastbft/client';
-import type { CredentialFile } from '@fastbft/client';
+import { createCredential, readAuthority } from '@fastbft/files';
+import type { CredentialFile } from '@fastbft/files';
 import { startNatsServer } from '@fastbft/nats';
 import type { NatsServer } from '@fastbft/nats';
 import { initCluster } from '../init';

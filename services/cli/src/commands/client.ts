@@ -8,7 +8,7 @@ import {
   readCluster,
   readJsonFile,
   writeCredential,
-} from '@fastbft/client';
+} from '@fastbft/files';
 import { ConfigurationError, ed25519, isValidCredential } from '@fastbft/wire';
 import type { Role } from '@fastbft/wire';
 import { Option } from 'commander';

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { readCluster, readReplicaKey, replicaDataPath } from '@fastbft/client';
+import { readCluster, readReplicaKey, replicaDataPath } from '@fastbft/files';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
 import { integer, withExamples, withJson } from '../options';

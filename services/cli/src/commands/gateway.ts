@@ -1,5 +1,5 @@
-import { loadClusterMachine, readCluster, readTextFile } from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
+import { loadClusterMachine, readCluster, readTextFile } from '@fastbft/files';
 import { GATEWAY_DEFAULTS, checkExposure, startGateway } from '@fastbft/gateway';
 import { Option } from 'commander';
 import type { Command } from 'commander';

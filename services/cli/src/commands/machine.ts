@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { brokerAccess, loadClusterMachine, readCluster, readWorkerGroup } from '@fastbft/client';
+import { brokerAccess, loadClusterMachine, readCluster, readWorkerGroup } from '@fastbft/files';
 import { Worker } from '@fastbft/machine';
 import { connectBus, registerService } from '@fastbft/nats';
 import { asReplicaId, replicaParty } from '@fastbft/wire';

@@ -1,4 +1,4 @@
-import { readCluster } from '@fastbft/client';
+import { readCluster } from '@fastbft/files';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
 import { withExamples, withJson } from '../options';

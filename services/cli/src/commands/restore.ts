@@ -11,7 +11,7 @@ interface Options extends ClusterOptions {
 }
 
 async function restoreOne(id: number, file: string | undefined, options: Options): Promise<void> {
-  const { readCluster } = await import('@fastbft/client');
+  const { readCluster } = await import('@fastbft/files');
   const { openBackup } = await import('../backup/backup-file');
   const { restoreReplica } = await import('../backup/restore-replica');
   const folder = readCluster(options.dir);
@@ -27,7 +27,7 @@ async function restoreOne(id: number, file: string | undefined, options: Options
 }
 
 async function restoreAll(file: string, options: Options): Promise<void> {
-  const { readCluster } = await import('@fastbft/client');
+  const { readCluster } = await import('@fastbft/files');
   const { openBackup } = await import('../backup/backup-file');
   const { startNewCluster } = await import('../backup/new-cluster');
   const folder = readCluster(options.dir);

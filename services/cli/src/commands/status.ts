@@ -39,7 +39,8 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
 }
 
 async function status(options: Options): Promise<void> {
-  const { connect, readCluster } = await import('@fastbft/client');
+  const { connect } = await import('@fastbft/connect');
+  const { readCluster } = await import('@fastbft/files');
   const { askStatus } = await import('../survey');
   const { dir, natsUrl, credential, timeoutMs } = options;
   const folder = readCluster(dir);

@@ -1,5 +1,6 @@
-import { loadClusterMachine, readCluster, toJson } from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+import { toJson } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
+import { loadClusterMachine, readCluster } from '@fastbft/files';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
 import { withExamples } from '../options';

@@ -8,7 +8,7 @@ interface Options extends ClusterOptions {
 }
 
 async function upgrade(file: string, options: Options): Promise<void> {
-  const { readCluster } = await import('@fastbft/client');
+  const { readCluster } = await import('@fastbft/files');
   const { openBackup } = await import('../backup/backup-file');
   const { upgradeMachine } = await import('../backup/upgrade');
   const folder = readCluster(options.dir);

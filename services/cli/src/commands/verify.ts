@@ -1,5 +1,6 @@
-import { VerificationError, readCluster, verifyProof } from '@fastbft/client';
+import { VerificationError, verifyProof } from '@fastbft/client';
 import type { VerifiedEvidence, VerifiedReceipt } from '@fastbft/client';
+import { readCluster } from '@fastbft/files';
 import { messageOf } from '@fastbft/wire';
 import type { Command } from 'commander';
 import { withCluster, withExamples } from '../options';

@@ -1,4 +1,4 @@
-import { readCluster, writeWorkerKey } from '@fastbft/client';
+import { readCluster, writeWorkerKey } from '@fastbft/files';
 import type { Command } from 'commander';
 import { integer, withCluster, withExamples } from '../options';
 import type { ClusterOptions } from '../options';

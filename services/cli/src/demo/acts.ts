@@ -1,4 +1,4 @@
-import type { Client } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import type { kv } from '@fastbft/machine';
 import type { LocalCluster } from '../local-cluster';
 import { agreedCheckpoint, askStatus } from '../survey';

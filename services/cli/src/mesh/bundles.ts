@@ -1,13 +1,19 @@
 import { existsSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { FILE_VERSION, clusterPath, readTextFile } from '@fastbft/client';
-import type { ClusterFolder, CredentialFile } from '@fastbft/client';
+import { clusterPath, readTextFile } from '@fastbft/files';
+import type { ClusterFolder, CredentialFile } from '@fastbft/files';
 import { nkeyOf } from '@fastbft/nats';
-import { ConfigurationError, fromBase64 } from '@fastbft/wire';
+import { ConfigurationError, FILE_VERSION, fromBase64 } from '@fastbft/wire';
 import { accountConfig, accountFileName, accountListConfig, serverConfig } from './broker-config';
 import { issueCertificate } from './certificates';
-import { bundlePath, loginPath, meshPath, readLogins, readMesh } from './mesh-file';
-import { tlsAuthorityPath } from './mesh-file';
+import {
+  bundlePath,
+  loginPath,
+  meshPath,
+  readLogins,
+  readMesh,
+  tlsAuthorityPath,
+} from './mesh-file';
 import type { ClientLogin } from './mesh-file';
 import { replaceFile, replaceJsonFile } from './text-files';
 

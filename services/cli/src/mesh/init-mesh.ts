@@ -3,16 +3,15 @@ import { copyFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import {
   DEFAULT_CLIENT,
-  FILE_VERSION,
   clusterPath,
   readCluster,
   readCredential,
   readTextFile,
   writeJsonFile,
-} from '@fastbft/client';
-import type { ClusterFolder } from '@fastbft/client';
+} from '@fastbft/files';
+import type { ClusterFolder } from '@fastbft/files';
 import { nkeyOf, nkeySeedOf } from '@fastbft/nats';
-import { ConfigurationError, generateSeed } from '@fastbft/wire';
+import { ConfigurationError, FILE_VERSION, generateSeed } from '@fastbft/wire';
 import { DEFAULT_NAME, initFromMembers, refuseToOverwrite } from '../init';
 import type { InitOptions } from '../init';
 import { clientUrl, parseHosts } from './address';

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { checkClientName, readJsonFile, versionSchema } from '@fastbft/client';
-import { credentialSchema } from '@fastbft/wire';
+import { checkClientName, readJsonFile } from '@fastbft/files';
+import { credentialSchema, versionSchema } from '@fastbft/wire';
 import { z } from 'zod';
 import { addressSchema } from './address';
 import { nkeySchema, operatorSchema } from './operator';

@@ -1,16 +1,16 @@
 import { dirname, join } from 'node:path';
-import {
-  FILE_VERSION,
-  generateKey,
-  readJsonFile,
-  replicaKeyPath,
-  versionSchema,
-  writeJsonFile,
-} from '@fastbft/client';
-import type { KeyFile } from '@fastbft/client';
+import { generateKey, readJsonFile, replicaKeyPath, writeJsonFile } from '@fastbft/files';
+import type { KeyFile } from '@fastbft/files';
 import { workerSecretOf } from '@fastbft/machine';
 import { nkeyOf } from '@fastbft/nats';
-import { ConfigurationError, LIMITS, digestSchema, fromBase64 } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  FILE_VERSION,
+  LIMITS,
+  digestSchema,
+  fromBase64,
+  versionSchema,
+} from '@fastbft/wire';
 import { fromPublic } from 'nkeys.js';
 import { z } from 'zod';
 import { initReplica, refuseToOverwrite } from '../init';

@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { fileFault } from '@fastbft/client';
+import { fileFault } from '@fastbft/files';
 import { writeDurably } from '@fastbft/storage';
 import { ConfigurationError } from '@fastbft/wire';
 

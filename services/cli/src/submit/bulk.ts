@@ -1,5 +1,6 @@
 import { isSubmitError } from '@fastbft/client';
-import type { Client, SubmitError } from '@fastbft/client';
+import type { SubmitError } from '@fastbft/client';
+import type { Client } from '@fastbft/connect';
 import type { Line } from './lines';
 
 export type LineOutcome =

@@ -1,4 +1,5 @@
-import { decodeText, parseJson, readTextFile } from '@fastbft/client';
+import { parseJson } from '@fastbft/client';
+import { decodeText, readTextFile } from '@fastbft/files';
 import type { AnyMachine } from '@fastbft/machine';
 import { ConfigurationError, messageOf } from '@fastbft/wire';
 import { checkOperation } from './session';

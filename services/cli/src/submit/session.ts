@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { connect, toJson, writeJsonFile } from '@fastbft/client';
-import type { Client } from '@fastbft/client';
+import { toJson } from '@fastbft/client';
+import { connect } from '@fastbft/connect';
+import type { Client } from '@fastbft/connect';
+import { writeJsonFile } from '@fastbft/files';
 import { prepare } from '@fastbft/machine';
 import type { AnyMachine, Prepared } from '@fastbft/machine';
 import { ConfigurationError, messageOf } from '@fastbft/wire';

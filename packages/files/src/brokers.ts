@@ -3,10 +3,10 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { nkeySeedOf } from '@fastbft/nats';
 import type { DialOptions } from '@fastbft/nats';
-import { ConfigurationError } from '@fastbft/wire';
+import { ConfigurationError, FILE_VERSION, versionSchema } from '@fastbft/wire';
 import { z } from 'zod';
 import type { ClusterFile, ClusterFolder } from './cluster-file';
-import { FILE_VERSION, readJsonFile, versionSchema, writeJsonFile } from './json-file';
+import { readJsonFile, writeJsonFile } from './json-file';
 import { natsUrlSchema } from './network-settings';
 
 const devFileSchema = z.strictObject({

@@ -11,10 +11,12 @@ import {
   fromBase64,
   identitySchema,
   messageOf,
+  parseDocument,
+  versionSchema,
 } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import { z } from 'zod';
-import { parseDocument, readJsonFile, versionSchema, writeJsonFile } from './json-file';
+import { readJsonFile, writeJsonFile } from './json-file';
 import { clusterNetworkFields, replicaNetworkFields } from './network-settings';
 
 export const DEFAULT_DIR = '.fastbft';

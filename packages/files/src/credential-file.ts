@@ -2,23 +2,20 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   ConfigurationError,
+  FILE_VERSION,
   credentialSchema,
   digestSchema,
   ed25519,
   isValidCredential,
   issueCredential,
   nameSchema,
+  parseDocument,
+  versionSchema,
 } from '@fastbft/wire';
 import type { Role, Signer } from '@fastbft/wire';
 import { z } from 'zod';
 import type { ClusterFolder } from './cluster-file';
-import {
-  FILE_VERSION,
-  parseDocument,
-  readJsonFile,
-  versionSchema,
-  writeJsonFile,
-} from './json-file';
+import { readJsonFile, writeJsonFile } from './json-file';
 import { checkedSigner, generateKey } from './key-file';
 
 /** The credential that `init` writes. */

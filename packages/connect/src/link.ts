@@ -1,7 +1,11 @@
 import { systemClock } from '@fastbft/actors';
-import type { Bus, Receive, RuntimeEvent } from '@fastbft/actors';
+import type { Receive } from '@fastbft/actors';
+import { Announcements, POLICY } from '@fastbft/client';
+import type { ClientLink, LinkEvent } from '@fastbft/client';
+import { brokerAccess, readCluster, readCredential } from '@fastbft/files';
+import type { ClusterFolder, CredentialFile } from '@fastbft/files';
 import { connectBus } from '@fastbft/nats';
-import type { BusEvent, NatsBus } from '@fastbft/nats';
+import type { NatsBus } from '@fastbft/nats';
 import {
   Verifier,
   claimedSender,
@@ -12,13 +16,6 @@ import {
   subjectRoot,
 } from '@fastbft/wire';
 import type { DropReason, Received } from '@fastbft/wire';
-import { Announcements } from './announcements';
-import { brokerAccess } from './files/brokers';
-import { readCluster } from './files/cluster-file';
-import type { ClusterFolder } from './files/cluster-file';
-import { readCredential } from './files/credential-file';
-import type { CredentialFile } from './files/credential-file';
-import { POLICY } from './policy';
 
 export interface LinkOptions {
   /** The cluster's folder. The default is `.fastbft`. */
@@ -32,12 +29,6 @@ export interface LinkOptions {
   readonly credential?: string | CredentialFile;
 }
 
-type LinkEvent =
-  | BusEvent
-  | Extract<RuntimeEvent, { type: 'dropped' }>
-  | { readonly type: 'announced' }
-  | { readonly type: 'closed'; readonly error: Error };
-
 /** A broker gets this long to prove itself, so that a slow cluster is not taken for a bad broker. */
 const PROBATION_DELTAS = 10;
 
@@ -45,7 +36,7 @@ const PROBATION_DELTAS = 10;
  * One connection to a cluster's brokers, for any number of clients. What they would all do alike
  * it does once: reading the announcements, and checking a signature over replies to several.
  */
-export class Link implements Bus {
+export class Link implements ClientLink {
   readonly verifier: Verifier;
   readonly announcements: Announcements;
   private readonly subscriptions = new Map<string, { receivers: Set<Receive>; end: () => void }>();

@@ -1,17 +1,19 @@
 import { join } from 'node:path';
 import {
   ConfigurationError,
+  FILE_VERSION,
   digestSchema,
   fromBase64,
   generateSeed,
   signerFromSeed,
   toBase64,
+  versionSchema,
 } from '@fastbft/wire';
 import type { Signer } from '@fastbft/wire';
 import { z } from 'zod';
 import { clusterPath } from './cluster-file';
 import type { ClusterFolder } from './cluster-file';
-import { FILE_VERSION, readJsonFile, versionSchema, writeJsonFile } from './json-file';
+import { readJsonFile, writeJsonFile } from './json-file';
 
 export const keyFileSchema = z.strictObject({
   version: versionSchema,

@@ -2,11 +2,19 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { workerSecretOf } from '@fastbft/machine';
 import type { WorkerGroup } from '@fastbft/machine';
-import { ConfigurationError, digestSchema, fromBase64, nameSchema, toBase64 } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  FILE_VERSION,
+  digestSchema,
+  fromBase64,
+  nameSchema,
+  toBase64,
+  versionSchema,
+} from '@fastbft/wire';
 import { z } from 'zod';
 import { clusterPath } from './cluster-file';
 import type { ClusterFolder } from './cluster-file';
-import { FILE_VERSION, readJsonFile, versionSchema, writeJsonFile } from './json-file';
+import { readJsonFile, writeJsonFile } from './json-file';
 import { readReplicaKey } from './key-file';
 
 const workerFileSchema = z.strictObject({

@@ -1,35 +1,12 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { connect } from '../connect';
+import { newFolder, refusal } from '../../../test/support/folders';
 import { advertiseDev, brokerUrls } from './brokers';
-import { clusterPath, readCluster, writeCluster } from './cluster-file';
-import { createCredential, readCredential, writeCredential } from './credential-file';
-import { generateKey, readReplicaKey, replicaKeyPath, signerOf, writeKey } from './key-file';
+import { clusterPath, readCluster } from './cluster-file';
+import { readCredential, writeCredential } from './credential-file';
+import { readReplicaKey, replicaKeyPath, writeKey } from './key-file';
 import { decodeText } from './text-file';
-
-const root = mkdtempSync(join(tmpdir(), 'fastbft-test-'));
-afterAll(() => rmSync(root, { recursive: true }));
-
-function newFolder() {
-  const dir = mkdtempSync(join(root, 'cluster-'));
-  const authority = generateKey();
-  const keys = Array.from({ length: 6 }, generateKey);
-  const folder = writeCluster(dir, {
-    version: 1,
-    name: 'test',
-    protocol: '5f+1',
-    machine: { name: 'kv', version: 1 },
-    authority: authority.publicKey,
-    replicas: keys.map(({ publicKey }, id) => ({ id, publicKey })),
-  });
-  const issue = (name) => createCredential(name, 'client', signerOf(authority));
-  return { dir, folder, keys, issue };
-}
-
-const refusal = (cause) =>
-  expect.objectContaining({ code: 'CONFIGURATION', message: expect.stringContaining(cause) });
 
 test.each([
   ['a byte-order mark', (text) => `\ufeff${text}`],
@@ -97,22 +74,6 @@ test('a credential is found by name, path or content, and its name cannot leave 
     expect(readCredential(folder, source).credential).toEqual(alice.credential);
   }
   expect(() => issue('../alice')).toThrow(refusal("is not a client's name"));
-});
-
-test('connect refuses what is wrong before it looks for a broker', async () => {
-  const { dir, issue } = newFolder();
-  const credential = issue('alice');
-  const promoted = { ...credential, credential: { ...credential.credential, role: 'admin' } };
-  for (const [options, cause] of [
-    [{ credential: newFolder().issue('alice') }, 'from another cluster'],
-    [{ credential: promoted }, 'was altered'],
-    [{ credential, machine: { name: 'kv', version: 2, keys() {} } }, '"kv" version 2'],
-    [{ credential, timeoutMs: NaN }, 'timeoutMs'],
-    [{ credentials: credential }, 'no option "credentials"'],
-    [{ credential }, 'no broker is known'],
-  ]) {
-    await expect(connect({ dir, ...options })).rejects.toEqual(refusal(cause));
-  }
 });
 
 test("a running dev's broker is found, and a dead one's is not", () => {

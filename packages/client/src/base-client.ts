@@ -1,16 +1,14 @@
-import { randomBytes } from 'node:crypto';
 import { systemClock } from '@fastbft/actors';
 import { prepare, prepareRevocation } from '@fastbft/machine';
 import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
 import { ConfigurationError, messageOf, toBase64 } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import type { Cluster, Credential, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
+import type { ClientLink } from './client-link';
 import { NotRunError } from './errors';
 import { Listeners } from './events';
 import type { ClientEvent, EventOf } from './events';
 import { neverSent } from './failures';
-import type { LoadedCredential } from './files/credential-file';
-import type { Link } from './link';
 import { createClientNode } from './node';
 import type { ClientNode, ClientNodeEvent } from './node';
 import { POLICY } from './policy';
@@ -36,11 +34,11 @@ export interface Receipted<Result> {
   readonly receipt: Receipt;
 }
 
-export interface ClientParts {
+export interface ClientParts<Link extends ClientLink> {
   readonly link: Link;
   /** Whether closing the client closes the link too. */
   readonly ownsLink: boolean;
-  readonly credential: LoadedCredential;
+  readonly credential: { readonly credential: Credential; readonly signer: Signer };
   /** A function is called at the first `submit`, since a client that only asks needs no machine. */
   readonly machine: AnyMachine | (() => Promise<AnyMachine>);
   readonly timeoutMs?: number;
@@ -56,8 +54,8 @@ export function checkTimeout(timeoutMs: number): number {
   throw new ConfigurationError(`timeoutMs must be from 1 to ${MAX_TIMER_MS}, or Infinity`);
 }
 
-/** A connection to a cluster, under one credential. Its methods may be called concurrently. */
-export class Client<M extends AnyMachine = AnyMachine> {
+/** All that a client does, over any kind of link. Its methods may be called concurrently. */
+export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   readonly cluster: Cluster;
   /** The name in its credential, which the machine sees as `context.client`. */
   readonly name: string;
@@ -73,8 +71,8 @@ export class Client<M extends AnyMachine = AnyMachine> {
   private loading: Promise<AnyMachine> | undefined;
   private end: (error?: Error) => void = () => undefined;
 
-  constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts) {
-    this.cluster = link.folder.cluster;
+  constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts<Link>) {
+    this.cluster = link.verifier.cluster;
     this.name = credential.credential.name;
     this.link = link;
     this.machine = machine;
@@ -87,7 +85,7 @@ export class Client<M extends AnyMachine = AnyMachine> {
       bus: link,
       announcements: link.announcements,
       clock: systemClock,
-      nonce: toBase64(randomBytes(16)),
+      nonce: toBase64(crypto.getRandomValues(new Uint8Array(16))),
       onEvent: (event) => this.onNodeEvent(event),
       onFailure: (error) => this.end(error),
     });
