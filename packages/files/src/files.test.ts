@@ -42,7 +42,7 @@ test.each([
 });
 
 test('a missing cluster file says what to do, and a legacy code page is not guessed at', () => {
-  expect(() => readCluster(join(root, 'none'))).toThrow(refusal('fastbft init'));
+  expect(() => readCluster(join(newFolder().dir, 'none'))).toThrow(refusal('fastbft init'));
   expect(() => decodeText(Buffer.from('a\nb\ncafé', 'latin1'), 'f')).toThrow(refusal('line 3'));
 });
 
