@@ -6,6 +6,13 @@ import typescript from 'typescript-eslint';
 /** A package may import only those after it. */
 const layers = [
   'services/cli',
+  'services/dev',
+  'services/bench',
+  'services/sweep',
+  'services/backup',
+  'services/mesh',
+  'services/cluster',
+  'services/terminal',
   'services/library',
   'services/monitor',
   'services/gateway',
@@ -50,7 +57,7 @@ const importRules = layers.map((layer, index) => ({
             message: 'Imports point down the list of layers in eslint.config.mjs.',
           },
           {
-            regex: '^@fastbft/[^/]+/|^\\.\\./.*/src(/|$)',
+            regex: '^@fastbft/(?!bench/settings$)[^/]+/|^\\.\\./.*/src(/|$)',
             message: 'Import another package by its name.',
           },
           ...(deterministic.includes(layer) ? [outsideWorld] : []),
@@ -67,7 +74,7 @@ export default defineConfig(
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
   {
-    files: ['{packages,services}/*/src/**/*.ts', 'scripts/**/*.ts'],
+    files: ['{packages,services}/*/src/**/*.ts', 'services/bench/suite/*.ts', 'scripts/**/*.ts'],
     ignores: ['**/*.test.ts'],
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],

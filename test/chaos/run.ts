@@ -1,9 +1,9 @@
 // Faults on real processes under concurrent clients: `npm run chaos -- --minutes 10`.
 import { randomInt } from 'node:crypto';
+import { decimal, integer, protocolOption } from '@fastbft/terminal';
 import { messageOf } from '@fastbft/wire';
 import type { Protocol } from '@fastbft/wire';
 import { Command } from 'commander';
-import { decimal, integer, protocolOption } from '../../services/cli/src/options';
 import { runChaos } from './chaos';
 
 const { minutes, seed, replicas, protocol } = new Command('npm run chaos --')

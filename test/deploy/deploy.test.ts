@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { initMesh } from '@fastbft/mesh';
 import { asReplicaId } from '@fastbft/wire';
 import { validate } from 'dockerfile-utils';
 import { parse, stringify } from 'yaml';
-import { initMesh } from '../../services/cli/src/mesh/init-mesh';
 import { createMetrics } from '../../services/replica/src/observe/metrics';
 import type { Sample } from '../../services/replica/src/observe/metrics';
 import { IDS } from '../mesh/sites';

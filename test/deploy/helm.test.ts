@@ -1,12 +1,12 @@
 import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readCluster, readReplicaKey, writeWorkerKey } from '@fastbft/files';
+import { initMesh } from '@fastbft/mesh';
 import { findNatsServer } from '@fastbft/nats';
 import { Deployment, StatefulSet } from 'kubernetes-models/apps/v1';
 import { PodDisruptionBudget } from 'kubernetes-models/policy/v1';
 import { ConfigMap, Secret, Service } from 'kubernetes-models/v1';
 import { parseAllDocuments } from 'yaml';
-import { initMesh } from '../../services/cli/src/mesh/init-mesh';
 import { IDS, fastbft } from '../mesh/sites';
 import { CLI, scratchFolder } from '../support/cluster';
 import { DEPLOY, check, expectCommandsExist, testWith } from './tools';

@@ -11,11 +11,10 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { readCluster, readCredential } from '@fastbft/files';
+import { generateSiteKeys, initMesh } from '@fastbft/mesh';
 import { findNatsServer } from '@fastbft/nats';
 import { fromBase64 } from '@fastbft/wire';
 import { connect } from 'nats';
-import { initMesh } from '../../services/cli/src/mesh/init-mesh';
-import { generateSiteKeys } from '../../services/cli/src/mesh/operator';
 import { run, runCli, scratchFolder, until } from '../support/cluster';
 import { listen, observerSeed, plainClient } from './identities';
 import { IDS, Sites, fastbft, loopbackHosts } from './sites';

@@ -1,14 +1,12 @@
 import { rmSync } from 'node:fs';
+import { LocalCluster, initCluster } from '@fastbft/cluster';
+import type { InitOptions, LocalClusterOptions } from '@fastbft/cluster';
 import { connect } from '@fastbft/connect';
 import type { Client } from '@fastbft/connect';
 import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
-import { initCluster } from '../../services/cli/src/init';
-import type { InitOptions } from '../../services/cli/src/init';
-import { LocalCluster } from '../../services/cli/src/local-cluster';
-import type { LocalClusterOptions } from '../../services/cli/src/local-cluster';
-import { agreedCheckpoint, askStatus } from '../../services/cli/src/survey';
-import type { ReplicaReport } from '../../services/cli/src/survey';
+import { agreedCheckpoint, askStatus } from '@fastbft/replica';
+import type { ReplicaReport } from '@fastbft/replica';
 import { CLI, runCli, scratchFolder } from './processes';
 import type { CliResult } from './processes';
 

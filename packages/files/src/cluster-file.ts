@@ -104,3 +104,8 @@ export function writeCluster(dir: string, settings: ClusterSettings): ClusterFol
 /** Where the cluster's machine is, or undefined if the cluster file names no file for it. */
 export const machinePath = ({ dir, file }: ClusterFolder): string | undefined =>
   file.machine.file === undefined ? undefined : resolve(dir, file.machine.file);
+
+export function describeCluster({ cluster }: ClusterFolder): string {
+  const { name, n, f, protocol, machine } = cluster;
+  return `cluster "${name}": ${n} replicas under ${protocol}, of which ${f} may be faulty; machine ${machine.name} v${machine.version}`;
+}

@@ -1,16 +1,7 @@
-import type { ClusterFolder } from '@fastbft/files';
+import { integer, protocolOption } from '@fastbft/terminal';
 import { DEFAULT_DELTA_MS, DEFAULT_ON_REFUTED, LIMITS } from '@fastbft/wire';
-import type { Protocol } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { integer, protocolOption } from './options';
-
-export interface ShapeOptions {
-  readonly replicas?: number;
-  readonly protocol: Protocol;
-  readonly onRefuted?: 'noop' | 'union';
-  readonly deltaMs?: number;
-}
 
 /** Adds the options that say what kind of cluster to make. */
 export const withShape = (command: Command): Command =>
@@ -32,8 +23,3 @@ export const withShape = (command: Command): Command =>
         `what recovery decides when validation refutes a candidate (default: ${DEFAULT_ON_REFUTED})`,
       ).choices(['noop', 'union']),
     );
-
-export function describeCluster({ cluster }: ClusterFolder): string {
-  const { name, n, f, protocol, machine } = cluster;
-  return `cluster "${name}": ${n} replicas under ${protocol}, of which ${f} may be faulty; machine ${machine.name} v${machine.version}`;
-}

@@ -1,11 +1,10 @@
 #!/usr/bin/env node
+import { CommandWithVariables, printNote, printable, withExamples } from '@fastbft/terminal';
 import { messageOf } from '@fastbft/wire';
 import { CommanderError } from 'commander';
 import type { Command } from 'commander';
 import { description, version } from '../../../package.json';
 import * as commands from './commands';
-import { CommandWithVariables, withExamples } from './options';
-import { printNote, printable } from './output';
 
 const FAILURE = 1;
 const BAD_USAGE = 2;

@@ -2,3 +2,5 @@ export { startReplica } from './replica';
 export type { ReplicaOptions, RunningReplica } from './replica';
 export { replicaStatusSchema } from './status';
 export type { ReplicaStatus } from './status';
+export { agreedCheckpoint, askStatus } from './survey';
+export type { ReplicaReport } from './survey';

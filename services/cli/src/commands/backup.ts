@@ -1,24 +1,23 @@
 import { statSync } from 'node:fs';
+import type { BackupOptions } from '@fastbft/backup';
+import { integer, printResult, printable, withCluster, withExamples } from '@fastbft/terminal';
+import type { JsonOptions } from '@fastbft/terminal';
 import type { Checkpoint } from '@fastbft/wire';
 import type { Command } from 'commander';
-import type { BackupOptions } from '../backup/take-backup';
-import { integer, withCluster, withExamples } from '../options';
-import type { JsonOptions } from '../options';
-import { printResult, printable } from '../output';
 
 interface Options extends BackupOptions, JsonOptions {
   readonly check?: boolean;
 }
 
 async function check(file: string): Promise<Checkpoint> {
-  const { openBackup, verifyBackup } = await import('../backup/backup-file');
+  const { openBackup, verifyBackup } = await import('@fastbft/backup');
   const backup = openBackup(file);
   verifyBackup(backup);
   return backup.stable.checkpoint;
 }
 
 async function backup(file: string, options: Options): Promise<void> {
-  const { takeBackup } = await import('../backup/take-backup');
+  const { takeBackup } = await import('@fastbft/backup');
   const { epoch, stateHash } = await (options.check ? check(file) : takeBackup(file, options));
   const bytes = statSync(file).size;
   const text = `${file} holds checkpoint ${epoch}, verified: ${bytes} bytes, state ${stateHash}`;

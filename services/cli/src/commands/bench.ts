@@ -1,13 +1,17 @@
+import type { BenchOptions } from '@fastbft/bench';
+import { DEFAULT_LOAD, MIXES } from '@fastbft/bench/settings';
+import {
+  decimal,
+  integer,
+  printResult,
+  untilStopped,
+  withCluster,
+  withExamples,
+} from '@fastbft/terminal';
 import { ConfigurationError, LIMITS } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import type { BenchOptions } from '../bench/run';
-import { DEFAULT_LOAD } from '../bench/settings';
-import { MIXES } from '../bench/workload';
 import { withShape } from '../cluster-shape';
-import { decimal, integer, withCluster, withExamples } from '../options';
-import { printResult } from '../output';
-import { untilStopped } from '../signals';
 
 const FOR_THROWAWAY = [
   'replicas',
@@ -43,8 +47,7 @@ function refuseMisfits(options: BenchOptions, command: Command): void {
 
 async function bench(options: BenchOptions, command: Command): Promise<void> {
   refuseMisfits(options, command);
-  const { runBench } = await import('../bench/run');
-  const { describeResult } = await import('../bench/report');
+  const { runBench, describeResult } = await import('@fastbft/bench');
   const result = await Promise.race([runBench(options), untilStopped()]);
   if (typeof result === 'string') throw new Error(`the benchmark was stopped by ${result}`);
   // A broker's URL can hold a password.
@@ -131,7 +134,7 @@ export function register(program: Command): void {
     .command('bench-proxy <port> <delay> <jitter>', { hidden: true })
     .description('the delay proxy that bench starts in front of its broker')
     .action(async (port: string, delay: string, jitter: string) => {
-      const { serveProxy } = await import('../bench/proxy-process');
+      const { serveProxy } = await import('@fastbft/bench');
       await serveProxy(Number(port), { delayMs: Number(delay), jitterMs: Number(jitter) });
     });
 }

@@ -9,13 +9,12 @@ import {
   readJsonFile,
   writeCredential,
 } from '@fastbft/files';
+import { printResult, printable, table, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError, ed25519, isValidCredential } from '@fastbft/wire';
 import type { Role } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult, printable, table } from '../output';
 import { withClient, withSession } from '../submit/session';
 import type { SessionOptions } from '../submit/session';
 
@@ -27,7 +26,7 @@ async function add(name: string, options: ClusterOptions & { readonly role: Role
   const folder = readCluster(dir);
   const file = createCredential(name, role, readAuthority(folder).signer);
   const path = writeCredential(dir, file);
-  const advice = (await import('../mesh/bundles')).admitClient(folder, file);
+  const advice = (await import('@fastbft/mesh')).admitClient(folder, file);
   printResult(
     options,
     { name, role, publicKey: file.credential.publicKey, file: path },
@@ -43,7 +42,7 @@ async function revoke(name: string, options: SessionOptions): Promise<void> {
       `"${name}" would lock itself out for good: sign with another admin's --credential ("fastbft client add NAME --role admin")`,
     );
   });
-  const advice = (await import('../mesh/bundles')).dismissClient(readCluster(options.dir), name);
+  const advice = (await import('@fastbft/mesh')).dismissClient(readCluster(options.dir), name);
   printResult(
     options,
     { name, revoked: true },

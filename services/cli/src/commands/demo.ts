@@ -1,7 +1,7 @@
+import type { DemoOptions } from '@fastbft/dev';
+import { withExamples, withJson } from '@fastbft/terminal';
 import type { Command } from 'commander';
 import { withShape } from '../cluster-shape';
-import type { DemoOptions } from '../demo';
-import { withExamples, withJson } from '../options';
 
 export function register(program: Command): void {
   const command = program
@@ -10,6 +10,6 @@ export function register(program: Command): void {
     .option('--nats-url <url>', 'an existing broker to use')
     .option('--actors-over-nats', "send the mail between each replica's actors through NATS too");
   withExamples(withJson(withShape(command)), 'fastbft demo', 'fastbft demo --protocol 7f+1').action(
-    async (options: DemoOptions) => (await import('../demo')).demo(options),
+    async (options: DemoOptions) => (await import('@fastbft/dev')).demo(options),
   );
 }

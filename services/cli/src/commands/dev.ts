@@ -1,7 +1,7 @@
+import type { DevOptions } from '@fastbft/dev';
+import { port, withCluster, withExamples, withLogLevel } from '@fastbft/terminal';
 import type { Command } from 'commander';
 import { withShape } from '../cluster-shape';
-import type { DevOptions } from '../dev';
-import { port, withCluster, withExamples, withLogLevel } from '../options';
 
 export function register(program: Command): void {
   const command = program
@@ -19,7 +19,7 @@ export function register(program: Command): void {
   withLogLevel(withCluster(withShape(command)), 'warn');
   withExamples(command, 'fastbft dev', 'fastbft dev --dir .bank --machine bank.ts').action(
     async (options: DevOptions) => {
-      const { dev } = await import('../dev');
+      const { dev } = await import('@fastbft/dev');
       const chosen = command.getOptionValueSource('protocol') !== 'default';
       await dev({ ...options, protocol: chosen ? options.protocol : undefined });
     },

@@ -1,10 +1,9 @@
 import { existsSync } from 'node:fs';
 import { readCluster, readReplicaKey, replicaDataPath } from '@fastbft/files';
+import { integer, printResult, printable, withExamples, withJson } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { integer, withExamples, withJson } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult, printable } from '../output';
 
 interface Options extends ClusterOptions {
   readonly id: number;

@@ -1,13 +1,17 @@
 import type { Client } from '@fastbft/connect';
 import { loadClusterMachine, readCluster, readTextFile } from '@fastbft/files';
 import { GATEWAY_DEFAULTS, checkExposure, startGateway } from '@fastbft/gateway';
+import {
+  createLogger,
+  port,
+  printResult,
+  untilStopped,
+  withExamples,
+  withLogLevel,
+} from '@fastbft/terminal';
+import type { LogOptions } from '@fastbft/terminal';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { createLogger } from '../logger';
-import { port, withExamples, withLogLevel } from '../options';
-import type { LogOptions } from '../options';
-import { printResult } from '../output';
-import { untilStopped } from '../signals';
 import { withClient, withSession } from '../submit/session';
 import type { SessionOptions } from '../submit/session';
 

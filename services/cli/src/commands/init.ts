@@ -1,11 +1,11 @@
 import { join } from 'node:path';
+import type { ShapeOptions } from '@fastbft/cluster';
+import { describeCluster } from '@fastbft/files';
+import type { MeshOptions } from '@fastbft/mesh';
+import { printResult, printable, withExamples, withJson } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import type { Command } from 'commander';
-import { describeCluster, withShape } from '../cluster-shape';
-import type { ShapeOptions } from '../cluster-shape';
-import type { MeshOptions } from '../mesh/init-mesh';
-import { withExamples, withJson } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult, printable } from '../output';
+import { withShape } from '../cluster-shape';
 
 interface Options extends ClusterOptions, ShapeOptions, MeshOptions {
   readonly name?: string;
@@ -34,8 +34,8 @@ function nextSteps({ dir, hosts, operators, brokerCa }: Options): string[] {
 async function init(options: Options): Promise<void> {
   const folder =
     (options.hosts ?? options.operators ?? options.brokerCa) === undefined
-      ? await (await import('../init')).initCluster(options)
-      : await (await import('../mesh/init-mesh')).initMesh(options);
+      ? await (await import('@fastbft/cluster')).initCluster(options)
+      : await (await import('@fastbft/mesh')).initMesh(options);
   const { dir, cluster } = folder;
   const { id, name, protocol, n, f, machine } = cluster;
   printResult(

@@ -1,7 +1,6 @@
+import { printLine, table, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import type { Command } from 'commander';
-import { withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printLine, table } from '../output';
 
 interface Options extends ClusterOptions {
   readonly credential?: string;

@@ -1,11 +1,10 @@
+import { integer, printResult, printable, withExamples, withJson } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { LIMITS } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { integer, withExamples, withJson } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult, printable } from '../output';
 
 async function keygen(options: ClusterOptions & { readonly id: number }): Promise<void> {
-  const { generateSiteKeys, operatorPath, writeSiteKeys } = await import('../mesh/operator');
+  const { generateSiteKeys, operatorPath, writeSiteKeys } = await import('@fastbft/mesh');
   const keys = generateSiteKeys(options.id);
   await writeSiteKeys(options.dir, keys);
   const file = operatorPath(options.dir, options.id);

@@ -1,9 +1,8 @@
 import { kv } from '@fastbft/machine';
+import { printLine, printable, withExamples } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { withExamples } from '../options';
-import { printLine, printable } from '../output';
 import { parseOperation } from '../submit/lines';
 import { jsonLine, submitOne, withOperation } from '../submit/session';
 import type { OperationOptions } from '../submit/session';

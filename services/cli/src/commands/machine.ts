@@ -2,12 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { brokerAccess, loadClusterMachine, readCluster, readWorkerGroup } from '@fastbft/files';
 import { Worker } from '@fastbft/machine';
 import { connectBus, registerService } from '@fastbft/nats';
+import {
+  createLogger,
+  integer,
+  untilStopped,
+  withCluster,
+  withExamples,
+  withLogLevel,
+} from '@fastbft/terminal';
+import type { ClusterOptions, LogOptions } from '@fastbft/terminal';
 import { asReplicaId, replicaParty } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { createLogger } from '../logger';
-import { integer, withCluster, withExamples, withLogLevel } from '../options';
-import type { ClusterOptions, LogOptions } from '../options';
-import { untilStopped } from '../signals';
 
 interface Options extends ClusterOptions, LogOptions {
   readonly id: number;

@@ -1,9 +1,8 @@
 import { readCluster } from '@fastbft/files';
+import { printResult, printable, withExamples, withJson } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { withExamples, withJson } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult, printable } from '../output';
 
 interface Options extends ClusterOptions {
   readonly hosts?: string;
@@ -11,9 +10,7 @@ interface Options extends ClusterOptions {
 }
 
 async function mesh(options: Options): Promise<void> {
-  const { dismissClient, writeBundles } = await import('../mesh/bundles');
-  const { moveBrokers } = await import('../mesh/init-mesh');
-  const { bundlePath } = await import('../mesh/mesh-file');
+  const { dismissClient, writeBundles, moveBrokers, bundlePath } = await import('@fastbft/mesh');
   const { hosts, removeLogin } = options;
   let folder = readCluster(options.dir);
   if (removeLogin !== undefined && !dismissClient(folder, removeLogin)) {

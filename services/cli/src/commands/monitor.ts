@@ -1,8 +1,6 @@
+import { port, printResult, untilStopped, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import type { Command } from 'commander';
-import { port, withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult } from '../output';
-import { untilStopped } from '../signals';
 
 interface Options extends ClusterOptions {
   readonly credential?: string;

@@ -1,9 +1,15 @@
+import {
+  createLogger,
+  integer,
+  port,
+  untilStopped,
+  withCluster,
+  withExamples,
+  withLogLevel,
+} from '@fastbft/terminal';
+import type { ClusterOptions, LogOptions } from '@fastbft/terminal';
 import type { Command } from 'commander';
 import { governHeapGrowth } from '../heap-growth';
-import { createLogger } from '../logger';
-import { integer, port, withCluster, withExamples, withLogLevel } from '../options';
-import type { ClusterOptions, LogOptions } from '../options';
-import { untilStopped } from '../signals';
 
 interface Options extends ClusterOptions, LogOptions {
   readonly id: number;

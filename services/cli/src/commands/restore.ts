@@ -1,9 +1,8 @@
+import { integer, printNote, printResult, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { printNewCluster } from '../backup/report';
-import { integer, withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printNote, printResult } from '../output';
+import { printNewCluster } from '../new-cluster-report';
 
 interface Options extends ClusterOptions {
   readonly id?: number;
@@ -12,8 +11,7 @@ interface Options extends ClusterOptions {
 
 async function restoreOne(id: number, file: string | undefined, options: Options): Promise<void> {
   const { readCluster } = await import('@fastbft/files');
-  const { openBackup } = await import('../backup/backup-file');
-  const { restoreReplica } = await import('../backup/restore-replica');
+  const { openBackup, restoreReplica } = await import('@fastbft/backup');
   const folder = readCluster(options.dir);
   const backup = file === undefined ? undefined : openBackup(file);
   await restoreReplica(folder, id, backup);
@@ -28,8 +26,7 @@ async function restoreOne(id: number, file: string | undefined, options: Options
 
 async function restoreAll(file: string, options: Options): Promise<void> {
   const { readCluster } = await import('@fastbft/files');
-  const { openBackup } = await import('../backup/backup-file');
-  const { startNewCluster } = await import('../backup/new-cluster');
+  const { openBackup, startNewCluster } = await import('@fastbft/backup');
   const folder = readCluster(options.dir);
   const backup = openBackup(file);
   const [theirs, ours] = [backup, folder].map(

@@ -1,11 +1,9 @@
+import type { LatencyOptions, SeedRange, SweepOptions } from '@fastbft/sweep';
+import { integer, printResult, protocolOption, withExamples, withJson } from '@fastbft/terminal';
+import type { JsonOptions } from '@fastbft/terminal';
 import { LIMITS } from '@fastbft/wire';
 import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
-import { integer, protocolOption, withExamples, withJson } from '../options';
-import type { JsonOptions } from '../options';
-import { printResult } from '../output';
-import type { LatencyOptions } from '../sim/latency';
-import type { SeedRange, SweepOptions } from '../sim/sweep';
 
 const MAX_SEED = 2 ** 32 - 1;
 
@@ -47,7 +45,7 @@ export function register(program: Command): void {
     .option('--instance <id>', 'trace only this instance, named as the trace names it')
     .addOption(new Option('--each-seed', "print each seed's result as JSON").hideHelp())
     .action(async (options: SweepOptions) => {
-      const { simulate } = await import('../sim/sweep');
+      const { simulate } = await import('@fastbft/sweep');
       await simulate(options);
     });
   withExamples(
@@ -61,7 +59,7 @@ export function register(program: Command): void {
     .description('compare the protocols and onRefuted: message delays, world regions and races')
     .option('--rounds <n>', 'how many samples to take: more take longer', integer(1, 1000), 120)
     .action(async (options: LatencyOptions) => {
-      const { showLatency } = await import('../sim/latency');
+      const { showLatency } = await import('@fastbft/sweep');
       showLatency(options);
     });
   withExamples(latency, 'fastbft sim latency');

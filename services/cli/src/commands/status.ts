@@ -1,10 +1,16 @@
+import { describeCluster } from '@fastbft/files';
+import type { ReplicaReport } from '@fastbft/replica';
+import {
+  integer,
+  printResult,
+  printable,
+  table,
+  withCluster,
+  withExamples,
+} from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import type { Cluster } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { describeCluster } from '../cluster-shape';
-import { integer, withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult, printable, table } from '../output';
-import type { ReplicaReport } from '../survey';
 
 interface Options extends ClusterOptions {
   readonly credential?: string;
@@ -41,7 +47,7 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
 async function status(options: Options): Promise<void> {
   const { connect } = await import('@fastbft/connect');
   const { readCluster } = await import('@fastbft/files');
-  const { askStatus } = await import('../survey');
+  const { askStatus } = await import('@fastbft/replica');
   const { dir, natsUrl, credential, timeoutMs } = options;
   const folder = readCluster(dir);
   const { cluster } = folder;

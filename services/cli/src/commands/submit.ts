@@ -1,10 +1,9 @@
 import { toJson } from '@fastbft/client';
 import type { Client } from '@fastbft/connect';
 import { loadClusterMachine, readCluster } from '@fastbft/files';
+import { printLine, printable, withExamples } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { withExamples } from '../options';
-import { printLine, printable } from '../output';
 import { submitLines } from '../submit/bulk';
 import type { LineOutcome } from '../submit/bulk';
 import { isJson, parseLines, parseOperation, readInput } from '../submit/lines';

@@ -1,7 +1,7 @@
+import { withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import type { Command } from 'commander';
-import { printNewCluster } from '../backup/report';
-import { withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
+import { printNewCluster } from '../new-cluster-report';
 
 interface Options extends ClusterOptions {
   readonly machine: string;
@@ -9,8 +9,7 @@ interface Options extends ClusterOptions {
 
 async function upgrade(file: string, options: Options): Promise<void> {
   const { readCluster } = await import('@fastbft/files');
-  const { openBackup } = await import('../backup/backup-file');
-  const { upgradeMachine } = await import('../backup/upgrade');
+  const { openBackup, upgradeMachine } = await import('@fastbft/backup');
   const folder = readCluster(options.dir);
   printNewCluster(options, await upgradeMachine(folder, openBackup(file), options.machine));
 }

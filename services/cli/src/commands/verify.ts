@@ -1,11 +1,10 @@
 import { VerificationError, verifyProof } from '@fastbft/client';
 import type { VerifiedEvidence, VerifiedReceipt } from '@fastbft/client';
 import { readCluster } from '@fastbft/files';
+import { printLine, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { messageOf } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printLine } from '../output';
 import { isJson, readInput } from '../submit/lines';
 import { jsonLine } from '../submit/session';
 

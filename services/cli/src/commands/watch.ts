@@ -1,9 +1,7 @@
+import { integer, printResult, untilStopped, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError, bodySchemas } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { integer, withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult } from '../output';
-import { untilStopped } from '../signals';
 
 interface Options extends ClusterOptions {
   readonly credential?: string;

@@ -1,8 +1,7 @@
 import { readCluster, writeWorkerKey } from '@fastbft/files';
+import { integer, printResult, withCluster, withExamples } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import type { Command } from 'commander';
-import { integer, withCluster, withExamples } from '../options';
-import type { ClusterOptions } from '../options';
-import { printResult } from '../output';
 
 function workerKey(options: ClusterOptions & { readonly id: number }): void {
   const path = writeWorkerKey(readCluster(options.dir), options.id);

@@ -6,11 +6,10 @@ import type { Client } from '@fastbft/connect';
 import { writeJsonFile } from '@fastbft/files';
 import { prepare } from '@fastbft/machine';
 import type { AnyMachine, Prepared } from '@fastbft/machine';
+import { integer, printable, withCluster } from '@fastbft/terminal';
+import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError, messageOf } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { integer, withCluster } from '../options';
-import type { ClusterOptions } from '../options';
-import { printable } from '../output';
 
 /** What `withSession` adds to a command's options. */
 export interface SessionOptions extends ClusterOptions {

@@ -1,0 +1,111 @@
+import type { LoadSettings, TestbedSettings } from '../src/settings';
+
+/** One thing that is measured once in every run. */
+export interface Trial {
+  readonly name: string;
+  readonly system: 'fastbft' | 'etcd' | 'bare hops' | 'idle';
+  readonly load: Partial<LoadSettings> & { readonly seconds: number };
+  readonly dead?: number;
+}
+
+/** Trials that share a cluster, in the order in which they run. Every run has a fresh cluster. */
+export interface Stage {
+  readonly cluster: TestbedSettings;
+  readonly preload: boolean;
+  readonly trials: readonly Trial[];
+}
+
+type Load = Trial['load'];
+
+const trial = (name: string, load: Load, dead?: number): Trial => ({
+  name,
+  system: 'fastbft',
+  load,
+  dead,
+});
+const inTurns = (name: string, load: Load): Trial[] => [
+  trial(name, load),
+  { name: `${name}/etcd`, system: 'etcd', load },
+];
+
+export const HOP_MS = 25;
+/** Hops so long that the protocols' message delays show, and not the CPU of two more replicas. */
+const LONG_HOPS = { delayMs: 100, jitterMs: 60 };
+export const CONFLICTS = [0, 25, 50, 75, 100];
+export const SIZES = [6, 11, 16];
+const PROTOCOLS = ['5f+1', '7f+1'] as const;
+
+/** Long enough to pay for a checkpoint, since a tag in use ends when it is 50Δ old. */
+const TAG_SECONDS = 11;
+const ACROSS_A_TURN = { warmupSeconds: 3, seconds: TAG_SECONDS };
+/**
+ * Checkpoints take about a third of this load's time, a few seconds at once. So it is timed across
+ * several, and only once its first tag is full: until then it pays for none.
+ */
+const WRITES: Load = { warmupSeconds: 6, seconds: 2 * TAG_SECONDS, inFlight: 256 };
+const FOUR_BY_64: Load = { ...ACROSS_A_TURN, clients: 4, inFlight: 64 };
+const YCSB: Load = { ...FOUR_BY_64, workload: 'a', distribution: 'zipfian' };
+const MANY_CLIENTS = { clients: 256, inFlight: 1, shareConnection: true };
+const HOT: Load = { ...FOUR_BY_64, conflict: 100 };
+/** Long enough to see two epoch turns. */
+const ONE_WRITER: Load = { inFlight: 1, warmupSeconds: 0.3, seconds: 22 };
+/** Long enough that answering for its CPU time is no great part of a replica's CPU time. */
+const IDLE_SECONDS = 20;
+/** Small commands, so that the trials meet compiled code, as on a cluster in use. */
+export const WARM_UP: Load = { clients: 8, inFlight: 1, warmupSeconds: 0, seconds: 90 };
+/** V8 compiles a function after so many calls, so the warm-up ends by count if it can. */
+export const WARM_UP_OPERATIONS = 8000;
+
+/** A dead replica stays dead, so those trials come last. */
+export const STAGES: readonly Stage[] = [
+  {
+    cluster: { delayMs: HOP_MS },
+    preload: true,
+    trials: [
+      { name: 'hops', system: 'bare hops', load: { seconds: 2 } },
+      trial('wan', { ...ONE_WRITER, warmupSeconds: TAG_SECONDS }),
+      trial('wan-hot', { ...ACROSS_A_TURN, clients: 4, inFlight: 1, conflict: 100 }),
+      trial('wan-dead', ONE_WRITER, 1),
+    ],
+  },
+  {
+    cluster: {},
+    preload: true,
+    trials: [
+      ...inTurns('ycsb', YCSB),
+      ...inTurns('hot', HOT),
+      trial('clients', { ...MANY_CLIENTS, warmupSeconds: TAG_SECONDS, seconds: TAG_SECONDS }),
+      ...inTurns('latency', { ...ACROSS_A_TURN, inFlight: 1 }),
+      ...inTurns('writes', WRITES),
+      // It waits out the collections with which V8 shrinks a heap once the load has gone.
+      { name: 'idle', system: 'idle', load: { warmupSeconds: 15, seconds: IDLE_SECONDS } },
+      trial('writes-dead', WRITES, 1),
+      trial('hot-dead', HOT, 1),
+    ],
+  },
+  {
+    cluster: {},
+    preload: false,
+    trials: [
+      { name: 'idle-cold', system: 'idle', load: { warmupSeconds: 5, seconds: IDLE_SECONDS } },
+    ],
+  },
+  ...PROTOCOLS.map((protocol) => ({
+    cluster: { protocol, ...LONG_HOPS },
+    preload: false,
+    trials: CONFLICTS.map((conflict) =>
+      trial(`${protocol}/${conflict}`, {
+        clients: 4,
+        inFlight: 1,
+        conflict,
+        warmupSeconds: conflict === 0 ? 2 : 0.5,
+        seconds: 4,
+      }),
+    ),
+  })),
+  ...SIZES.map((replicas) => ({
+    cluster: { replicas },
+    preload: false,
+    trials: [trial(`size/${replicas}`, { ...WRITES, warmupSeconds: 2, seconds: 3 })],
+  })),
+];

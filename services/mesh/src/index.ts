@@ -1,0 +1,5 @@
+export { admitClient, dismissClient, writeBundles } from './bundles';
+export { initMesh, moveBrokers } from './init-mesh';
+export type { MeshOptions } from './init-mesh';
+export { bundlePath } from './mesh-file';
+export { generateSiteKeys, operatorPath, writeSiteKeys } from './operator';

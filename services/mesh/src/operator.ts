@@ -1,0 +1,93 @@
+import { dirname, join } from 'node:path';
+import { initReplica, refuseToOverwrite } from '@fastbft/cluster';
+import { generateKey, readJsonFile, replicaKeyPath, writeJsonFile } from '@fastbft/files';
+import type { KeyFile } from '@fastbft/files';
+import { workerSecretOf } from '@fastbft/machine';
+import { nkeyOf } from '@fastbft/nats';
+import {
+  ConfigurationError,
+  FILE_VERSION,
+  LIMITS,
+  digestSchema,
+  fromBase64,
+  versionSchema,
+} from '@fastbft/wire';
+import { fromPublic } from 'nkeys.js';
+import { z } from 'zod';
+import { generateTlsKey, isTlsPublicKey } from './certificates';
+import { writeSecret } from './text-files';
+
+function isUserNkey(text: string): boolean {
+  try {
+    return /^U[A-Z2-7]{55}$/.test(text) && fromPublic(text).getPublicKey() === text;
+  } catch {
+    return false;
+  }
+}
+
+export const nkeySchema = z.string().refine(isUserNkey, 'must be the public NKey of a user');
+
+/** All that an operator shares. None of it is secret. */
+export const operatorSchema = z.strictObject({
+  version: versionSchema,
+  id: z.int().min(0).lt(LIMITS.replicas),
+  publicKey: digestSchema,
+  nkey: nkeySchema,
+  workerNkey: nkeySchema,
+  tlsPublicKey: z.string().refine(isTlsPublicKey, 'must be a P-256 public key'),
+});
+export type Operator = z.infer<typeof operatorSchema>;
+
+export const operatorPath = (dir: string, id: number): string => join(dir, `operator-${id}.json`);
+const brokerKeyPath = (dir: string): string => join(dir, 'broker', 'key.pem');
+
+/** One site's keys, before they are written. */
+export interface SiteKeys {
+  readonly operator: Operator;
+  readonly key: KeyFile;
+  /** A site that uses another's broker needs none. */
+  readonly tlsKey?: string;
+}
+
+export function generateSiteKeys(id: number): SiteKeys {
+  const key = generateKey();
+  const tlsKey = generateTlsKey();
+  const seed = fromBase64(key.seed);
+  const operator: Operator = {
+    version: FILE_VERSION,
+    id,
+    publicKey: key.publicKey,
+    nkey: nkeyOf(seed),
+    workerNkey: nkeyOf(workerSecretOf(seed)),
+    tlsPublicKey: tlsKey.publicKey,
+  };
+  return { operator, key, tlsKey: tlsKey.privateKey };
+}
+
+/** Writes a site's secrets and its empty data folder, and the public part beside them. */
+export async function writeSiteKeys(dir: string, keys: SiteKeys): Promise<void> {
+  const { id } = keys.operator;
+  refuseToOverwrite([dirname(replicaKeyPath(dir, id)), brokerKeyPath(dir), operatorPath(dir, id)]);
+  await initReplica(dir, id, keys.key);
+  if (keys.tlsKey) writeSecret(brokerKeyPath(dir), keys.tlsKey);
+  writeJsonFile(operatorPath(dir, id), keys.operator);
+}
+
+/** Reads the operators' public parts, given in any order, and returns them by id. */
+export function readOperators(paths: readonly string[]): Operator[] {
+  const advice = 'give the operator-<id>.json files that "fastbft keygen" wrote';
+  const operators = paths.map((path) => readJsonFile(path, operatorSchema, advice));
+  const owners = new Map<string, string>();
+  operators.forEach(({ id, publicKey, nkey, workerNkey, tlsPublicKey }, index) => {
+    const claims = { id, 'public key': publicKey, NKey: nkey, 'TLS key': tlsPublicKey };
+    for (const [what, value] of [...Object.entries(claims), ['NKey', workerNkey]]) {
+      const owner = owners.get(`${what} ${value}`);
+      if (owner) throw new ConfigurationError(`${owner} and ${paths[index]} have the same ${what}`);
+      owners.set(`${what} ${value}`, paths[index]!);
+    }
+  });
+  operators.sort((a, b) => a.id - b.id);
+  const missing = operators.findIndex(({ id }, index) => id !== index);
+  if (missing < 0) return operators;
+  throw new ConfigurationError(`--operators has no file for replica ${missing}: ids start at 0`);
+}
