@@ -124,7 +124,7 @@ export async function dev(options: DevOptions): Promise<void> {
         printable(`Running ${describeCluster(folder)}.`),
         `  broker     ${broker}`,
         `  gateway    ${gateway.url}`,
-        `  dashboard  ${monitor.url}`,
+        `  monitor    ${monitor.url}`,
         `  replicas   processes ${replicas.map(({ pid }) => pid).join(', ')}`,
         `Ready. Try "fastbft ${example}${where}" in another terminal. Ctrl-C stops it all.`,
       ].join('\n'),

@@ -6,14 +6,14 @@ import { withShape } from '../cluster-shape';
 export function register(program: Command): void {
   const command = program
     .command('dev')
-    .description('run a broker, all replicas, the gateway and the dashboard on loopback')
+    .description('run a broker, all replicas, the gateway and the monitor on loopback')
     .option('--machine <file>', 'your state machine (default: the key-value machine)')
     .option(
       '--port <n>',
       "the gateway's port (default: its usual one, or any if that is taken)",
       port,
     )
-    .option('--monitor-port <n>', "the dashboard's port (default: likewise)", port)
+    .option('--monitor-port <n>', "the monitor's port (default: likewise)", port)
     .option('--nats-port <n>', "the broker's port (default: any)", port)
     .option('--actors-over-nats', "send the mail between each replica's actors through NATS too");
   withLogLevel(withCluster(withShape(command)), 'warn');
