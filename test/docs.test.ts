@@ -77,3 +77,33 @@ test('the index lists every page of the manual', () => {
   const manual = [...pages.keys()].filter((page) => !relative('docs', page).startsWith('..'));
   expect(manual.filter((page) => !listed.includes(page))).toEqual([]);
 });
+
+/** What the Markdown shows as code, in a line or in a block. */
+const codeMatching = (pattern: RegExp) =>
+  [...pages].flatMap(([page, nodes]) =>
+    nodes
+      .filter(({ type }) => type === 'inlineCode' || type === 'code')
+      .flatMap(({ value }) => [...value!.matchAll(pattern)].map(([, name]) => ({ page, name }))),
+  );
+
+test('every path of the source and every npm script that the Markdown names exists', () => {
+  const paths = codeMatching(
+    /(?:^|\s)((?:packages|services|test|scripts|deploy|examples)\/[\w/.@-]*)/g,
+  );
+  expect(paths.length).toBeGreaterThan(0);
+  expect(paths.filter(({ name }) => !exists(name))).toEqual([]);
+
+  const { scripts } = JSON.parse(read('package.json'));
+  const commands = codeMatching(/npm run ([\w:-]+)/g);
+  expect(commands.length).toBeGreaterThan(0);
+  expect(commands.filter(({ name }) => !(name in scripts))).toEqual([]);
+});
+
+test('the layout lists every workspace', () => {
+  const layout = read('docs/contributing/architecture.md');
+  const workspaces = files.flatMap(
+    (file) => /^(\w+\/[\w-]+)\/package\.json$/.exec(file)?.[1] ?? [],
+  );
+  expect(workspaces).toContain('packages/wire');
+  expect(workspaces.filter((folder) => !layout.includes(`| \`${folder}\``))).toEqual([]);
+});
