@@ -1,13 +1,14 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
-import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS } from '@fastbft/wire';
+import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
 import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
 import { asReplicaId, seal, subjectOf, toBase64 } from '@fastbft/wire';
 import type {
   Cluster,
   Credential,
   Draft,
+  Format,
   Identity,
   Protocol,
   Signer,
@@ -31,6 +32,8 @@ export interface SimulationOptions {
   readonly protocol?: Protocol;
   /** `noop`, as in the paper, unless given. */
   readonly onRefuted?: Identity['onRefuted'];
+  /** The newest unless given. */
+  readonly format?: Format;
   /** B, the most commands that a replica votes for in one tag. One client may use half. */
   readonly epochCommands?: number;
   /** The checkers ignore these replicas. They are silent unless they are started. */
@@ -78,6 +81,7 @@ export class World {
       replicas: Array.from({ length: replicas }, (_, id) => toBase64(this.signerOf(id).publicKey)),
       epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: epochCommands },
       genesis: null,
+      ...(options.format !== 1 && { format: NEWEST_FORMAT }),
     };
     const cluster = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
     this.cluster = options.resize?.(cluster) ?? cluster;

@@ -28,6 +28,13 @@ export const DEFAULT_EPOCH_SETTINGS: EpochSettings = {
 export const DEFAULT_DELTA_MS = 200;
 export const DEFAULT_ON_REFUTED = 'union';
 
+/**
+ * Which messages, and which rules of validity and execution, a cluster uses. Each format is a
+ * superset of the one before, so that one code path serves them all.
+ */
+export type Format = 1 | 2;
+export const NEWEST_FORMAT = 2;
+
 /** All that members must agree on. Its hash is the cluster's id, which every signature covers. */
 export const identitySchema = z.strictObject({
   name: nameSchema,
@@ -41,8 +48,12 @@ export const identitySchema = z.strictObject({
   epoch: epochSettingsSchema,
   /** The backup that seeded this cluster, or null if it started empty. */
   genesis: z.strictObject({ epoch: z.int().min(0), stateHash: digestSchema }).nullable(),
+  /** Left out in format 1, whose clusters thereby keep their ids. */
+  format: z.literal(NEWEST_FORMAT).optional(),
 });
 export type Identity = z.infer<typeof identitySchema>;
+
+export const formatOf = ({ format }: Pick<Identity, 'format'>): Format => format ?? 1;
 
 export interface Cluster extends Identity {
   readonly id: string;
