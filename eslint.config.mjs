@@ -69,7 +69,7 @@ const importRules = layers.map((layer, index) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist', '.nx'] },
+  { ignores: ['dist', '.nx', 'test/compat/fixtures/format-*', 'test/compat/surface/record'] },
   js.configs.recommended,
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
