@@ -62,6 +62,8 @@ test('every relative link in the Markdown leads to a file, and to a heading if i
 test('every page of the manual that another file names exists', () => {
   const named = files
     .filter((file) => /\.(m?[jt]s|py|ya?ml|tpl|service|html|md)$|Dockerfile$|^\.ci/.test(file))
+    // The record keeps a release's comments, which name that release's pages.
+    .filter((file) => !file.startsWith('test/compat/surface/record'))
     .flatMap((file) =>
       [...read(file).matchAll(/(?<![\w-]|\w\/)docs\/[\w/-]*\w(\.\w+)?(#[\w-]+)?/g)].map(([to]) => ({
         file,

@@ -33,11 +33,13 @@ test('machines', () => {
 `;
 
 let scratch: string;
+let tarball: string;
 let packed: string;
 beforeAll(async () => {
   scratch = scratchFolder();
   packed = join(scratch, 'packed');
-  await install(packed, await pack(scratch));
+  tarball = await pack(scratch);
+  await install(packed, tarball);
 });
 afterAll(() => rmSync(scratch, { recursive: true }));
 
@@ -52,6 +54,25 @@ async function runExample(project: string) {
     await dev.stop();
   }
 }
+
+describe('the file from npm pack', () => {
+  const lint = (tool: string, ...args: string[]) =>
+    run(join(ROOT, 'node_modules/.bin', tool), [...args, tarball], { cwd: scratch });
+
+  test('has a package.json that points at what it holds', async () => {
+    expect(await lint('publint', 'run', '--strict')).toMatchObject({ code: 0 });
+  });
+
+  test('has types that match its code, from `import`, `require` and a bundler', async () => {
+    expect(await lint('attw', '--profile=node16')).toMatchObject({ code: 0 });
+  });
+
+  test('holds no test, and so none of their keys', async () => {
+    expect(await succeed(scratch, 'tar', '-tzf', tarball)).not.toMatch(
+      /^package\/test\/|-keys\.tar/m,
+    );
+  });
+});
 
 describe('installed from npm pack', () => {
   test('npx fastbft demo shows both paths, a kill, and agreement', async () => {

@@ -1,0 +1,1329 @@
+import type { NatsConnection } from 'nats';
+import type { Socket } from 'node:net';
+import { z } from 'zod';
+import type { ZodType } from 'zod';
+
+/** An actor's name within its node, and the last tokens of its subject. */
+declare type Address = string;
+
+/** What each replica last said its newest open tag is. */
+declare class Announcements {
+    private readonly verifier;
+    private readonly heard;
+    private askedAtMs;
+    constructor(verifier: Verifier);
+    hear(envelope: Received<'Announce'>, nowMs: number): DropReason | undefined;
+    /** Whether to send a `Hello` now: too few are heard, and none went in the last Δ. */
+    shouldAsk(nowMs: number): boolean;
+    /** How many replicas have been heard of late. */
+    answering(nowMs: number): number;
+    /** The tag to sign: the highest that f+1 have reached, once Q have been heard of late. */
+    tag(nowMs: number): Tag | undefined;
+    private freshTags;
+    private isFresh;
+}
+
+export declare type AnyMachine = Machine;
+
+declare type Apply<Operation, Stored, Result> = (operation: Operation, state: State<Stored>, context: Context) => Result;
+
+declare type Body<Type extends MessageType> = z.infer<(typeof bodySchemas)[Type]>;
+
+declare const bodySchemas: {
+    GetParts: z.ZodObject<{
+        request: z.ZodCustom<number, number>;
+        names: z.ZodArray<z.ZodString>;
+        maxBytes: z.ZodCustom<number, number>;
+    }, z.core.$strict>;
+    Parts: z.ZodObject<{
+        request: z.ZodCustom<number, number>;
+        parts: z.ZodArray<z.ZodTuple<[z.ZodString, z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>], null>>;
+        lacking: z.ZodArray<z.ZodString>;
+        epoch: z.ZodCustom<Tag, Tag>;
+        certificate: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    Compare: z.ZodObject<{
+        epoch: z.ZodCustom<Tag, Tag>;
+        page: z.ZodCustom<number, number>;
+        keys: z.ZodArray<z.ZodString>;
+        digests: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+    }, z.core.$strict>;
+    Compared: z.ZodObject<{
+        epoch: z.ZodCustom<Tag, Tag>;
+        page: z.ZodCustom<number, number>;
+        differing: z.ZodNullable<z.ZodArray<z.ZodCustom<number, number>>>;
+    }, z.core.$strict>;
+    /** A client asks for an `Announce`. */
+    Hello: z.ZodObject<{
+        credential: z.ZodObject<{
+            name: z.ZodString;
+            role: z.ZodEnum<{
+                client: "client";
+                admin: "admin";
+            }>;
+            publicKey: z.ZodString;
+            signature: z.ZodString;
+        }, z.core.$strict>;
+    }, z.core.$strict>;
+    Announce: z.ZodObject<{
+        open: z.ZodCustom<Tag, Tag>;
+    }, z.core.$strict>;
+    Heartbeat: z.ZodObject<{
+        open: z.ZodCustom<Tag, Tag>;
+        stable: z.ZodCustom<Tag, Tag>;
+        mutedThrough: z.ZodCustom<Tag, Tag>;
+        progress: z.ZodObject<{
+            boot: z.ZodString;
+            first: z.ZodCustom<number, number>;
+            from: z.ZodCustom<number, number>;
+            ids: z.ZodArray<z.ZodCustom<Id, Id>>;
+        }, z.core.$strict>;
+    }, z.core.$strict>;
+    Sync: z.ZodObject<{
+        from: z.ZodCustom<number, number>;
+    }, z.core.$strict>;
+    Progress: z.ZodObject<{
+        boot: z.ZodString;
+        first: z.ZodCustom<number, number>;
+        from: z.ZodCustom<number, number>;
+        ids: z.ZodArray<z.ZodCustom<Id, Id>>;
+    }, z.core.$strict>;
+    Fetch: z.ZodObject<{
+        requests: z.ZodArray<z.ZodCustom<Id, Id>>;
+        certificates: z.ZodArray<z.ZodCustom<Id, Id>>;
+    }, z.core.$strict>;
+    /** Asks for `tag` to open. */
+    Ask: z.ZodObject<{
+        tag: z.ZodCustom<Tag, Tag>;
+    }, z.core.$strict>;
+    /** The f+1 asks that opened a tag. */
+    Turn: z.ZodObject<{
+        asks: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    Checkpoint: z.ZodObject<{
+        epoch: z.ZodCustom<Tag, Tag>;
+        stateHash: z.ZodString;
+        historyHash: z.ZodString;
+        membershipHash: z.ZodString;
+        previousHash: z.ZodString;
+    }, z.core.$strict>;
+    /** The Q `Checkpoint` messages that make one stable. */
+    Stable: z.ZodObject<{
+        certificate: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    Rejoin: z.ZodObject<{
+        nonce: z.ZodString;
+    }, z.core.$strict>;
+    /** Answers a `Rejoin` with the sender's stable certificate, which is empty at genesis. */
+    RejoinOk: z.ZodObject<{
+        nonce: z.ZodString;
+        certificate: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    /** An operator's question, as JSON. The replica's service answers it, not the protocol. */
+    Query: z.ZodObject<{
+        credential: z.ZodObject<{
+            name: z.ZodString;
+            role: z.ZodEnum<{
+                client: "client";
+                admin: "admin";
+            }>;
+            publicKey: z.ZodString;
+            signature: z.ZodString;
+        }, z.core.$strict>;
+        nonce: z.ZodString;
+        json: z.ZodString;
+    }, z.core.$strict>;
+    Report: z.ZodObject<{
+        nonce: z.ZodString;
+        json: z.ZodString;
+        data: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+    }, z.core.$strict>;
+    /** Mail between the actors of one node, when it crosses the broker. */
+    Local: z.ZodObject<{
+        session: z.ZodString;
+        sequence: z.ZodCustom<number, number>;
+        mail: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+    }, z.core.$strict>;
+    Request: z.ZodObject<{
+        credential: z.ZodObject<{
+            name: z.ZodString;
+            role: z.ZodEnum<{
+                client: "client";
+                admin: "admin";
+            }>;
+            publicKey: z.ZodString;
+            signature: z.ZodString;
+        }, z.core.$strict>;
+        attempt: z.ZodCustom<number, number>;
+        content: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+        proof: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    /** A client's `Request`, passed on by a replica. */
+    Forward: z.ZodObject<{
+        request: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+    }, z.core.$strict>;
+    FastVote: z.ZodObject<{
+        anchors: z.ZodCustom<Id[], Id[]>;
+        explicit: z.ZodCustom<Id[], Id[]>;
+    }, z.core.$strict>;
+    Status: z.ZodObject<{
+        fastVote: z.ZodObject<{
+            anchors: z.ZodCustom<Id[], Id[]>;
+            explicit: z.ZodCustom<Id[], Id[]>;
+        }, z.core.$strict>;
+        vote: z.ZodNullable<z.ZodObject<{
+            view: z.ZodCustom<View, View>;
+            value: z.ZodNullable<z.ZodObject<{
+                anchors: z.ZodCustom<Id[], Id[]>;
+                explicit: z.ZodCustom<Id[], Id[]>;
+            }, z.core.$strict>>;
+        }, z.core.$strict>>;
+    }, z.core.$strict>;
+    Validate: z.ZodObject<{
+        value: z.ZodObject<{
+            anchors: z.ZodCustom<Id[], Id[]>;
+            explicit: z.ZodCustom<Id[], Id[]>;
+        }, z.core.$strict>;
+        statuses: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    ValidateOk: z.ZodObject<{
+        value: z.ZodObject<{
+            anchors: z.ZodCustom<Id[], Id[]>;
+            explicit: z.ZodCustom<Id[], Id[]>;
+        }, z.core.$strict>;
+        waits: z.ZodCustom<Id[], Id[]>;
+    }, z.core.$strict>;
+    Propose: z.ZodObject<{
+        value: z.ZodNullable<z.ZodObject<{
+            anchors: z.ZodCustom<Id[], Id[]>;
+            explicit: z.ZodCustom<Id[], Id[]>;
+        }, z.core.$strict>>;
+        statuses: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+        validations: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+        refuter: z.ZodNullable<z.ZodCustom<Id, Id>>;
+    }, z.core.$strict>;
+    Vote: z.ZodObject<{
+        value: z.ZodNullable<z.ZodObject<{
+            anchors: z.ZodCustom<Id[], Id[]>;
+            explicit: z.ZodCustom<Id[], Id[]>;
+        }, z.core.$strict>>;
+    }, z.core.$strict>;
+    ViewChange: z.ZodObject<{}, z.core.$strict>;
+    /** f+1 `ViewChange` messages for the view before the envelope's. */
+    NewView: z.ZodObject<{
+        viewChanges: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    /** A commit certificate. A client is sent one only for a noop. */
+    Commit: z.ZodObject<{
+        votes: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+    }, z.core.$strict>;
+    Reply: z.ZodObject<{
+        results: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+    }, z.core.$strict>;
+    /** The sender will never vote on time on this id, nor list it. */
+    Refusal: z.ZodObject<{
+        reason: z.ZodEnum<{
+            closed: "closed";
+            full: "full";
+            overtaken: "overtaken";
+        }>;
+    }, z.core.$strict>;
+    /** This id will never execute. */
+    Void: z.ZodObject<{}, z.core.$strict>;
+    /** The sender no longer knows what became of this id. */
+    Forgotten: z.ZodObject<{}, z.core.$strict>;
+};
+
+declare const brand: unique symbol;
+
+/** A primitive that the compiler keeps apart from others of its kind. */
+declare type Branded<Base, Name> = Base & {
+    readonly [brand]: Name;
+};
+
+/** No broker could be reached, or none would let this identity in. */
+export declare class BrokerError extends Error {
+    readonly code: 'BROKER_UNREACHABLE' | 'BROKER_REFUSED';
+    readonly name = "BrokerError";
+    constructor(code: 'BROKER_UNREACHABLE' | 'BROKER_REFUSED', message: string);
+}
+
+/** At-most-once delivery by subject. It may drop, delay, reorder and replay. */
+declare interface Bus {
+    /** Never throws and never blocks: what cannot be sent is dropped. Any size is allowed. */
+    publish(subject: string, bytes: Uint8Array): void;
+    /** A subscriber need not hear what it published itself. Returns a way to unsubscribe. */
+    subscribe(pattern: string, receive: Receive): () => void;
+}
+
+declare interface BusCounters {
+    /** Messages not sent, because the broker was away or not reading. */
+    droppedOutgoing: number;
+    /** Fragments and unfinished messages that were malformed, too large or too many. */
+    droppedFragments: number;
+    reconnects: number;
+}
+
+declare type BusEvent = {
+    readonly type: 'disconnected';
+    readonly url: string;
+} | {
+    readonly type: 'reconnected';
+    readonly url: string;
+}
+/** The broker refused something, or a subscriber threw. The bus goes on. */
+| {
+    readonly type: 'error';
+    readonly message: string;
+};
+
+declare interface BusOptions extends DialOptions {
+    /** Sets how large a message each sender may have reassembled. */
+    readonly cluster?: Cluster;
+    /** The same for senders that are not replicas, in place of a client's limit. */
+    readonly maxMessageBytes?: number;
+    /** While this much waits for the broker to read it, what is published is dropped. */
+    readonly maxBufferedBytes?: number;
+    /** After a move to another broker, tries the first this often, and returns once it answers. */
+    readonly returnToFirstMs?: number;
+    readonly onEvent?: (event: BusEvent) => void;
+}
+
+/** A connection to a cluster, under one credential. Its methods may be called concurrently. */
+export declare class Client<M extends AnyMachine = AnyMachine> {
+    readonly cluster: Cluster;
+    /** The name in its credential, which the machine sees as `context.client`. */
+    readonly name: string;
+    readonly link: Link;
+    /** Resolves once the client has closed: with the cause, if `close` was not it. Never rejects. */
+    readonly closed: Promise<Error | undefined>;
+    private readonly node;
+    private readonly listeners;
+    private readonly aborts;
+    private readonly timeoutMs;
+    private machine;
+    private loading;
+    private end;
+    constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts);
+    /** How many replicas have been heard of late. Operations wait while fewer than n − f have. */
+    get replicasAnswering(): number;
+    /** The messages and signatures that this client has handled. */
+    get counters(): ClientNode['counters'];
+    /**
+     * Resolves to the machine's result once f+1 replicas have signed the same one. The operation is
+     * linearizable and takes effect at most once. It rejects with a `SubmitError`.
+     */
+    submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions & {
+        readonly receipt: true;
+    }): Promise<Receipted<ResultOf<M, Op>>>;
+    submit<Op extends OperationOf<M>>(operation: Op, options?: SubmitOptions & {
+        readonly receipt?: false;
+    }): Promise<ResultOf<M, Op>>;
+    submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
+    /** The machine that operations are checked against before they are sent. */
+    loadMachine(): Promise<AnyMachine>;
+    /** Refuses, for good, every credential with this name. It takes an admin's credential. */
+    revoke(name: string, options?: WaitOptions): Promise<void>;
+    /**
+     * Puts an operator's question, such as `{ ask: 'status' }`, to one replica or to all. Resolves
+     * with the reports that came in time, in the order of the replicas' ids.
+     */
+    query(question: object, options?: {
+        readonly replica?: number;
+        readonly timeoutMs?: number;
+    }): Promise<Report[]>;
+    /** Listens for one type of event. Returns a way to stop. */
+    on<Type extends ClientEvent['type']>(type: Type, listener: (event: EventOf<Type>) => void): () => void;
+    /**
+     * Takes no more operations, waits for those already submitted, and disconnects. Any that are
+     * still waiting after `timeoutMs` reject.
+     */
+    close({ timeoutMs }?: {
+        readonly timeoutMs?: number;
+    }): Promise<void>;
+    private send;
+    private onNodeEvent;
+}
+
+declare type ClientActorEvent = 
+/** A new attempt was signed. */
+    {
+    readonly type: 'sent';
+    readonly id: Id;
+    readonly attempt: number;
+    readonly operations: number;
+}
+/** An attempt went unanswered for a while, and was sent again. */
+| {
+    readonly type: 'resent';
+    readonly id: Id;
+    readonly count: number;
+}
+/** An attempt is proven never to execute, so its operations go again under a new id. */
+| {
+    readonly type: 'retrying';
+    readonly id: Id;
+    readonly cause: 'noop' | 'void' | 'refused';
+} | {
+    readonly type: 'epoch';
+    readonly tag: Tag;
+}
+/** These replicas signed a reply other than the one that was accepted. */
+| {
+    readonly type: 'disagreement';
+    readonly id: Id;
+    readonly replicas: readonly ReplicaId[];
+}
+/** Operations are waiting, and the replicas are not heard: the broker may be at fault. */
+| {
+    readonly type: 'stalled';
+    readonly answered: number;
+};
+
+/** What a client tells its listeners. None of it needs an answer. */
+export declare type ClientEvent = BusEvent | ClientActorEvent | Extract<RuntimeEvent, {
+    type: 'dropped';
+}> | {
+    readonly type: 'closed';
+    readonly error: Error | undefined;
+};
+
+/**
+ * A client's actors in their runtime, behind callbacks. It has no promises and no I/O of its own,
+ * so the simulator runs it as it is. Every `done` is called once, and never from within `submit`.
+ */
+declare class ClientNode {
+    private readonly options;
+    private readonly runtime;
+    private readonly announcements;
+    private actor;
+    /** What callers did in this tick, which the actor gets as one piece of mail each. */
+    private submitted;
+    private aborted;
+    private readonly pending;
+    private readonly questions;
+    private pendingBytes;
+    private onDrained;
+    private phase;
+    constructor(options: ClientNodeOptions);
+    get counters(): RuntimeCounters;
+    /** How many replicas have been heard of late. Nothing is signed with fewer than Q. */
+    get answering(): number;
+    start(): void;
+    /** Returns a handle for `abort`. */
+    submit(prepared: Prepared, { timeoutMs, receipt }: {
+        timeoutMs?: number;
+        receipt?: boolean;
+    }, done: (settlement: Settlement) => void): Submission;
+    abort(submission: Submission): void;
+    /** Calls `done` with the reports that came in time, which may be none. */
+    query(json: string, { replica, timeoutMs }: {
+        replica?: ReplicaId;
+        timeoutMs: number;
+    }, done: (reports: Report[]) => void): void;
+    /** Sends again all that is unanswered, as after a move to another broker. */
+    resendNow(): void;
+    /** The shared announcements give another tag than they did. */
+    announced(): void;
+    /** Takes no more operations, and calls `done` once those that it has are answered. */
+    drain(done: () => void): void;
+    /** Stops at once. Each waiting caller learns whether its operation had been sent. */
+    halt(): void;
+    private refusal;
+    private scheduleMail;
+    private answer;
+    private report;
+}
+
+declare type ClientNodeEvent = ClientActorEvent | RuntimeEvent;
+
+declare interface ClientNodeOptions {
+    readonly credential: Credential;
+    readonly signer: Signer;
+    readonly verifier: Verifier;
+    readonly bus: Bus;
+    readonly clock: Clock;
+    /** Differs for every client that ever uses this credential. At most 48 characters. */
+    readonly nonce: string;
+    /** Given if the bus keeps announcements from the client, and gathers them here for several. */
+    readonly announcements?: Announcements;
+    readonly onEvent: (event: ClientNodeEvent) => void;
+    /** The client has stopped for good, and its callers have been answered. */
+    readonly onFailure: (error: Error) => void;
+}
+
+declare interface ClientParts {
+    readonly link: Link;
+    /** Whether closing the client closes the link too. */
+    readonly ownsLink: boolean;
+    readonly credential: LoadedCredential;
+    /** A function is called at the first `submit`, since a client that only asks needs no machine. */
+    readonly machine: AnyMachine | (() => Promise<AnyMachine>);
+    readonly timeoutMs?: number;
+    readonly onEvent?: (event: ClientEvent) => void;
+}
+
+declare interface Clock {
+    /** Milliseconds from an arbitrary start. It never goes back. */
+    now(): number;
+    /** Returns a way to cancel. */
+    after(delayMs: number, run: () => void): () => void;
+    /** Runs once the input that is ready now has been read. */
+    defer(run: () => void): void;
+}
+
+declare interface Cluster extends Identity {
+    readonly id: string;
+    /** Δ, the assumed bound on a message's delay. It only sets timers. */
+    readonly deltaMs: number;
+    readonly n: number;
+    readonly f: number;
+    /** Q = n − f. */
+    readonly quorum: number;
+    /** T = n − 3f: how many of a quorum must show a value that may have committed. */
+    readonly threshold: number;
+    readonly replicaIds: readonly ReplicaId[];
+    readonly replicaKeys: readonly Uint8Array[];
+    /** The checkpoint that the cluster starts from. The first tag is the one after. */
+    readonly genesisEpoch: Tag;
+    /** The most commands that a close can admit: ⌈QB/T⌉. */
+    readonly maxMembers: number;
+    /** L: the most ids in a fast vote or a set of waits. A union has at most Q·L. */
+    readonly maxDependencies: number;
+    /** The largest valid envelope: a proposal whose every status is as large as can be. */
+    readonly maxEnvelopeBytes: number;
+}
+
+declare type ClusterFile = z.infer<typeof clusterFileSchema>;
+
+declare const clusterFileSchema: z.ZodObject<{
+    natsUrl: z.ZodOptional<z.ZodString>;
+    tls: z.ZodOptional<z.ZodObject<{
+        ca: z.ZodString;
+    }, z.core.$strict>>;
+    version: z.ZodLiteral<1>;
+    name: z.ZodString;
+    protocol: z.ZodEnum<{
+        "5f+1": "5f+1";
+        "7f+1": "7f+1";
+    }>;
+    onRefuted: z.ZodDefault<z.ZodEnum<{
+        union: "union";
+        noop: "noop";
+    }>>;
+    deltaMs: z.ZodDefault<z.ZodNumber>;
+    machine: z.ZodObject<{
+        name: z.ZodString;
+        version: z.ZodInt;
+        file: z.ZodOptional<z.ZodString>;
+    }, z.core.$strict>;
+    authority: z.ZodString;
+    replicas: z.ZodArray<z.ZodObject<{
+        natsUrl: z.ZodOptional<z.ZodString>;
+        id: z.ZodInt;
+        publicKey: z.ZodString;
+    }, z.core.$strict>>;
+    epoch: z.ZodDefault<z.ZodObject<{
+        commands: z.ZodInt;
+        keys: z.ZodInt;
+        bytes: z.ZodInt;
+        idempotencySpan: z.ZodInt;
+    }, z.core.$strict>>;
+    genesis: z.ZodDefault<z.ZodNullable<z.ZodObject<{
+        epoch: z.ZodInt;
+        stateHash: z.ZodString;
+    }, z.core.$strict>>>;
+}, z.core.$strict>;
+
+/** A cluster's folder, with its checked cluster.json. */
+declare interface ClusterFolder {
+    /** An absolute path. */
+    readonly dir: string;
+    readonly file: ClusterFile;
+    readonly cluster: Cluster;
+}
+
+/** Bad usage or configuration. Its message is one line that says what to do. */
+export declare class ConfigurationError extends Error {
+    readonly name = "ConfigurationError";
+    readonly code = "CONFIGURATION";
+}
+
+/**
+ * Checks the files and reaches a broker. It does not wait for replicas: if too few are up, it is
+ * `submit` that times out.
+ */
+export declare function connect<M extends AnyMachine = AnyMachine>(options?: ConnectOptions<M>): Promise<Client<M>>;
+
+export declare interface ConnectOptions<M extends AnyMachine = AnyMachine> extends LinkOptions {
+    /** Gives operations and results their types. The default is the one that cluster.json names. */
+    readonly machine?: M;
+    /** A connection from `openLink` to share, in place of `dir` and `natsUrl`. */
+    readonly link?: Link;
+    /** The default for `submit`. */
+    readonly timeoutMs?: number;
+    readonly onEvent?: (event: ClientEvent) => void;
+}
+
+export declare interface Context {
+    /** The name in the credential that signed the operation. */
+    readonly client: string;
+    readonly role: Role;
+}
+
+declare type Credential = z.infer<typeof credentialSchema>;
+
+export declare type CredentialFile = z.infer<typeof credentialFileSchema>;
+
+declare const credentialFileSchema: z.ZodObject<{
+    version: z.ZodLiteral<1>;
+    credential: z.ZodObject<{
+        name: z.ZodString;
+        role: z.ZodEnum<{
+            client: "client";
+            admin: "admin";
+        }>;
+        publicKey: z.ZodString;
+        signature: z.ZodString;
+    }, z.core.$strict>;
+    seed: z.ZodString;
+}, z.core.$strict>;
+
+/** The public half of a client's credential: the cluster's authority vouches for a key. */
+declare const credentialSchema: z.ZodObject<{
+    name: z.ZodString;
+    role: z.ZodEnum<{
+        client: "client";
+        admin: "admin";
+    }>;
+    publicKey: z.ZodString;
+    signature: z.ZodString;
+}, z.core.$strict>;
+
+/**
+ * Defines a state machine. `apply` must be deterministic: no clock, randomness, I/O or memory of
+ * its own. Give it as one function, or as a function for each `op` to type each result apart.
+ */
+export declare function defineMachine<Schema extends ZodType, Stored = Unchecked, const Given extends Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored> = Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored>>(definition: Definition<Schema, Stored> & {
+    readonly apply: Given;
+}): Machine<z.input<Schema>, Given extends (...parameters: never[]) => infer Result ? {
+    always: Result;
+} : {
+    byOp: ResultsOf<Given>;
+}>;
+
+declare interface Definition<Schema extends ZodType, Stored> {
+    readonly name: string;
+    /** Raise it whenever any operation would give another result or other writes. */
+    readonly version: number;
+    readonly operation: Schema;
+    /** If given, it types `state`, and every value that is put must fit it. */
+    readonly value?: ZodType<Stored>;
+    readonly keys: (operation: z.output<Schema>) => Keys;
+}
+
+/** A result of `undefined` reaches the client as `null`. */
+declare type Delivered<Result> = unknown extends Result ? Result : Result extends void ? null : Result;
+
+declare interface Details {
+    /** The command that carried the operation, for `fastbft inspect`. */
+    readonly id?: Id;
+    /** On a timeout, how many replicas answered. */
+    readonly answered?: number;
+    /** When replies differ, the keys of the operations that they differ on. */
+    readonly keys?: readonly string[];
+}
+
+declare interface DialOptions {
+    /** Tried in this order. One may hold `user:password@` or `token@`. */
+    readonly urls: readonly string[];
+    /** What the broker's monitoring calls this connection. */
+    readonly name: string;
+    /** Hear what this connection publishes itself. */
+    readonly echo?: boolean;
+    /** If given, a broker without TLS is refused. */
+    readonly tls?: TlsSettings;
+    readonly nkeySeed?: string | Uint8Array;
+    /** For requests' replies, where permissions confine an identity to its own subjects. */
+    readonly inboxPrefix?: string;
+    /** How long one attempt to connect may take. */
+    readonly connectTimeoutMs?: number;
+    /** A broker that misses two pings in a row is left. */
+    readonly pingIntervalMs?: number;
+}
+
+/** A message that is yet to be signed. */
+declare type Draft<Type extends MessageType = MessageType> = {
+    [Each in Type]: {
+        readonly type: Each;
+        readonly to: Party;
+        readonly instance?: Id;
+        readonly view?: View;
+        readonly body: Body<Each>;
+    };
+}[Type];
+
+declare type DropReason = 'malformed' | 'oversized' | 'newer-version' | 'wrong-cluster' | 'wrong-subject' | 'unknown-client' | 'forged'
+/** Well signed, but against the protocol's rules. */
+| 'invalid'
+/** It says what the receiver has heard already. */
+| 'replayed'
+/** It can no longer matter, so it was not even verified. */
+| 'stale' | 'overflow';
+
+/** One operation of a command. A system key, if it has one, is the last of its writes. */
+declare interface Entry {
+    readonly bytes: Uint8Array;
+    readonly reads: readonly string[];
+    readonly writes: readonly string[];
+}
+
+declare type EventOf<Type extends ClientEvent['type']> = Extract<ClientEvent, {
+    type: Type;
+}>;
+
+/** An operation that fails leaves none of its writes. */
+declare interface Failure {
+    readonly ok: false;
+    readonly code: FailureCode;
+    readonly message: string;
+}
+
+declare const FAILURE_CODES: readonly ["failed", "invalid", "undeclared-key", "unstorable", "idempotency-conflict", "revoked", "forbidden", "deferred"];
+
+declare type FailureCode = (typeof FAILURE_CODES)[number];
+
+/**
+ * Carries the bus's own messages straight to and from the library's socket. The library's way
+ * takes several promises for each read and several copies for each message. It still connects,
+ * subscribes and reconnects, and is given every other frame.
+ */
+declare class FastLane {
+    private readonly protocol;
+    private readonly onError;
+    /** By the subscription's id. */
+    readonly receivers: Map<number, Receive>;
+    /** How many messages took this way in. Were it closed, only this count and the speed would show. */
+    delivered: number;
+    private socket;
+    private slab;
+    /** The part of the slab that is yet to be written to the socket. */
+    private start;
+    private end;
+    constructor(protocol: Protocol, onError: (error: unknown) => void);
+    get unsentBytes(): number;
+    /** Takes over the reading of the library's socket. Call it after each connect. */
+    attach(): void;
+    /** All that is published before the next microtask leaves in one write. */
+    publish(subject: string, bytes: Uint8Array): void;
+    readonly flush: () => void;
+}
+
+/** One function for each value of the operations' `op` field. */
+declare type Handlers<Operation, Stored> = [Operation] extends [{
+    op: string;
+}] ? {
+    [Op in Operation['op']]: Apply<Operation & {
+        op: Op;
+    }, Stored, unknown>;
+} : never;
+
+declare interface Header<Type extends MessageType = MessageType> {
+    readonly type: Type;
+    readonly from: Party;
+    readonly to: Party;
+    readonly instance: Id | null;
+    readonly view: View;
+}
+
+/**
+ * An instance: the tag in eight hex digits, a dash, then a command's hash or the word `close`.
+ * Comparing two ids as strings compares their ranks.
+ */
+declare type Id = Branded<string, 'Id'>;
+
+declare type Identity = z.infer<typeof identitySchema>;
+
+/** All that members must agree on. Its hash is the cluster's id, which every signature covers. */
+declare const identitySchema: z.ZodObject<{
+    name: z.ZodString;
+    protocol: z.ZodEnum<{
+        "5f+1": "5f+1";
+        "7f+1": "7f+1";
+    }>;
+    onRefuted: z.ZodEnum<{
+        union: "union";
+        noop: "noop";
+    }>;
+    machine: z.ZodObject<{
+        name: z.ZodString;
+        version: z.ZodInt;
+    }, z.core.$strict>;
+    authority: z.ZodString;
+    replicas: z.ZodArray<z.ZodString>;
+    epoch: z.ZodObject<{
+        commands: z.ZodInt;
+        keys: z.ZodInt;
+        bytes: z.ZodInt;
+        idempotencySpan: z.ZodInt;
+    }, z.core.$strict>;
+    genesis: z.ZodNullable<z.ZodObject<{
+        epoch: z.ZodInt;
+        stateHash: z.ZodString;
+    }, z.core.$strict>>;
+}, z.core.$strict>;
+
+/** Why a caller stopped waiting. */
+declare type Interruption = 'timeout' | 'aborted' | 'closed';
+
+/** Unlike `instanceof`, this holds across copies of the library. */
+export declare const isSubmitError: (error: unknown) => error is SubmitError;
+
+/** The keys that an operation may touch. A written key may be read too. */
+export declare interface Keys {
+    readonly reads?: readonly string[];
+    readonly writes?: readonly string[];
+}
+
+/** The key-value machine, which a cluster runs unless it is given another. */
+export declare const kv: Machine<    {
+op: "get";
+key: string;
+} | {
+op: "put";
+key: string;
+value: Value;
+} | {
+op: "delete";
+key: string;
+} | {
+op: "append";
+key: string;
+value: string;
+} | {
+op: "cas";
+key: string;
+expect: Value;
+value: Value;
+} | {
+op: "txn";
+if?: {
+key: string;
+expect: Value;
+}[] | undefined;
+then?: ({
+op: "get";
+key: string;
+} | {
+op: "put";
+key: string;
+value: Value;
+} | {
+op: "delete";
+key: string;
+} | {
+op: "append";
+key: string;
+value: string;
+} | {
+op: "cas";
+key: string;
+expect: Value;
+value: Value;
+})[] | undefined;
+else?: ({
+op: "get";
+key: string;
+} | {
+op: "put";
+key: string;
+value: Value;
+} | {
+op: "delete";
+key: string;
+} | {
+op: "append";
+key: string;
+value: string;
+} | {
+op: "cas";
+key: string;
+expect: Value;
+value: Value;
+})[] | undefined;
+}, {
+byOp: {
+readonly txn: {
+succeeded: boolean;
+results: Value[];
+};
+readonly get: Value;
+readonly put: null;
+readonly delete: boolean;
+readonly append: null;
+readonly cas: boolean;
+};
+}>;
+
+/** Limits that are the same in every cluster. `docs/limits.md` explains them. */
+export declare const LIMITS: {
+    readonly replicas: 64;
+    readonly keyBytes: 1024;
+    /** An encoded value or result: 256 KiB of data fits with room to spare. */
+    readonly valueBytes: number;
+    readonly operationBytes: number;
+    readonly keysPerOperation: 512;
+    readonly operationsPerCommand: 1024;
+    readonly keysPerCommand: 2048;
+    /** A command's keys and payload. */
+    readonly commandBytes: number;
+    /** A whole envelope from a client, with its credential and proof. */
+    readonly clientEnvelopeBytes: number;
+    /** The results of one command. */
+    readonly replyBytes: number;
+};
+
+/**
+ * One connection to a cluster's brokers, for any number of clients. What they would all do alike
+ * it does once: reading the announcements, and checking a signature over replies to several.
+ */
+export declare class Link implements Bus {
+    readonly folder: ClusterFolder;
+    readonly bus: NatsBus;
+    private readonly brokers;
+    private readonly watchers;
+    readonly verifier: Verifier;
+    readonly announcements: Announcements;
+    private readonly subscriptions;
+    private arrivedAtMs;
+    private constructor();
+    static open(folder: ClusterFolder, login: CredentialFile, natsUrl?: string): Promise<Link>;
+    publish(subject: string, bytes: Uint8Array): void;
+    /** The broker sends each message once, however many clients want it. */
+    subscribe(pattern: string, receive: Receive): () => void;
+    /** Returns a way to stop watching. */
+    watch(watcher: (event: LinkEvent) => void): () => void;
+    /** A client hears too little. The broker may answer pings and still deliver nothing. */
+    suspectBroker(): void;
+    /** Clients that still use the link are closed with it. */
+    close(): Promise<void>;
+    private emit;
+    private onAnnouncement;
+    private hear;
+    /** An idle client must move too, or a gateway would stay unready and so never be given work. */
+    private monitorBroker;
+}
+
+declare type LinkEvent = BusEvent | Extract<RuntimeEvent, {
+    type: 'dropped';
+}> | {
+    readonly type: 'announced';
+} | {
+    readonly type: 'closed';
+    readonly error: Error;
+};
+
+export declare interface LinkOptions {
+    /** The cluster's folder. The default is `.fastbft`. */
+    readonly dir?: string;
+    /** One URL, or several with commas between, in place of those in the cluster file. */
+    readonly natsUrl?: string;
+    /**
+     * A name under the folder's `clients/`, the path of a credential file, or that file's content.
+     * The default is the folder's only credential, or else `admin`.
+     */
+    readonly credential?: string | CredentialFile;
+}
+
+declare type LoadedCredential = CredentialFile & {
+    readonly signer: Signer;
+};
+
+/** Loads a JavaScript or TypeScript file whose default export is a machine. */
+export declare function loadMachine(file: string): Promise<AnyMachine>;
+
+/** What `defineMachine` returns. Its type parameters only carry types to the client. */
+export declare interface Machine<Operation = unknown, Results = unknown> {
+    readonly name: string;
+    readonly version: number;
+    readonly operation: ZodType;
+    readonly value?: ZodType | undefined;
+    keys(operation: unknown): Keys;
+    apply(operation: unknown, state: State<unknown>, context: Context): unknown;
+    /** Never set. */
+    readonly types?: {
+        readonly operation: Operation;
+        readonly results: Results;
+    };
+}
+
+declare type MessageType = keyof typeof bodySchemas;
+
+/** The `Bus` port on core NATS. */
+declare class NatsBus implements Bus {
+    /** It stays the same object across reconnects. */
+    readonly connection: NatsConnection;
+    private readonly options;
+    readonly counters: BusCounters;
+    readonly lane: FastLane;
+    private readonly protocol;
+    private readonly maxBufferedBytes;
+    private readonly hosts;
+    private lastDialled;
+    private returnTimer;
+    private closed;
+    constructor(
+    /** It stays the same object across reconnects. */
+    connection: NatsConnection, options: BusOptions);
+    get connected(): boolean;
+    /** The broker in use, or the one being tried, as `host:port`. */
+    get url(): string;
+    /** Whether it is connected to the first broker of its list. */
+    get onFirstBroker(): boolean;
+    get bufferedBytes(): number;
+    publish(subject: string, bytes: Uint8Array): void;
+    /** `bytes` may be a view of the socket's buffer: copy what you keep. */
+    subscribe(pattern: string, receive: Receive): () => void;
+    /** Resolves to whether the broker has taken all that was published and subscribed so far. */
+    flush(timeoutMs?: number): Promise<boolean>;
+    /** Leaves this broker for the next in the list, as when it answers pings and delivers nothing. */
+    moveToNextBroker(): void;
+    /** Sends what is waiting, if the broker takes it soon, and disconnects. */
+    close(): Promise<void>;
+    /**
+     * Sets where the next reconnect starts. Left alone, the library would retry the broker that has
+     * just failed, and would forget for good those that were down at the start.
+     */
+    private tryNext;
+    private scheduleReturn;
+    private returnToFirst;
+    private report;
+    private watch;
+    private onStatus;
+}
+
+/** A SHA-256 hash as 32 characters, one for each byte. */
+declare type Node = string;
+
+/** The operation did not run and never will, so it is safe to submit again. */
+export declare class NotRunError extends ReasonedError<Interruption | 'invalid' | 'overloaded'> {
+    readonly name = "NotRunError";
+    readonly code = "NOT_RUN";
+}
+
+/** Opens a connection to share, as `connect({ link })`. The credential is for the broker's login. */
+export declare function openLink({ dir, natsUrl, credential }?: LinkOptions): Promise<Link>;
+
+/** The replicas agreed that the operation failed. It left no write. `reason` is their code. */
+export declare class OperationFailedError extends ReasonedError<Exclude<FailureCode, 'deferred'>> {
+    readonly name = "OperationFailedError";
+    readonly code = "FAILED";
+}
+
+export declare type OperationOf<M extends AnyMachine> = NonNullable<M['types']>['operation'];
+
+export declare type Outcome = {
+    readonly ok: true;
+    readonly value: Value;
+} | Failure;
+
+/** The operation may have run, or may yet. Only an idempotency key makes a retry safe. */
+export declare class OutcomeUnknownError extends ReasonedError<Interruption | 'forgotten' | 'diverged'> {
+    readonly name = "OutcomeUnknownError";
+    readonly code = "MAY_HAVE_RUN";
+}
+
+/** A subject token: `r3`, `c-alice`, or one of the two groups below. */
+declare type Party = Branded<string, 'Party'>;
+
+/** An operation that has passed the client's checks, ready to join a command. */
+declare interface Prepared extends Entry {
+    /** At most this many bytes are added to a command by the operation and its keys. */
+    readonly size: number;
+}
+
+/**
+ * What the bus needs of the client library, and the library does not publish. It has no
+ * back-pressure, waits for ever to flush to a frozen broker, and cannot be told which broker to try
+ * next. `bus.test.ts` fails if this shape changes.
+ */
+declare interface Protocol {
+    readonly connected: boolean;
+    readonly transport: {
+        readonly socket?: Socket;
+        /** Chunks that the parser has yet to see. */
+        readonly yields: readonly Buffer[];
+    };
+    /** Its state is 0 between frames. */
+    readonly parser: {
+        readonly state: number;
+        parse(bytes: Buffer): void;
+    };
+    readonly servers: {
+        /** The live list, in the order in which the brokers will be tried. */
+        getServers(): {
+            readonly src: string;
+        }[];
+        addServer(host: string): void;
+    };
+    readonly server: {
+        readonly src: string;
+    };
+    /** Writes out the library's own commands. */
+    flushPending(): void;
+}
+
+declare abstract class ReasonedError<Reason extends string> extends Error {
+    readonly reason: Reason;
+    readonly id: string | undefined;
+    readonly answered: number | undefined;
+    readonly keys: readonly string[] | undefined;
+    constructor(reason: Reason, message: string, { id, answered, keys }?: Details);
+}
+
+/** Proof that a client's operation had a result. It is plain JSON, and every field is checked. */
+export declare interface Receipt {
+    readonly version: 1;
+    readonly kind: 'receipt';
+    /** What the command's id is a hash of, which ties the replies to the operation. */
+    readonly request: {
+        readonly client: string;
+        readonly role: 'client' | 'admin';
+        readonly attempt: number;
+        readonly content: string;
+    };
+    /** f+1 signed envelopes, in base64url. */
+    readonly replies: readonly string[];
+}
+
+export declare interface Receipted<Result> {
+    readonly result: Result;
+    readonly receipt: Receipt;
+}
+
+declare type Receive = (subject: string, bytes: Uint8Array) => void;
+
+/** A well-formed envelope that nobody has authenticated. Only a `Verifier` gets at its body. */
+declare interface Received<Type extends MessageType = MessageType> extends Header<Type> {
+    /** The replica that it claims to be from. A client's message has none. */
+    readonly replica: ReplicaId | undefined;
+    /** The whole envelope. It ends with the signature. */
+    readonly bytes: Buffer;
+    readonly content: Uint8Array;
+    readonly encodedBody: Uint8Array;
+    /** Where the path starts in `bytes`, and how long it is. */
+    readonly pathAt: number;
+    readonly pathBytes: number;
+    /** The `Verifier`'s own note of its answer, so that it opens an envelope once. */
+    opened: Verified | DropReason | undefined;
+}
+
+declare type ReplicaId = Branded<number, 'ReplicaId'>;
+
+/** One replica's signed answer to an operator's question. It is that replica's word alone. */
+export declare interface Report {
+    readonly replica: ReplicaId;
+    readonly answer: unknown;
+    readonly data: Uint8Array;
+}
+
+export declare type ResultOf<M extends AnyMachine, Op = OperationOf<M>> = NonNullable<M['types']>['results'] extends infer Results ? Results extends {
+    always: infer Result;
+} ? Delivered<Result> : Results extends {
+    byOp: infer ByOp;
+} ? Op extends {
+    op: infer Name extends keyof ByOp;
+} ? Delivered<ByOp[Name]> : Delivered<ByOp[keyof ByOp]> : Value : never;
+
+declare type ResultsOf<ByOp> = {
+    [Op in keyof ByOp]: ByOp[Op] extends (...parameters: never[]) => infer Result ? Result : never;
+};
+
+declare type Role = Credential['role'];
+
+declare interface RuntimeCounters {
+    received: number;
+    sent: number;
+    signatures: number;
+    syncs: number;
+}
+
+declare type RuntimeEvent = {
+    readonly type: 'dropped';
+    readonly reason: DropReason;
+    readonly from: string;
+} | {
+    readonly type: 'crashed';
+    readonly actor: Address;
+    readonly error: string;
+}
+/** The actors were rebuilt from durable state. */
+| {
+    readonly type: 'restarted';
+};
+
+declare type Settlement = {
+    readonly ok: true;
+    readonly value: Value;
+    readonly id: Id;
+    readonly receipt?: Receipt;
+} | {
+    readonly ok: false;
+    readonly error: SubmitError;
+};
+
+/** The port for signatures: Ed25519 in production, and a cheap stand-in in the simulator. */
+declare interface SignatureScheme {
+    /** Never throws, whatever the lengths. */
+    verify(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean;
+    isValidKey(publicKey: Uint8Array): boolean;
+}
+
+declare interface Signer {
+    readonly publicKey: Uint8Array;
+    sign(message: Uint8Array): Uint8Array;
+}
+
+/** An operation's view of the replicated state. Values are copied on their way in and out. */
+export declare interface State<Stored = Unchecked> {
+    get(key: string): Stored | undefined;
+    put(key: string, value: Stored): void;
+    delete(key: string): void;
+}
+
+/** One operation, from `submit` until its caller is answered. */
+declare interface Submission {
+    readonly prepared: Prepared;
+    readonly timeoutMs: number;
+    readonly deadlineMs: number;
+    readonly wantsReceipt: boolean;
+    /** For the port that answers callers. The actor only carries it. */
+    readonly done: (settlement: Settlement) => void;
+    /** Set once. The operation may still be in a command, for the sake of the others there. */
+    settlement: Settlement | undefined;
+}
+
+export declare type SubmitError = NotRunError | OperationFailedError | OutcomeUnknownError;
+
+export declare interface SubmitOptions extends WaitOptions {
+    /** A repeat with the same key, under the same client name, gets the first outcome. */
+    readonly idempotencyKey?: string;
+    /** Resolves to the result together with a receipt. */
+    readonly receipt?: boolean;
+}
+
+/** An epoch's number, which a client signs into each request. */
+declare type Tag = Branded<number, 'Tag'>;
+
+/** Each is PEM text, or the path of a PEM file. */
+declare interface TlsSettings {
+    readonly ca?: string;
+    readonly cert?: string;
+    readonly key?: string;
+    readonly caFile?: string;
+    readonly certFile?: string;
+    readonly keyFile?: string;
+}
+
+/** Messages that share one signature. */
+declare interface Turn {
+    readonly drafts: readonly Draft[];
+    /** One for each draft. */
+    readonly envelopes: readonly Received[];
+    readonly root: Node;
+}
+
+/** A body that has been decoded already. */
+declare interface Twin<Decoded = unknown> {
+    readonly encodedBody: Uint8Array;
+    readonly body: Decoded;
+}
+
+/** Without a `value` schema nothing is known of what a key holds, as with `JSON.parse`. */
+declare type Unchecked = any;
+
+/** What operations, results and the state are made of. */
+export declare type Value = null | boolean | number | bigint | string | Uint8Array | Value[] | {
+    [key: string]: Value;
+};
+
+/** The document does not prove what it claims. */
+export declare class VerificationError extends Error {
+    readonly name = "VerificationError";
+    readonly code = "NOT_VERIFIED";
+}
+
+/** A message whose signature and schema have been checked. Only a `Verifier` makes one. */
+declare type Verified<Type extends MessageType = MessageType> = {
+    [Each in Type]: Branded<Header<Each> & {
+        readonly body: Body<Each>;
+        readonly encodedBody: Uint8Array;
+        /** The whole envelope, fit to nest as evidence. */
+        readonly bytes: Uint8Array;
+        /** The sender. It means nothing on a client's message. */
+        readonly replica: ReplicaId;
+    }, 'Verified'>;
+}[Type];
+
+/** What a receipt proves. */
+export declare interface VerifiedReceipt {
+    readonly kind: 'receipt';
+    readonly id: string;
+    readonly client: string;
+    readonly operation: Value;
+    readonly outcome: Outcome;
+    /** The replicas that signed it, of which at least one is correct. */
+    readonly replicas: readonly number[];
+}
+
+/** Authenticates envelopes. Its caches save time and never change an answer. */
+declare class Verifier {
+    readonly cluster: Cluster;
+    private readonly scheme;
+    private readonly signatures;
+    private readonly credentials;
+    /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
+    private readonly lists;
+    /** One for each replica, whose turns arrive interleaved, and the last for all clients. */
+    private readonly climbers;
+    /** How many signatures were really checked, for metrics. */
+    signaturesChecked: number;
+    constructor(cluster: Cluster, scheme: SignatureScheme);
+    /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
+    trustOwn({ drafts, envelopes, root }: Turn, key: Uint8Array): void;
+    /**
+     * Checks an envelope's signature and body. If its body has the same bytes as that of `twin`,
+     * as the votes on one command mostly do, the body is not decoded again.
+     */
+    open<Type extends MessageType>(received: Received<Type>, twin?: Twin<Body<Type>>): Verified<Type> | DropReason;
+    /** Opens a nested envelope, which must have one of the given types. */
+    openNested<Type extends MessageType>(bytes: Uint8Array, ...types: Type[]): Verified<Type> | undefined;
+    /**
+     * Opens evidence as a unit: messages from distinct replicas, alike in type, instance and view.
+     * The caller checks their number, and what they say.
+     */
+    openGroup<Type extends MessageType>(envelopes: readonly Uint8Array[], ...types: Type[]): [Verified<Type>, ...Verified<Type>[]] | undefined;
+    private check;
+    private bodyOf;
+    private isSigned;
+    private keyOf;
+}
+
+/** Checks a receipt offline, with only the folder's cluster.json. Throws unless it holds. */
+export declare function verifyReceipt(receipt: unknown, { dir }?: {
+    readonly dir?: string;
+}): VerifiedReceipt;
+
+/** 0 is the fast path; recovery starts at 1. */
+declare type View = Branded<number, 'View'>;
+
+export declare interface WaitOptions {
+    /** How long to wait for the result. `Infinity` waits for ever. */
+    readonly timeoutMs?: number;
+    /** Stops the wait. An operation that has been sent may still run. */
+    readonly signal?: AbortSignal;
+}
+
+export { z }
+
+export { }

@@ -1,0 +1,199 @@
+import { z } from 'zod';
+import type { ZodType } from 'zod';
+
+declare type AnyMachine = Machine;
+
+/** One call as its client saw it. Leave out calls that are known to have had no effect. */
+export declare interface Call<Input, Output = unknown> {
+    readonly input: Input;
+    /** Ignored if the outcome is unknown. */
+    readonly output?: Output;
+    /** Any one clock will do. Calls that meet at an instant count as concurrent. */
+    readonly startMs: number;
+    /** Null if the outcome is unknown: the call may take effect at any later time, or never. */
+    readonly endMs: number | null;
+}
+
+/** Whether each call can be given an instant within its span so that the model agrees with all. */
+export declare function checkLinearizable<State, Input, Output>(history: Iterable<Call<Input, Output>>, model: Model<State, Input, Output>, { maxSteps }?: {
+    readonly maxSteps?: number;
+}): Verdict<Input, Output>;
+
+/**
+ * Runs a machine on six simulated replicas, with no broker, and reports undeclared keys, values
+ * that cannot be stored, and operations that do different things from one run to the next.
+ */
+export declare function checkMachine<M extends AnyMachine>(machine: M, { operations, runs, clients }: MachineCheck<OperationOf<M>>): MachineReport;
+
+declare interface Context {
+    /** The name in the credential that signed the operation. */
+    readonly client: string;
+    readonly role: Role;
+}
+
+declare type Credential = z.infer<typeof credentialSchema>;
+
+/** The public half of a client's credential: the cluster's authority vouches for a key. */
+declare const credentialSchema: z.ZodObject<{
+    name: z.ZodString;
+    role: z.ZodEnum<{
+        client: "client";
+        admin: "admin";
+    }>;
+    publicKey: z.ZodString;
+    signature: z.ZodString;
+}, z.core.$strict>;
+
+/** A result of `undefined` reaches the client as `null`. */
+declare type Delivered<Result> = unknown extends Result ? Result : Result extends void ? null : Result;
+
+/** The keys that an operation may touch. A written key may be read too. */
+declare interface Keys {
+    readonly reads?: readonly string[];
+    readonly writes?: readonly string[];
+}
+
+export declare type KvCall = Call<KvInput>;
+
+/** The key-value machine's operations on one key. */
+export declare type KvInput = {
+    readonly op: 'get' | 'delete';
+    readonly key: string;
+} | {
+    readonly op: 'put';
+    readonly key: string;
+    readonly value: unknown;
+} | {
+    readonly op: 'append';
+    readonly key: string;
+    readonly value: string;
+} | {
+    readonly op: 'cas';
+    readonly key: string;
+    readonly expect: unknown;
+    readonly value: unknown;
+};
+
+/** The key-value machine without `txn`, checked one key at a time. Keys start out missing. */
+export declare const kvModel: Model<KvState, KvInput>;
+
+/**
+ * A value, known only by which of the history's observed values it begins: those from `from` up
+ * to `to`, in sorted order. All strings that begin none are one state, which spares the search
+ * the many orders of appends that nobody saw, and no state holds a long string.
+ */
+declare interface KvState {
+    readonly kind: 'missing' | 'string' | 'other';
+    readonly from: number;
+    readonly to: number;
+    readonly length: number;
+}
+
+/** What `defineMachine` returns. Its type parameters only carry types to the client. */
+declare interface Machine<Operation = unknown, Results = unknown> {
+    readonly name: string;
+    readonly version: number;
+    readonly operation: ZodType;
+    readonly value?: ZodType | undefined;
+    keys(operation: unknown): Keys;
+    apply(operation: unknown, state: State<unknown>, context: Context): unknown;
+    /** Never set. */
+    readonly types?: {
+        readonly operation: Operation;
+        readonly results: Results;
+    };
+}
+
+export declare interface MachineCheck<Operation> {
+    readonly operations: readonly Operation[];
+    /** The first run takes the operations in order, and the others race them. 5 unless given. */
+    readonly runs?: number;
+    /** Who signs them: the first in the first run, and any in the others. */
+    readonly clients?: readonly string[];
+}
+
+export declare interface MachineProblem {
+    readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable';
+    readonly operation: unknown;
+    readonly message: string;
+}
+
+export declare interface MachineReport {
+    /** Empty if the machine behaved. An operation that throws is no problem: machines may refuse. */
+    readonly problems: readonly MachineProblem[];
+    /** How many operations returned and how many failed, to show that the check reached the code. */
+    readonly succeeded: number;
+    readonly failed: number;
+}
+
+export declare interface Model<State, Input, Output = unknown> {
+    /** Calls in different partitions must be independent. Without it there is one partition. */
+    partition?(input: Input): string;
+    /** `calls` is one partition, in order of `startMs`. */
+    specify(calls: readonly Call<Input, Output>[]): Specification<State, Input, Output>;
+}
+
+declare type OperationOf<M extends AnyMachine> = NonNullable<M['types']>['operation'];
+
+declare type ResultOf<M extends AnyMachine, Op = OperationOf<M>> = NonNullable<M['types']>['results'] extends infer Results ? Results extends {
+    always: infer Result;
+} ? Delivered<Result> : Results extends {
+    byOp: infer ByOp;
+} ? Op extends {
+    op: infer Name extends keyof ByOp;
+} ? Delivered<ByOp[Name]> : Delivered<ByOp[keyof ByOp]> : Value : never;
+
+declare type Role = Credential['role'];
+
+/** Six replicas of a machine in this process, in virtual time. There is nothing to stop or close. */
+export declare function simulate<M extends AnyMachine>(machine: M): SimulatedCluster<M>;
+
+export declare interface SimulatedCluster<M extends AnyMachine> {
+    /** Returns the result once every replica has it, or throws what `submit` would reject with. */
+    submit<const Op extends OperationOf<M>>(operation: Op, options?: {
+        readonly client?: string;
+    }): ResultOf<M, Op>;
+}
+
+/** What one object would do if its calls came one at a time. */
+export declare interface Specification<State, Input, Output = unknown> {
+    readonly initial: State;
+    /** The state after the call, or undefined if it could not have had that output in this state. */
+    step(state: State, call: Call<Input, Output>): State | undefined;
+    /** Equal for two states only if no call can tell them apart. */
+    fingerprint(state: State): string;
+    /** Optional, for speed: the call changes nothing in any state where it can have its output. */
+    isReadOnly?(call: Call<Input, Output>): boolean;
+    /**
+     * Optional, for speed: no order of the remaining calls can follow this state. They are `open`,
+     * and the partition's calls from index `next` on.
+     */
+    isDeadEnd?(state: State, open: readonly Call<Input, Output>[], next: number): boolean;
+}
+
+/** An operation's view of the replicated state. Values are copied on their way in and out. */
+declare interface State<Stored = Unchecked> {
+    get(key: string): Stored | undefined;
+    put(key: string, value: Stored): void;
+    delete(key: string): void;
+}
+
+/** Without a `value` schema nothing is known of what a key holds, as with `JSON.parse`. */
+declare type Unchecked = any;
+
+/** What operations, results and the state are made of. */
+declare type Value = null | boolean | number | bigint | string | Uint8Array | Value[] | {
+    [key: string]: Value;
+};
+
+export declare type Verdict<Input, Output = unknown> = {
+    readonly verdict: 'linearizable';
+} | {
+    /** `undecided` means that the search reached its limit, which proves nothing. */
+    readonly verdict: 'not-linearizable' | 'undecided';
+    readonly partition: string;
+    /** The calls that were open at the furthest point that any order reached. */
+    readonly stuck: readonly Call<Input, Output>[];
+};
+
+export { }
