@@ -1,4 +1,7 @@
 import all from './jest.config.mjs';
 
-// For `npm test`. `npm run test:long` runs the two folders that it leaves out.
-export default { ...all, testPathIgnorePatterns: ['/node_modules/', '/test/(mesh|packaging)/'] };
+// For `npm test`. `npm run test:long` runs what it leaves out.
+export default {
+  ...all,
+  testPathIgnorePatterns: ['/node_modules/', '/test/(mesh|packaging)/', '/test/compat/mixed'],
+};
