@@ -14,6 +14,7 @@ import type { BusOptions, NatsBus } from '@fastbft/nats';
 import { openStore } from '@fastbft/storage';
 import { asReplicaId, ed25519Backend, fromBase64 } from '@fastbft/wire';
 import type { Logger } from 'pino';
+import { waitForBroker } from './broker-wait';
 import { EventLog } from './event-log';
 import { Host } from './host';
 import { Observer } from './observe/observer';
@@ -31,6 +32,9 @@ export interface ReplicaOptions {
   /** Serves /metrics, /healthz and /readyz on this port. */
   readonly metricsPort?: number;
   readonly metricsHost?: string;
+  /** Keeps trying if no broker lets it in at the start, until `signal` aborts. */
+  readonly waitForBroker?: boolean;
+  readonly signal?: AbortSignal;
   readonly logger: Logger;
 }
 
@@ -82,13 +86,15 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     if (failures.length > 0) throw failures[0];
   }
   async function openBus(purpose: string, more: Partial<BusOptions>): Promise<NatsBus> {
-    const bus = await connectBus({
-      ...access,
-      name: `fastbft ${cluster.name} ${purpose} ${id}`,
-      returnToFirstMs: RETURN_TO_OWN_BROKER_MS,
-      onEvent: (event) => eventLog.onBusEvent(event),
-      ...more,
-    });
+    const connect = (): Promise<NatsBus> =>
+      connectBus({
+        ...access,
+        name: `fastbft ${cluster.name} ${purpose} ${id}`,
+        returnToFirstMs: RETURN_TO_OWN_BROKER_MS,
+        onEvent: (event) => eventLog.onBusEvent(event),
+        ...more,
+      });
+    const bus = await (options.waitForBroker ? waitForBroker(connect, options) : connect());
     closers.push(() => bus.close());
     return bus;
   }

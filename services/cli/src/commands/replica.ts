@@ -16,6 +16,7 @@ interface Options extends ClusterOptions, LogOptions {
   readonly machine?: string;
   readonly workers?: boolean;
   readonly actorsOverNats?: boolean;
+  readonly waitForBroker?: boolean;
   readonly metricsPort?: number;
   readonly metricsHost: string;
 }
@@ -27,7 +28,13 @@ async function replica(options: Options): Promise<void> {
   const stopped = untilStopped();
   const { startReplica } = await import('@fastbft/replica');
   const logger = await createLogger(`replica-${options.id}`, options.logLevel);
-  const running = await startReplica({ ...options, logger });
+  const stopping = new AbortController();
+  void stopped.then((signal) => stopping.abort(signal));
+  const { signal } = stopping;
+  const running = await startReplica({ ...options, logger, signal }).catch((error: unknown) => {
+    if (!signal.aborted || error !== signal.reason) throw error;
+  });
+  if (!running) return logger.info({ signal: await stopped }, 'stopped');
   const cause = await Promise.race([stopped, running.failed]);
   if (typeof cause !== 'string') {
     // What made it fail is worth more than what then fails to close.
@@ -45,6 +52,7 @@ export function register(program: Command): void {
     .requiredOption('--id <n>', 'which replica, from 0', integer(0))
     .option('--machine <file>', 'where the machine is on this host, if not where init found it')
     .option('--workers', 'leave the machine to workers on NATS: see "fastbft machine"')
+    .option('--wait-for-broker', 'keep trying if no broker lets it in at the start')
     .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz on this port', port)
     .option('--metrics-host <address>', 'the address that they listen on', '127.0.0.1')
     .option(
