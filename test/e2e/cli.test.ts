@@ -43,6 +43,8 @@ test('bad usage exits 2 with one line, and writes nothing', async () => {
   await expectOneLine('init --replicas 5', 2, /5 replicas tolerate no fault.*at least 6/);
   await expectOneLine('init --replicas 7 --protocol 7f+1', 2, /at least 8/);
   await expectOneLine('init --name a.b', 2, /name/);
+  await expectOneLine('init --format 3', 2, /from 1 to 2/);
+  await expectOneLine('upgrade last.backup', 2, /--machine, --format or both/);
   await expectOneLine('init --nats-url http://127.0.0.1', 2, /not a NATS URL/);
   await expectOneLine('init --machine missing.ts', 2, /missing\.ts/);
   await expectOneLine('status', 2, /cluster\.json.*fastbft init/);
@@ -52,7 +54,12 @@ test('bad usage exits 2 with one line, and writes nothing', async () => {
 test('init takes variables, keeps secrets private, and never overwrites', async () => {
   const env = { FASTBFT_REPLICAS: '11', FASTBFT_PROTOCOL: '7f+1', FASTBFT_JSON: '1' };
   const made = await fastbft('init --protocol 5f+1', env);
-  expect(JSON.parse(made.stdout)).toMatchObject({ replicas: 11, faults: 2, protocol: '5f+1' });
+  expect(JSON.parse(made.stdout)).toMatchObject({
+    replicas: 11,
+    faults: 2,
+    protocol: '5f+1',
+    format: 2,
+  });
   for (const secret of ['authority.key', 'clients/admin.json', 'replica-10/key.json']) {
     expect(statSync(inCluster(secret)).mode & 0o777).toBe(0o600);
   }
@@ -75,6 +82,7 @@ test('a replica that cannot start says why in one line', async () => {
   await expectOneLine(`${start} 0`, 1, /no NATS broker answers at nats:\/\/127.*start one/);
   await expectOneLine(`${start} 6`, 2, /no replica 6/);
   await expectOneLine('dev --replicas 11', 2, /made with --replicas 6, not 11/);
+  await expectOneLine('dev --format 1', 2, /made with --format 2, not 1/);
   rmSync(inCluster('replica-1/key.json'));
   await expectOneLine(`${start} 1`, 2, /key\.json.*does not exist/);
   writeFileSync(join(cwd, 'echo.ts'), machine(2));

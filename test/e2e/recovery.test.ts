@@ -1,5 +1,6 @@
 import {
   chmodSync,
+  cpSync,
   existsSync,
   readFileSync,
   readdirSync,
@@ -8,7 +9,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { replicaDataPath } from '@fastbft/files';
+import { openBackup, startNewCluster } from '@fastbft/backup';
+import { verifyReceipt } from '@fastbft/connect';
+import { readCluster, replicaDataPath } from '@fastbft/files';
 import { CLI, ROOT, TestCluster, scratchFolder, startCluster, until } from '../support/cluster';
 import { slowTransfer } from './slow-transfer';
 
@@ -96,7 +99,11 @@ describe('a cluster whose disks fail', () => {
         'latin1',
       ),
       'upgrade fastbft': Buffer.from(
-        bytes.toString('latin1').replace('"version":1', '"version":2'),
+        bytes.toString('latin1').replace('"version":2', '"version":3'),
+        'latin1',
+      ),
+      'format 3 is newer': Buffer.from(
+        bytes.toString('latin1').replace('"format":2', '"format":3'),
         'latin1',
       ),
       'not a fastbft backup': Buffer.from('{}'),
@@ -149,6 +156,9 @@ describe('a cluster whose disks fail', () => {
     const file = join(cluster.dir, 'cluster.json');
     chmodSync(file, 0o600);
     const old = readFileSync(file, 'utf8');
+    await isRefused(cluster, 'a lower one', 'restore', backup, '--new-cluster', '--format', '1');
+    await isRefused(cluster, 'needs --new-cluster', 'restore', '--id', '1', '--format', '2');
+    await isRefused(cluster, 'in format 2 already', 'upgrade', backup, '--format', '2');
     const { clusterId, keptAs } = await succeeds(cluster, 'restore', backup, '--new-cluster');
     const kept = join(cluster.dir, `cluster.${keptAs}.json`);
     expect([readFileSync(kept, 'utf8'), statSync(kept).mode & 0o777]).toEqual([old, 0o600]);
@@ -204,6 +214,38 @@ test('an upgrade keeps the state and loses no write, and a machine that reads th
       const { keys, commands } = JSON.parse(await logged(upgraded, 0, '"diagnosis"'));
       expect([keys, commands.length]).toEqual([['now'], 1]);
     });
+  } finally {
+    await cluster.stop();
+  }
+});
+
+test('a cluster moves to format 2 with its state, and its backups cannot go back', async () => {
+  const cluster = await startCluster({ format: 1 });
+  try {
+    const [old, fresh] = [join(files, 'format-1.backup'), join(files, 'format-2.backup')];
+    const dir = join(files, 'format-1');
+    cpSync(join(cluster.dir, 'cluster.json'), join(dir, 'cluster.json'));
+    const client = await cluster.connect();
+    const { receipt } = await client.submit(
+      { op: 'put', key: 'kept', value: 1 },
+      { receipt: true },
+    );
+    await succeeds(cluster, 'backup', old);
+    expect(readFileSync(old, 'latin1')).toMatch(/{"version":1,"identity":{.*"genesis":null},"cert/);
+    await killAll(cluster);
+    expect(await succeeds(cluster, 'upgrade', old, '--format', '2')).toMatchObject({ format: 2 });
+
+    await asNewCluster(cluster, async (moved) => {
+      expect(await (await moved.connect()).submit({ op: 'get', key: 'kept' })).toBe(1);
+      expect(await succeeds(moved, 'status')).toMatchObject({ format: 2 });
+      await succeeds(moved, 'backup', fresh);
+      expect(() => verifyReceipt(receipt, { dir: moved.dir })).toThrow('is not from cluster');
+    });
+    expect(verifyReceipt(receipt, { dir }).kind).toBe('receipt');
+    const restore = (changes) => startNewCluster(readCluster(dir), openBackup(fresh), changes);
+    await expect(restore({})).rejects.toThrow('give --format 2');
+    const { cluster: restored } = await restore({ format: 2 });
+    expect(readCluster(dir).cluster).toMatchObject({ id: restored.id, format: 2 });
   } finally {
     await cluster.stop();
   }

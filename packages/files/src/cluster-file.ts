@@ -5,16 +5,19 @@ import {
   DEFAULT_EPOCH_SETTINGS,
   DEFAULT_ON_REFUTED,
   LIMITS,
+  NEWEST_FORMAT,
   createCluster,
   digestSchema,
   ed25519,
+  formatField,
+  formatOf,
+  formatSchema,
   fromBase64,
   identitySchema,
   messageOf,
   parseDocument,
-  versionSchema,
 } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import type { Cluster, Format } from '@fastbft/wire';
 import { z } from 'zod';
 import { readJsonFile, writeJsonFile } from './json-file';
 import { clusterNetworkFields, replicaNetworkFields } from './network-settings';
@@ -23,8 +26,9 @@ export const DEFAULT_DIR = '.fastbft';
 
 const identity = identitySchema.shape;
 
-export const clusterFileSchema = z.strictObject({
-  version: versionSchema,
+const clusterFileSchema = z.strictObject({
+  version: formatSchema,
+  format: formatSchema.optional(),
   name: identity.name,
   protocol: identity.protocol,
   onRefuted: identity.onRefuted.default(DEFAULT_ON_REFUTED),
@@ -53,6 +57,19 @@ export interface ClusterFolder {
 
 export const clusterPath = (dir: string): string => join(dir, 'cluster.json');
 
+/** The fields that put a cluster file in a format. One in format 1 has no `format`. */
+export const inFormat = (format: Format): Pick<ClusterFile, 'version' | 'format'> => ({
+  version: format,
+  ...formatField(format),
+});
+
+function checkFormat(file: ClusterFile): void {
+  if (file.version === formatOf(file)) return;
+  throw new Error(
+    `a file in format ${formatOf(file)} must have that "version", not ${file.version}: undo the edit, and change a cluster's format with "fastbft upgrade"`,
+  );
+}
+
 function checkMembers({ authority, replicas }: ClusterFile): void {
   const isValid = (key: string): boolean => ed25519.isValidKey(fromBase64(key));
   if (!isValid(authority)) throw new Error('"authority" is not a valid Ed25519 public key');
@@ -71,10 +88,12 @@ export function clusterOf(file: ClusterFile): Cluster {
   const { name, protocol, onRefuted, authority, epoch, genesis } = file;
   const machine = { name: file.machine.name, version: file.machine.version };
   const replicas = file.replicas.map(({ publicKey }) => publicKey);
+  const format = formatField(formatOf(file));
   try {
+    checkFormat(file);
     checkMembers(file);
     return createCluster(
-      { name, protocol, onRefuted, machine, authority, replicas, epoch, genesis },
+      { name, protocol, onRefuted, machine, authority, replicas, epoch, genesis, ...format },
       file.deltaMs,
     );
   } catch (error) {
@@ -85,7 +104,7 @@ export function clusterOf(file: ClusterFile): Cluster {
 export function readCluster(dir: string = DEFAULT_DIR): ClusterFolder {
   const path = clusterPath(dir);
   const advice = 'run "fastbft init" or "fastbft dev", or give the cluster\'s folder with --dir';
-  const file = readJsonFile(path, clusterFileSchema, advice);
+  const file = readJsonFile(path, clusterFileSchema, advice, NEWEST_FORMAT);
   try {
     return { dir: resolve(dir), file, cluster: clusterOf(file) };
   } catch (error) {
@@ -93,10 +112,15 @@ export function readCluster(dir: string = DEFAULT_DIR): ClusterFolder {
   }
 }
 
+/** Checks a new cluster's settings, and fills in the defaults. */
+export function checkSettings(settings: ClusterSettings): Omit<ClusterFolder, 'dir'> {
+  const file = parseDocument(settings, clusterFileSchema, 'the new cluster', NEWEST_FORMAT);
+  return { file, cluster: clusterOf(file) };
+}
+
 /** Checks the settings and writes cluster.json with every default spelt out. Never overwrites. */
 export function writeCluster(dir: string, settings: ClusterSettings): ClusterFolder {
-  const file = parseDocument(settings, clusterFileSchema, 'the new cluster');
-  const cluster = clusterOf(file);
+  const { file, cluster } = checkSettings(settings);
   writeJsonFile(clusterPath(dir), file);
   return { dir: resolve(dir), file, cluster };
 }
@@ -107,5 +131,5 @@ export const machinePath = ({ dir, file }: ClusterFolder): string | undefined =>
 
 export function describeCluster({ cluster }: ClusterFolder): string {
   const { name, n, f, protocol, machine } = cluster;
-  return `cluster "${name}": ${n} replicas under ${protocol}, of which ${f} may be faulty; machine ${machine.name} v${machine.version}`;
+  return `cluster "${name}": ${n} replicas under ${protocol}, of which ${f} may be faulty; machine ${machine.name} v${machine.version}; format ${formatOf(cluster)}`;
 }

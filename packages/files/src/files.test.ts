@@ -3,7 +3,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { newFolder, refusal } from '../../../test/support/folders';
 import { advertiseDev, brokerUrls } from './brokers';
-import { clusterPath, readCluster } from './cluster-file';
+import { clusterOf, clusterPath, inFormat, readCluster } from './cluster-file';
 import { readCredential, writeCredential } from './credential-file';
 import { readReplicaKey, replicaKeyPath, writeKey } from './key-file';
 import { decodeText } from './text-file';
@@ -29,7 +29,16 @@ test.each([
   ['unknown setting "replicas[2].natsURL"', (file) => (file.replicas[2].natsURL = 'x')],
   ['"authority" is missing', (file) => delete file.authority],
   ['"protocol": ', (file) => (file.protocol = '3f+1')],
-  ['has version 2', (file) => Object.assign(file, { version: 2, novel: true })],
+  [
+    'has version 3, and this fastbft reads up to 2: upgrade',
+    (file) => Object.assign(file, { version: 3, novel: true }),
+  ],
+  [
+    'format 3 is newer than this fastbft knows',
+    (file) => Object.assign(file, { version: 2, format: 3 }),
+  ],
+  ['"fastbft upgrade"', (file) => (file.format = 2)],
+  ['in format 1 must have that "version"', (file) => (file.version = 2)],
   ['use at least 6', (file) => file.replicas.pop()],
   ['list the replicas in order', (file) => file.replicas.reverse()],
   ['the same public key', (file) => (file.replicas[1].publicKey = file.replicas[0].publicKey)],
@@ -39,6 +48,21 @@ test.each([
   spoil(folder.file);
   writeFileSync(clusterPath(dir), JSON.stringify(folder.file));
   expect(() => readCluster(dir)).toThrow(refusal(cause));
+});
+
+test('a file in format 1 does not speak of formats, and one in format 2 has a version to match', () => {
+  const written = (format) => JSON.parse(readFileSync(clusterPath(newFolder(format).dir), 'utf8'));
+  expect(Object.keys(written(1)).join(' ')).toBe(
+    'version name protocol onRefuted deltaMs machine authority replicas epoch genesis',
+  );
+  expect(written(1).version).toBe(1);
+  expect(written(2)).toMatchObject({ version: 2, format: 2 });
+});
+
+test("the format is part of a cluster's id, and format 1 may be spelt out", () => {
+  const { file, cluster } = newFolder().folder;
+  expect(clusterOf({ ...file, format: 1 }).id).toBe(cluster.id);
+  expect(clusterOf({ ...file, ...inFormat(2) }).id).not.toBe(cluster.id);
 });
 
 test('a missing cluster file says what to do, and a legacy code page is not guessed at', () => {

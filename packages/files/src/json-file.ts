@@ -26,7 +26,12 @@ function syntaxFault(text: string, error: unknown): string {
   return at < 0 ? '' : `: see line ${at + 1}`;
 }
 
-export function readJsonFile<Data>(path: string, schema: z.ZodType<Data>, advice?: string): Data {
+export function readJsonFile<Data>(
+  path: string,
+  schema: z.ZodType<Data>,
+  advice?: string,
+  newestVersion?: number,
+): Data {
   const text = readTextFile(path, advice);
   let json: unknown;
   try {
@@ -34,7 +39,7 @@ export function readJsonFile<Data>(path: string, schema: z.ZodType<Data>, advice
   } catch (error) {
     throw new ConfigurationError(`${path} is not valid JSON${syntaxFault(text, error)}`);
   }
-  return parseDocument(json, schema, path);
+  return parseDocument(json, schema, path, newestVersion);
 }
 
 /** Creates a file and its folders, and never overwrites. A secret is for its owner alone. */

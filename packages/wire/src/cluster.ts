@@ -35,6 +35,14 @@ export const DEFAULT_ON_REFUTED = 'union';
 export type Format = 1 | 2;
 export const NEWEST_FORMAT = 2;
 
+const formatFault = ({ input }: { readonly input?: unknown }): string | undefined =>
+  typeof input === 'number' && input > NEWEST_FORMAT
+    ? `format ${input} is newer than this fastbft knows, which is ${NEWEST_FORMAT}: upgrade fastbft`
+    : undefined;
+
+/** A file that holds an identity has its format as its version, so older releases say to upgrade. */
+export const formatSchema = z.literal([1, NEWEST_FORMAT], { error: formatFault });
+
 /** All that members must agree on. Its hash is the cluster's id, which every signature covers. */
 export const identitySchema = z.strictObject({
   name: nameSchema,
@@ -49,11 +57,15 @@ export const identitySchema = z.strictObject({
   /** The backup that seeded this cluster, or null if it started empty. */
   genesis: z.strictObject({ epoch: z.int().min(0), stateHash: digestSchema }).nullable(),
   /** Left out in format 1, whose clusters thereby keep their ids. */
-  format: z.literal(NEWEST_FORMAT).optional(),
+  format: z.literal(NEWEST_FORMAT, { error: formatFault }).optional(),
 });
 export type Identity = z.infer<typeof identitySchema>;
 
-export const formatOf = ({ format }: Pick<Identity, 'format'>): Format => format ?? 1;
+export const formatOf = ({ format }: { readonly format?: Format }): Format => format ?? 1;
+
+/** How an identity, or a file of settings, states its format. */
+export const formatField = (format: Format): Pick<Identity, 'format'> =>
+  format === 1 ? {} : { format };
 
 export interface Cluster extends Identity {
   readonly id: string;

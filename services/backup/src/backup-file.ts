@@ -5,10 +5,13 @@ import type { Part } from '@fastbft/execution';
 import {
   ConfigurationError,
   DEFAULT_DELTA_MS,
+  NEWEST_FORMAT,
   Verifier,
   createCluster,
   digestOf,
   ed25519,
+  formatOf,
+  formatSchema,
   fromBase64,
   identitySchema,
   messageOf,
@@ -27,16 +30,20 @@ import { z } from 'zod';
  * the certificate. So a file is checked as it is read, in constant memory.
  */
 const MAGIC = Buffer.from('fastbft backup\n');
-const VERSION = 1;
 const LENGTH_BYTES = 4;
 const MAX_FRAME_BYTES = 16 * 1024 * 1024;
 const WRITE_BYTES = 1024 * 1024;
 
-const headerSchema = z.strictObject({
-  version: z.literal(VERSION),
-  identity: identitySchema,
-  certificate: z.array(z.string()),
-});
+const headerSchema = z
+  .strictObject({
+    version: formatSchema,
+    identity: identitySchema,
+    certificate: z.array(z.string()),
+  })
+  .refine(
+    ({ version, identity }) => version === formatOf(identity),
+    "its version is not its cluster's format",
+  );
 
 export interface Backup {
   readonly path: string;
@@ -57,7 +64,11 @@ export async function writeBackup(
   read: (part: Part) => Buffer,
 ): Promise<void> {
   const identity = z.object(identitySchema.shape).parse(cluster);
-  const header = { version: VERSION, identity, certificate: stable.certificate.map(toBase64) };
+  const header = {
+    version: formatOf(cluster),
+    identity,
+    certificate: stable.certificate.map(toBase64),
+  };
   const file = await open(path, 'w', 0o600);
   try {
     let pieces = [MAGIC, ...frameOf(Buffer.from(JSON.stringify(header)))];
@@ -134,7 +145,7 @@ export function openBackup(path: string): Backup {
     } catch {
       throw frames.fault('its header is not JSON');
     }
-    const { identity, certificate } = parseDocument(json, headerSchema, path);
+    const { identity, certificate } = parseDocument(json, headerSchema, path, NEWEST_FORMAT);
     const cluster = createCluster(identity, DEFAULT_DELTA_MS);
     const stable = openStable(certificate.map(fromBase64), new Verifier(cluster, ed25519));
     if (!stable) throw frames.fault("its checkpoint's signatures do not hold");

@@ -4,4 +4,4 @@ export type { NewCluster } from './new-cluster';
 export { restoreReplica } from './restore-replica';
 export { takeBackup } from './take-backup';
 export type { BackupOptions } from './take-backup';
-export { upgradeMachine } from './upgrade';
+export { upgradeCluster } from './upgrade';

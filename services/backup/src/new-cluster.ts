@@ -3,14 +3,15 @@ import { dirname, join } from 'node:path';
 import {
   clusterOf,
   clusterPath,
+  inFormat,
   replicaDataPath,
   replicaKeyPath,
   writeJsonFile,
 } from '@fastbft/files';
 import type { ClusterFile, ClusterFolder } from '@fastbft/files';
 import { formatStore, lockFolder, openStore, syncFolder, writeDurably } from '@fastbft/storage';
-import { ConfigurationError } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import { ConfigurationError, formatOf } from '@fastbft/wire';
+import type { Cluster, Format } from '@fastbft/wire';
 import { verifyBackup } from './backup-file';
 import type { Backup } from './backup-file';
 import { loadBackup } from './restore-replica';
@@ -21,6 +22,27 @@ export interface NewCluster {
   readonly seeded: readonly number[];
   /** What the names of the old cluster file and data folders now have in them. */
   readonly keptAs: string;
+}
+
+/** What a new cluster has in place of the folder's own settings. */
+export interface Changes {
+  readonly machine?: ClusterFile['machine'];
+  readonly format?: Format;
+}
+
+/** A state may hold what only its own format can read, so no cluster goes back to a lower one. */
+function checkFormat(format: Format, { cluster }: ClusterFolder, backup: Backup): void {
+  if (format < formatOf(cluster)) {
+    throw new ConfigurationError(
+      `the cluster is in format ${formatOf(cluster)}, and cannot move to a lower one: leave out --format`,
+    );
+  }
+  const least = formatOf(backup.cluster);
+  if (format < least) {
+    throw new ConfigurationError(
+      `${backup.path} is in format ${least}, and cannot start a cluster in a lower one: give --format ${least}`,
+    );
+  }
 }
 
 export const localReplicas = ({ dir, cluster }: ClusterFolder): number[] =>
@@ -42,18 +64,19 @@ async function seed(
  * Makes the folder that of a new cluster, with the same keys and credentials, whose genesis is the
  * backup. The genesis is part of the id that every signature covers, so nothing that the old
  * cluster signed counts in the new, and its replicas can start with empty logs. The result depends
- * only on cluster.json, the backup and the machine, so every host arrives at the same cluster.
+ * only on cluster.json, the backup and the changes, so every host arrives at the same cluster.
  */
 export async function startNewCluster(
   folder: ClusterFolder,
   backup: Backup,
-  machine: ClusterFile['machine'],
+  { machine = folder.file.machine, format = formatOf(folder.cluster) }: Changes,
 ): Promise<NewCluster> {
+  checkFormat(format, folder, backup);
   const { dir } = folder;
   const { stateHash } = backup.stable.checkpoint;
   // A second restore from one backup must not bring back the id that the first one made.
   const epoch = Math.max(backup.stable.checkpoint.epoch, folder.cluster.genesisEpoch + 1);
-  const file = { ...folder.file, machine, genesis: { epoch, stateHash } };
+  const file = { ...folder.file, ...inFormat(format), machine, genesis: { epoch, stateHash } };
   const cluster = clusterOf(file);
   const keptAs = `before-${epoch}`;
   const keptFile = join(dir, `cluster.${keptAs}.json`);

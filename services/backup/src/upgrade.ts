@@ -7,10 +7,11 @@ import type { ClusterFolder } from '@fastbft/files';
 import { loadMachine } from '@fastbft/machine';
 import { openStore } from '@fastbft/storage';
 import type { DiskStore } from '@fastbft/storage';
-import { ConfigurationError, Verifier, commandOf, ed25519, tagOf } from '@fastbft/wire';
+import { ConfigurationError, Verifier, commandOf, ed25519, formatOf, tagOf } from '@fastbft/wire';
+import type { Format } from '@fastbft/wire';
 import type { Backup } from './backup-file';
 import { localReplicas, startNewCluster } from './new-cluster';
-import type { NewCluster } from './new-cluster';
+import type { Changes, NewCluster } from './new-cluster';
 
 /** Whether the store shows a write that may have been acknowledged and is not in the backup. */
 function hasLaterWrites({ log, state }: DiskStore, { cluster, stable }: Backup): boolean {
@@ -25,22 +26,43 @@ function hasLaterWrites({ log, state }: DiskStore, { cluster, stable }: Backup):
   });
 }
 
-/**
- * Moves a stopped cluster to another machine. Replicas must all change at one point in the order
- * of commands, and the backup is that point.
- */
-export async function upgradeMachine(
-  folder: ClusterFolder,
-  backup: Backup,
-  machineFile: string,
-): Promise<NewCluster> {
-  const { dir, cluster } = folder;
-  const { name, version } = await loadMachine(resolve(machineFile));
-  if (name === cluster.machine.name && version === cluster.machine.version) {
+export interface UpgradeOptions {
+  /** The path of the new machine's file. */
+  readonly machine?: string;
+  readonly format?: Format;
+}
+
+/** Throws unless the options change something. */
+async function changesOf(
+  { dir, cluster }: ClusterFolder,
+  options: UpgradeOptions,
+): Promise<Changes> {
+  const { machine: path, format = formatOf(cluster) } = options;
+  const keepsFormat = format === formatOf(cluster);
+  if (path === undefined) {
+    if (keepsFormat) throw new ConfigurationError(`the cluster is in format ${format} already`);
+    return { format };
+  }
+  const { name, version } = await loadMachine(resolve(path));
+  if (keepsFormat && name === cluster.machine.name && version === cluster.machine.version) {
     throw new ConfigurationError(
-      `the cluster already runs ${JSON.stringify(name)} version ${version}: raise the version in ${machineFile}`,
+      `the cluster already runs ${JSON.stringify(name)} version ${version}: raise the version in ${path}`,
     );
   }
+  return { format, machine: { name, version, file: relative(dir, path) } };
+}
+
+/**
+ * Moves a stopped cluster to another machine or format. Replicas must all change at one point in
+ * the order of commands, and the backup is that point.
+ */
+export async function upgradeCluster(
+  folder: ClusterFolder,
+  backup: Backup,
+  options: UpgradeOptions,
+): Promise<NewCluster> {
+  const { dir, cluster } = folder;
+  const changes = await changesOf(folder, options);
   if (backup.cluster.id !== cluster.id) {
     throw new ConfigurationError(`${backup.path} is a backup of another cluster: take a fresh one`);
   }
@@ -57,5 +79,5 @@ export async function upgradeMachine(
       `replica ${replica} has writes that came after ${backup.path}: stop the clients, start the replicas, and take a fresh backup`,
     );
   }
-  return startNewCluster(folder, backup, { name, version, file: relative(dir, machineFile) });
+  return startNewCluster(folder, backup, changes);
 }

@@ -71,10 +71,10 @@ export class Testbed implements Target {
   }
 
   private async start(options: TestbedOptions): Promise<void> {
-    const { cli, profileDir, replicas, protocol, onRefuted, deltaMs } = options;
+    const { cli, profileDir, replicas, protocol, onRefuted, deltaMs, format } = options;
     const { delayMs = 0, jitterMs = 0 } = options;
     const { dir } = this;
-    await initCluster({ dir, name: 'bench', replicas, protocol, onRefuted, deltaMs });
+    await initCluster({ dir, name: 'bench', replicas, protocol, onRefuted, deltaMs, format });
     this.broker = await startNatsServer();
     if (delayMs > 0) this.proxy = await spawnProxy(cli, this.broker.port, { delayMs, jitterMs });
     const nodeArguments = (id: number): string[] =>

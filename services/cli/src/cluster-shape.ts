@@ -1,7 +1,10 @@
 import { integer, protocolOption } from '@fastbft/terminal';
-import { DEFAULT_DELTA_MS, DEFAULT_ON_REFUTED, LIMITS } from '@fastbft/wire';
+import { DEFAULT_DELTA_MS, DEFAULT_ON_REFUTED, LIMITS, NEWEST_FORMAT } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
+
+export const formatOption = (description: string): Option =>
+  new Option('--format <n>', description).argParser(integer(1, NEWEST_FORMAT));
 
 /** Adds the options that say what kind of cluster to make. */
 export const withShape = (command: Command): Command =>
@@ -22,4 +25,9 @@ export const withShape = (command: Command): Command =>
         '--on-refuted <value>',
         `what recovery decides when validation refutes a candidate (default: ${DEFAULT_ON_REFUTED})`,
       ).choices(['noop', 'union']),
+    )
+    .addOption(
+      formatOption(
+        `the cluster's format; 1 admits releases that know no other (default: ${NEWEST_FORMAT})`,
+      ),
     );

@@ -3,12 +3,12 @@ import { relative, resolve } from 'node:path';
 import {
   DEFAULT_CLIENT,
   authorityPath,
-  clusterFileSchema,
-  clusterOf,
+  checkSettings,
   clusterPath,
   createCredential,
   credentialPath,
   generateKey,
+  inFormat,
   replicaDataPath,
   replicaKeyPath,
   signerOf,
@@ -20,13 +20,8 @@ import type { ClusterFolder, ClusterSettings, KeyFile } from '@fastbft/files';
 import { kv, loadMachine } from '@fastbft/machine';
 import { checkNatsUrl } from '@fastbft/nats';
 import { formatStore } from '@fastbft/storage';
-import {
-  ConfigurationError,
-  DEFAULT_EPOCH_SETTINGS,
-  FILE_VERSION,
-  parseDocument,
-} from '@fastbft/wire';
-import type { EpochSettings, Protocol } from '@fastbft/wire';
+import { ConfigurationError, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
+import type { EpochSettings, Format, Protocol } from '@fastbft/wire';
 
 /** What kind of cluster to make. */
 export interface ShapeOptions {
@@ -34,6 +29,7 @@ export interface ShapeOptions {
   readonly protocol: Protocol;
   readonly onRefuted?: 'noop' | 'union';
   readonly deltaMs?: number;
+  readonly format?: Format;
 }
 
 export interface InitOptions {
@@ -45,6 +41,8 @@ export interface InitOptions {
   readonly protocol?: Protocol;
   readonly onRefuted?: ClusterSettings['onRefuted'];
   readonly deltaMs?: number;
+  /** By default, the newest. */
+  readonly format?: Format;
   /** The path of the machine's file. By default, the key-value machine. */
   readonly machine?: string;
   readonly epoch?: Partial<EpochSettings>;
@@ -85,7 +83,7 @@ async function settingsOf(
   refuseToOverwrite([clusterPath(dir), authorityPath(dir), credentialPath(dir, DEFAULT_CLIENT)]);
   natsUrl?.split(',').forEach(checkNatsUrl);
   const settings: ClusterSettings = {
-    version: FILE_VERSION,
+    ...inFormat(options.format ?? NEWEST_FORMAT),
     name: options.name ?? DEFAULT_NAME,
     protocol: options.protocol ?? '5f+1',
     onRefuted,
@@ -98,7 +96,7 @@ async function settingsOf(
     natsUrl,
     tls,
   };
-  clusterOf(parseDocument(settings, clusterFileSchema, 'the new cluster'));
+  checkSettings(settings);
   return settings;
 }
 

@@ -17,7 +17,7 @@ import { startMonitor } from '@fastbft/monitor';
 import { redactUrl } from '@fastbft/nats';
 import { LOG_LEVELS, printNote, printResult, printable, untilStopped } from '@fastbft/terminal';
 import type { ClusterOptions, LogLevel, LogOptions } from '@fastbft/terminal';
-import { ConfigurationError, messageOf } from '@fastbft/wire';
+import { ConfigurationError, formatOf, messageOf } from '@fastbft/wire';
 
 export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOptions {
   readonly machine?: string;
@@ -34,6 +34,7 @@ function checkExisting({ cluster, file }: ClusterFolder, options: DevOptions): v
     ['--protocol', options.protocol, cluster.protocol],
     ['--delta-ms', options.deltaMs, cluster.deltaMs],
     ['--on-refuted', options.onRefuted, cluster.onRefuted],
+    ['--format', options.format, formatOf(cluster)],
   ];
   for (const [name, given, has] of settings) {
     if (given === undefined || given === has) continue;

@@ -3,6 +3,7 @@ import {
   Verifier,
   claimedSender,
   ed25519,
+  formatOf,
   identitySchema,
   replicaOf,
   replicaParty,
@@ -24,7 +25,7 @@ function settingsOf({ machine, epoch, replicas, ...rest }: Identity): Map<string
   return new Map<string, unknown>([
     ['machine.name', machine.name],
     ['machine.version', machine.version],
-    ...Object.entries(rest),
+    ...Object.entries({ ...rest, format: formatOf(rest) }),
     ...Object.entries(epoch).map(([name, value]) => [`epoch.${name}`, value] as const),
     ['the number of replicas', replicas.length],
     ...replicas.map((key, id) => [`replicas[${id}].publicKey`, key] as const),

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { ConfigurationError } from '../errors';
 
-/** The version of every JSON file that this release writes, and the newest that it reads. */
+/** The version of every JSON file but those that hold a cluster's identity, which take its format. */
 export const FILE_VERSION = 1;
 export const versionSchema = z.literal(FILE_VERSION);
 
@@ -18,11 +18,16 @@ function describeIssue(issue: z.core.$ZodIssue): string {
 }
 
 /** Checks a versioned document, or throws one line that names its faults. */
-export function parseDocument<Data>(json: unknown, schema: z.ZodType<Data>, source: string): Data {
+export function parseDocument<Data>(
+  json: unknown,
+  schema: z.ZodType<Data>,
+  source: string,
+  newestVersion: number = FILE_VERSION,
+): Data {
   const version = (json as { version?: unknown } | null)?.version;
-  if (typeof version === 'number' && version > FILE_VERSION) {
+  if (typeof version === 'number' && version > newestVersion) {
     throw new ConfigurationError(
-      `${source} has version ${version}, and this fastbft reads up to ${FILE_VERSION}: upgrade fastbft`,
+      `${source} has version ${version}, and this fastbft reads up to ${newestVersion}: upgrade fastbft`,
     );
   }
   const parsed = schema.safeParse(json, { reportInput: true });

@@ -18,6 +18,7 @@ const FOR_THROWAWAY = [
   'protocol',
   'deltaMs',
   'onRefuted',
+  'format',
   'delayMs',
   'jitterMs',
   'dead',

@@ -4,6 +4,7 @@ import { describeCluster } from '@fastbft/files';
 import type { MeshOptions } from '@fastbft/mesh';
 import { printResult, printable, withExamples, withJson } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
+import { formatOf } from '@fastbft/wire';
 import type { Command } from 'commander';
 import { withShape } from '../cluster-shape';
 
@@ -40,7 +41,7 @@ async function init(options: Options): Promise<void> {
   const { id, name, protocol, n, f, machine } = cluster;
   printResult(
     options,
-    { dir, id, name, protocol, replicas: n, faults: f, machine },
+    { dir, id, name, protocol, replicas: n, faults: f, machine, format: formatOf(cluster) },
     [printable(`Wrote ${describeCluster(folder)}.`), ...nextSteps(options)].join('\n'),
   );
 }

@@ -1,12 +1,15 @@
 import { integer, printNote, printResult, withCluster, withExamples } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
+import type { Format } from '@fastbft/wire';
 import type { Command } from 'commander';
+import { formatOption } from '../cluster-shape';
 import { printNewCluster } from '../new-cluster-report';
 
 interface Options extends ClusterOptions {
   readonly id?: number;
   readonly newCluster?: boolean;
+  readonly format?: Format;
 }
 
 async function restoreOne(id: number, file: string | undefined, options: Options): Promise<void> {
@@ -37,7 +40,7 @@ async function restoreAll(file: string, options: Options): Promise<void> {
       `${file} holds the state of the machine ${theirs}, and cluster.json names ${ours}: name the backup's machine there, and upgrade afterwards`,
     );
   }
-  const made = await startNewCluster(folder, backup, folder.file.machine);
+  const made = await startNewCluster(folder, backup, { format: options.format });
   if (backup.cluster.replicas.join() !== folder.cluster.replicas.join()) {
     printNote(
       `Other keys than this cluster's signed the backup. Check that its state, ${made.cluster.genesis!.stateHash}, is the one that "fastbft backup" printed.`,
@@ -48,6 +51,11 @@ async function restoreAll(file: string, options: Options): Promise<void> {
 
 function restore(file: string | undefined, options: Options): Promise<void> {
   const { id, newCluster } = options;
+  if (options.format !== undefined && !newCluster) {
+    throw new ConfigurationError(
+      'one replica cannot change its format: --format needs --new-cluster',
+    );
+  }
   if (id !== undefined && !newCluster) return restoreOne(id, file, options);
   if (id === undefined && newCluster && file !== undefined) return restoreAll(file, options);
   throw new ConfigurationError('give either --id N, or a backup file and --new-cluster');
@@ -59,7 +67,10 @@ export function register(program: Command): void {
     .description('seed one stopped replica, or a new cluster, from a backup')
     .argument('[file]', 'the backup; without it, --id marks a data folder that was copied back')
     .option('--id <n>', 'restore this replica, while the others go on', integer(0))
-    .option('--new-cluster', 'start all replicas anew from the backup, with the same keys');
+    .option('--new-cluster', 'start all replicas anew from the backup, with the same keys')
+    .addOption(
+      formatOption('with --new-cluster: move to this format (default: that of cluster.json)'),
+    );
   withExamples(
     withCluster(command),
     'fastbft restore monday.backup --id 3',

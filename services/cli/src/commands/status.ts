@@ -9,6 +9,7 @@ import {
   withExamples,
 } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
+import { formatOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { Command } from 'commander';
 
@@ -62,7 +63,8 @@ async function status(options: Options): Promise<void> {
     ...replicas.flatMap((report) => notesOn(report, cluster)),
     ...(up > 0 && up < quorum ? [`Only ${shortfall}.`] : []),
   ];
-  printResult(options, { name, protocol, faults: f, quorum, replicas }, lines.join('\n'));
+  const result = { name, protocol, format: formatOf(cluster), faults: f, quorum, replicas };
+  printResult(options, result, lines.join('\n'));
   if (up === 0) throw new Error(shortfall);
 }
 
