@@ -75,7 +75,7 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
     const message = world.sign(client, draft) as Message<'Request'>;
     referee.onRequest(message);
     for (const input of falseKey ? [] : operations) {
-      referee.history.calls.add({ input, startMs: scheduler.nowMs, endMs: null });
+      referee.history.record({ input, startMs: scheduler.nowMs, endMs: null });
     }
     return { id, message };
   }

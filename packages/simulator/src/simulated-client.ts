@@ -1,5 +1,7 @@
 import { createClientNode } from '@fastbft/client';
-import { prepare } from '@fastbft/machine';
+import type { SubmitError } from '@fastbft/client';
+import { prepare, prepareRevocation } from '@fastbft/machine';
+import type { Prepared } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
 import type { Id, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
@@ -16,9 +18,16 @@ export interface Submission {
   /** Null unless the status is `ok`. */
   endMs: number | null;
   output?: unknown;
-  error?: Error;
+  error?: SubmitError;
   /** The instance that ran it. */
   id?: Id;
+}
+
+export interface SubmitOptions {
+  /** Without one the client is patient: it waits for as long as it takes. */
+  readonly timeoutMs?: number;
+  readonly idempotencyKey?: string;
+  readonly done?: () => void;
 }
 
 /** Longer than any run. */
@@ -38,7 +47,7 @@ export class SimulatedClient implements Endpoint {
     readonly name: string,
     private readonly world: World,
   ) {
-    const { scheduler, network, referee, verifier } = world;
+    const { scheduler, network, referee } = world;
     this.who = name;
     this.party = clientParty(name);
     this.process = new Process(scheduler, network, this);
@@ -46,7 +55,7 @@ export class SimulatedClient implements Endpoint {
     this.node = createClientNode({
       credential: world.credentialOf(name),
       signer: world.signerOf(name),
-      verifier,
+      verifier: world.createVerifier(),
       bus: this.process.bus,
       clock: this.process.clock,
       nonce: name,
@@ -61,31 +70,22 @@ export class SimulatedClient implements Endpoint {
     return this.process.alive;
   }
 
-  submit(
-    input: unknown,
-    { timeoutMs = PATIENT_MS, done }: { timeoutMs?: number; done?: () => void } = {},
-  ): Submission {
-    const { scheduler, referee, machine } = this.world;
-    const prepared = prepare(machine, input);
-    const call: Submission = { input, startMs: scheduler.nowMs, endMs: null, status: 'pending' };
-    this.submissions.push(call);
-    referee.history.calls.add(call);
-    this.pending++;
-    this.node.submit(prepared, { timeoutMs }, (settled) => {
-      if (!this.process.alive) return;
-      this.pending--;
-      if (settled.ok) {
-        const { value: output, id } = settled;
-        Object.assign(call, { status: 'ok', endMs: scheduler.nowMs, output, id });
-      } else {
-        call.status = settled.error.code;
-        call.error = settled.error;
-        // If an operation that is said to have had no effect has one, a later read will show it.
-        if (call.status !== 'MAY_HAVE_RUN') referee.history.calls.delete(call);
-      }
-      if (done) this.process.schedule(0, done);
+  submit(input: unknown, options: SubmitOptions = {}): Submission {
+    const { referee, machine } = this.world;
+    const { history, idempotency } = referee;
+    const { idempotencyKey } = options;
+    const call = this.send(input, prepare(machine, input, options), options, () => {
+      if (call.status === 'ok') history.record(call);
+      else if (call.status !== 'MAY_HAVE_RUN') history.withdraw(call);
+      if (idempotencyKey !== undefined) idempotency.onAnswer(this.name, idempotencyKey, call);
     });
+    history.record(call);
     return call;
+  }
+
+  /** Revokes a name for good, if this client is an admin. */
+  revoke(name: string, options: Omit<SubmitOptions, 'idempotencyKey'> = {}): Submission {
+    return this.send({ revoke: name }, prepareRevocation(name), options);
   }
 
   /** Dies for good. The outcomes of its pending operations stay unknown. */
@@ -103,5 +103,31 @@ export class SimulatedClient implements Endpoint {
 
   receive({ subject, bytes }: Message): void {
     this.process.receive(subject, bytes);
+  }
+
+  private send(
+    input: unknown,
+    prepared: Prepared,
+    { timeoutMs = PATIENT_MS, done }: SubmitOptions,
+    onAnswer?: () => void,
+  ): Submission {
+    const { scheduler } = this.world;
+    const call: Submission = { input, startMs: scheduler.nowMs, endMs: null, status: 'pending' };
+    this.submissions.push(call);
+    this.pending++;
+    this.node.submit(prepared, { timeoutMs }, (settled) => {
+      if (!this.process.alive) return;
+      this.pending--;
+      if (settled.ok) {
+        const { value: output, id } = settled;
+        Object.assign(call, { status: 'ok', endMs: scheduler.nowMs, output, id });
+      } else {
+        call.status = settled.error.code;
+        call.error = settled.error;
+      }
+      onAnswer?.();
+      if (done) this.process.schedule(0, done);
+    });
+    return call;
   }
 }

@@ -71,13 +71,13 @@ export class SimulatedReplica implements Endpoint {
   /** Starts from what is on its disk, unless it is running. */
   start(): void {
     if (this.life) return;
-    const { scheduler, network, verifier, machine } = this.world;
+    const { scheduler, network, machine } = this.world;
     const process = new Process(scheduler, network, this, () => this.crash());
     process.timerFactor = this.timerFactor;
     const node = createNode({
       self: asReplicaId(this.id),
       signer: this.world.signerOf(this.id),
-      verifier,
+      verifier: this.world.createVerifier(),
       bus: process.bus,
       clock: process.clock,
       store: this.disk.open(process),

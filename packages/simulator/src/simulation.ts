@@ -6,7 +6,7 @@ import {
   clientParty,
   replicaParty,
 } from '@fastbft/wire';
-import type { Body, Cluster, Draft, Id, MessageType } from '@fastbft/wire';
+import type { Body, Cluster, Draft, Id, MessageType, Role } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
 import { unfinishedWork } from './checkers/liveness';
 import { makeRequest } from './handmade';
@@ -63,8 +63,9 @@ export class Simulation {
     return replica;
   }
 
-  /** A correct client, started on first use. */
-  client(name = 'alice'): SimulatedClient {
+  /** A correct client, started on first use. Only an `admin` may revoke. */
+  client(name = 'alice', role?: Role): SimulatedClient {
+    this.world.credentialOf(name, role);
     if (!this.clients.has(name)) this.clients.set(name, new SimulatedClient(name, this.world));
     return this.clients.get(name)!;
   }

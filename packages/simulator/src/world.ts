@@ -3,16 +3,17 @@ import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
 import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
-import { asReplicaId, seal, subjectOf, toBase64 } from '@fastbft/wire';
+import { Verifier, asReplicaId, seal, subjectOf, toBase64 } from '@fastbft/wire';
 import type {
   Cluster,
   Credential,
   Draft,
+  EpochSettings,
   Format,
   Identity,
   Protocol,
+  Role,
   Signer,
-  Verifier,
 } from '@fastbft/wire';
 import { Referee } from './checkers/referee';
 import { kvModel } from './linearizability';
@@ -36,6 +37,13 @@ export interface SimulationOptions {
   readonly format?: Format;
   /** B, the most commands that a replica votes for in one tag. One client may use half. */
   readonly epochCommands?: number;
+  /**
+   * Any of a tag's caps, and `idempotencySpan`. Keys and bytes may be fewer than a real cluster
+   * allows, and a command that needs over half of either then never runs.
+   */
+  readonly epoch?: Partial<EpochSettings>;
+  /** Gives each node a production verifier with caches of its own, which is slower. */
+  readonly ownVerifiers?: boolean;
   /** The checkers ignore these replicas. They are silent unless they are started. */
   readonly byzantine?: readonly number[];
   readonly deltaMs?: number;
@@ -56,6 +64,7 @@ export class World {
   readonly cluster: Cluster;
   readonly machine: AnyMachine;
   readonly signatures: IdealSignatures;
+  /** The one that all nodes share, unless each has its own. */
   readonly verifier: Verifier;
   readonly network: Network;
   readonly referee: Referee;
@@ -65,7 +74,7 @@ export class World {
   private readonly signers = new Map<Who, Signer>();
   private readonly credentials = new Map<string, Credential>();
 
-  constructor(options: SimulationOptions) {
+  constructor(private readonly options: SimulationOptions) {
     const { seed = 0, protocol = '5f+1', onRefuted = 'noop', machine = kv } = options;
     const { replicas = protocol === '5f+1' ? 6 : 8, epochCommands = 256 } = options;
     this.random = new Random(seed);
@@ -79,11 +88,12 @@ export class World {
       machine: { name: machine.name, version: machine.version },
       authority: toBase64(this.authority.publicKey),
       replicas: Array.from({ length: replicas }, (_, id) => toBase64(this.signerOf(id).publicKey)),
-      epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: epochCommands },
+      epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: options.epoch?.commands ?? epochCommands },
       genesis: null,
       ...(options.format !== 1 && { format: NEWEST_FORMAT }),
     };
-    const cluster = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
+    const created = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
+    const cluster = { ...created, epoch: { ...created.epoch, ...options.epoch } };
     this.cluster = options.resize?.(cluster) ?? cluster;
     this.verifier = new SharedVerifier(this.cluster, this.signatures);
     const model = options.model ?? (machine === kv ? kvModel : undefined);
@@ -93,18 +103,27 @@ export class World {
     this.network.onlookers.push((message) => this.referee.onSend(message));
   }
 
+  /** For one life of one node. */
+  createVerifier(): Verifier {
+    return this.options.ownVerifiers ? new Verifier(this.cluster, this.signatures) : this.verifier;
+  }
+
   signerOf(who: Who): Signer {
     if (!this.signers.has(who)) this.signers.set(who, this.signatures.createSigner());
     return this.signers.get(who)!;
   }
 
-  credentialOf(name: string): Credential {
+  /** A name keeps the role that it first had, which is `client` unless given. */
+  credentialOf(name: string, role?: Role): Credential {
     if (!this.credentials.has(name)) {
       const publicKey = toBase64(this.signerOf(name).publicKey);
-      const claim = { name, role: 'client', publicKey } as const;
+      const claim = { name, role: role ?? 'client', publicKey };
       this.credentials.set(name, issueCredential(claim, this.authority));
     }
-    return this.credentials.get(name)!;
+    const credential = this.credentials.get(name)!;
+    if (role && role !== credential.role)
+      throw new Error(`${name} is a ${credential.role} already`);
+    return credential;
   }
 
   /** Signs a message that no node made. With `as`, it claims to be from somebody else. */

@@ -1,7 +1,7 @@
 import { isCloseId, sortedSet, tagOf } from '@fastbft/wire';
 import { asTag, commandId, digestOf } from '@fastbft/wire';
 import type { Body, Decision, Dependencies, Id, MessageType } from '@fastbft/wire';
-import { conflict } from '../checkers/ledger';
+import { conflict } from '../checkers/conflicts';
 import type { Message, Who } from '../message';
 import type { Random } from '../random';
 import type { Lie, Simulation } from '../simulation';

@@ -81,7 +81,7 @@ test.each<[string, string, (stage: Stage) => unknown]>([
     'a read of what nobody wrote',
     ({ sim }) => {
       const call = { input: { op: 'get', key: 'k' }, output: 'ghost', startMs: 0, endMs: 1 };
-      sim.world.referee.history.calls.add(call);
+      sim.world.referee.history.record(call);
     },
   ],
   [

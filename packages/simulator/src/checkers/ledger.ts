@@ -3,21 +3,13 @@ import { closeId, isCloseId, tagOf } from '@fastbft/wire';
 import type { Command, Decision, Dependencies, Id } from '@fastbft/wire';
 import type { Message } from '../message';
 import type { Checker } from './checker';
+import { ConflictIndex, accessOf, conflictOn } from './conflicts';
 
 /** A value that an instance has decided, and how that is known. */
 export interface Outcome {
   readonly value: Decision;
   readonly witness: string;
 }
-
-const touches = (command: Command, key: string): boolean =>
-  command.writes.includes(key) || command.reads.includes(key);
-
-const conflictOn = (key: string, a: Command, b: Command): boolean =>
-  touches(a, key) && touches(b, key) && (a.writes.includes(key) || b.writes.includes(key));
-
-export const conflict = (a: Command, b: Command): boolean =>
-  a.id !== b.id && [...a.writes, ...b.writes].some((key) => conflictOn(key, a, b));
 
 /**
  * The facts of a run, which the checkers share. It uses none of the protocol's code: dependency
@@ -26,16 +18,29 @@ export const conflict = (a: Command, b: Command): boolean =>
 export class Ledger implements Checker {
   /** Every request that a client with a real credential has signed. */
   readonly commands = new Map<Id, Command>();
-  /** Commands in the order in which some correct replica first executed them. */
-  readonly executed = new Set<Id>();
+  /** The commands that a correct replica has voted on, decided or executed. */
+  readonly conflicts = new ConflictIndex();
+  /** Each command's place in the order in which some correct replica first executed them. */
+  readonly executed = new Map<Id, number>();
+  /** The same commands, by tag. */
+  readonly executedIn = new Map<number, Id[]>();
   /** By instance, and then by encoding. */
   readonly outcomes = new Map<Id, Map<string, Outcome>>();
   /** The instances on which a correct replica has voted. */
   readonly voted = new Set<Id>();
+  /** An instance for each new outcome, so that an audit can go on from where the last one ended. */
+  readonly decisions: Id[] = [];
+  private readonly members = new Map<number, ReadonlySet<Id>>();
   private readonly voters = new Map<string, Set<number>>();
 
   /** `decisiveVotes` correct votes make a certificate, once the faulty replicas add theirs. */
   constructor(private readonly decisiveVotes: number) {}
+
+  addCommand(command: Command): void {
+    const { id } = command;
+    this.commands.set(id, command);
+    if (this.voted.has(id) || this.outcomes.has(id)) this.index(id);
+  }
 
   /**
    * A value counts as decided as soon as the adversary could show a certificate for it. So a run
@@ -48,6 +53,7 @@ export class Ledger implements Checker {
     else if (message.is('Vote')) value = message.body.value;
     else return;
     this.voted.add(id);
+    this.index(id);
     const ballot = `${id} ${message.view} ${encodingOf(value)}`;
     const voters = this.voters.get(ballot) ?? new Set();
     this.voters.set(ballot, voters.add(replica));
@@ -56,7 +62,7 @@ export class Ledger implements Checker {
   }
 
   onEvent(replica: number, event: NodeEvent): void {
-    if (event.type === 'executed') this.executed.add(event.id);
+    if (event.type === 'executed') this.execute(event.id);
     if (event.type === 'closed') {
       const value = { anchors: [], explicit: [...event.members] };
       this.decide(closeId(event.tag), { value, witness: `r${replica}` });
@@ -69,27 +75,54 @@ export class Ledger implements Checker {
     return this.outcomes.get(id)?.values().next().value;
   }
 
+  /** Whether the close of its tag is decided, and leaves it out. */
+  isVoid(id: Id): boolean {
+    return this.members.get(tagOf(id))?.has(id) === false;
+  }
+
   /** The plain set that a vote on `id` stands for, or undefined until its anchors have executed. */
   plainSet(id: Id, { anchors, explicit }: Dependencies): Set<Id> | undefined {
     const set = new Set([...anchors, ...explicit]);
     const command = this.commands.get(id);
     if (isCloseId(id) || !command) return set;
+    this.conflicts.add(command);
     for (const anchor of anchors) {
-      if (!this.executed.has(anchor)) return undefined;
-      const keys = this.commands.get(anchor)!.writes;
-      for (const earlier of this.executed) {
-        if (earlier === anchor) break;
-        if (earlier === id || ![0, 1].includes(tagOf(id) - tagOf(earlier))) continue;
-        const other = this.commands.get(earlier)!;
-        if (keys.some((key) => conflictOn(key, command, other))) set.add(earlier);
+      const place = this.executed.get(anchor);
+      if (place === undefined) return undefined;
+      const keys = this.commands.get(anchor)!.writes.filter((key) => accessOf(command).has(key));
+      for (const rival of this.conflicts.rivalsOf(id)) {
+        if ((this.executed.get(rival) ?? place) >= place || set.has(rival)) continue;
+        if (tagOf(rival) > tagOf(id)) continue;
+        const other = this.commands.get(rival)!;
+        if (keys.some((key) => conflictOn(key, command, other))) set.add(rival);
       }
     }
     return set;
   }
 
+  private index(id: Id): void {
+    const command = this.commands.get(id);
+    if (command) this.conflicts.add(command);
+  }
+
+  private execute(id: Id): void {
+    if (this.executed.has(id)) return;
+    this.index(id);
+    this.executed.set(id, this.executed.size);
+    if (!this.executedIn.has(tagOf(id))) this.executedIn.set(tagOf(id), []);
+    this.executedIn.get(tagOf(id))!.push(id);
+  }
+
   private decide(id: Id, outcome: Outcome): void {
     const outcomes = this.outcomes.get(id) ?? new Map<string, Outcome>();
+    const known = outcomes.size;
     this.outcomes.set(id, outcomes.set(encodingOf(outcome.value), outcome));
+    if (outcomes.size === known) return;
+    this.index(id);
+    this.decisions.push(id);
+    if (known === 0 && isCloseId(id) && outcome.value) {
+      this.members.set(tagOf(id), new Set(outcome.value.explicit));
+    }
   }
 }
 

@@ -1,5 +1,4 @@
-import { closeId, isCloseId, tagOf } from '@fastbft/wire';
-import type { Id } from '@fastbft/wire';
+import { isCloseId } from '@fastbft/wire';
 import type { SimulatedClient } from '../simulated-client';
 import type { SimulatedReplica } from '../simulated-replica';
 import { shortId } from './checker';
@@ -18,17 +17,17 @@ export function unfinishedWork(
   for (const { name, pending } of clients) {
     if (pending > 0) return `client ${name} waits for ${pending} of its operations`;
   }
-  const isDead = (id: Id): boolean =>
-    ledger.outcomeOf(id)?.value === null ||
-    ledger.outcomeOf(closeId(tagOf(id)))?.value?.explicit.includes(id) === false;
   for (const id of ledger.voted) {
-    if (isCloseId(id) || ledger.executed.has(id) || isDead(id)) continue;
+    if (isCloseId(id) || ledger.executed.has(id) || ledger.isVoid(id)) continue;
+    if (ledger.outcomeOf(id)?.value === null) continue;
     return `${shortId(id)} is not ${ledger.outcomeOf(id) ? 'executed' : 'decided'}`;
   }
   for (const replica of replicas) {
     if (!replica.correct || !replica.running) continue;
-    for (const id of ledger.executed) {
-      if (!replica.applied.has(id)) return `r${replica.id} has not executed ${shortId(id)}`;
+    for (const [tag, ids] of ledger.executedIn) {
+      const { applied } = replica;
+      const id = tag > applied.checkpointed && ids.find((each) => !applied.has(each));
+      if (id) return `r${replica.id} has not executed ${shortId(id)}`;
     }
   }
   return undefined;

@@ -3,7 +3,6 @@ import { tagOf } from '@fastbft/wire';
 import type { Id } from '@fastbft/wire';
 import { Violation, shortId } from './checker';
 import type { Checker } from './checker';
-import { conflict } from './ledger';
 import type { Ledger } from './ledger';
 
 /** What a replica's state holds: a checkpoint, and what it has executed since it last started. */
@@ -34,13 +33,15 @@ export class Order implements Checker {
 
   onEvent(replica: number, event: NodeEvent): void {
     if (event.type !== 'executed') return;
-    const { commands, executed } = this.ledger;
+    const { commands, conflicts, executed, executedIn } = this.ledger;
     const applied = this.appliedAt(replica);
-    for (const earlier of executed) {
-      if (earlier === event.id) return;
-      if (applied.has(earlier) || !conflict(commands.get(earlier)!, commands.get(event.id)!)) {
-        continue;
-      }
+    const place = executed.get(event.id)!;
+    const distantTags = [...executedIn.keys()].filter(
+      (tag) => tag > applied.checkpointed && Math.abs(tag - tagOf(event.id)) > 1,
+    );
+    const distant = conflicts.among(distantTags, commands.get(event.id)!);
+    for (const earlier of [...conflicts.rivalsOf(event.id), ...distant]) {
+      if ((executed.get(earlier) ?? place) >= place || applied.has(earlier)) continue;
       throw new Violation(
         'order',
         `r${replica} executes ${shortId(event.id)} without ${shortId(earlier)}, ` +

@@ -1,5 +1,6 @@
-import { closeId, sameBytes, tagOf } from '@fastbft/wire';
-import type { Id, MessageType } from '@fastbft/wire';
+import { isDeepStrictEqual } from 'node:util';
+import { asView, isCloseId, sameBytes } from '@fastbft/wire';
+import type { Body, Id, MessageType } from '@fastbft/wire';
 import type { Message } from '../message';
 import { Violation, shortId } from './checker';
 import type { Checker } from './checker';
@@ -12,33 +13,69 @@ const SAID_ONCE: ReadonlySet<MessageType> = new Set([
   'Vote',
 ]);
 
+/** A replica sends these only in a view that it has entered. */
+const SAID_IN_VIEW: ReadonlySet<MessageType> = new Set([
+  'Status',
+  'ValidateOk',
+  'Vote',
+  'ViewChange',
+  'NewView',
+]);
+
 /** A correct replica never contradicts what it has signed, even after a crash or a lost disk. */
 export class Promises implements Checker {
   private readonly said = new Map<string, Uint8Array>();
-  private readonly refused = new Set<string>();
-  private readonly lists = new Map<string, readonly Id[]>();
+  // The rest are by replica and instance.
+  private readonly stances = new Map<string, 'refuses' | 'lists'>();
+  private readonly views = new Map<string, number>();
+  private readonly lastVotes = new Map<string, NonNullable<Body<'Status'>['vote']>>();
 
   onSend(replica: number, message: Message): void {
-    const id = message.instance!;
-    if (message.type === 'Refusal') this.refused.add(`${replica} ${id}`);
-    if (message.is('Status') && id === closeId(tagOf(id))) {
-      this.lists.set(`${replica} ${tagOf(id)}`, message.body.fastVote.explicit);
+    const { type, instance } = message;
+    if (type === 'Refusal') this.takeStance(replica, instance!, 'refuses');
+    if (SAID_ONCE.has(type) && !this.isNew(replica, message)) return;
+    if (!SAID_IN_VIEW.has(type)) return;
+    const key = `${replica} ${instance}`;
+    const entered = Math.max(this.views.get(key) ?? 0, message.view);
+    this.views.set(key, entered);
+    if (message.is('Status')) this.checkStatus(replica, message);
+    else if (message.is('Vote')) {
+      if (message.view < entered) throw broken(replica, message, `after entering view ${entered}`);
+      this.lastVotes.set(key, { view: asView(message.view), value: message.body.value });
     }
-    if (!SAID_ONCE.has(message.type)) return;
-    const key = `${replica} ${message.type} ${id} ${message.view}`;
-    const body = message.envelope!.encodedBody;
-    if (!sameBytes(this.said.get(key) ?? body, body)) {
-      const what = `${message.type} on ${shortId(id)} in view ${message.view}`;
-      throw new Violation('promises', `r${replica} signs a second, different ${what}`);
-    }
-    this.said.set(key, body);
   }
 
-  audit(): void {
-    for (const [key, list] of this.lists) {
-      const replica = parseInt(key);
-      const id = list.find((listed) => this.refused.has(`${replica} ${listed}`));
-      if (id) throw new Violation('promises', `r${replica} refuses ${shortId(id)} and lists it`);
-    }
+  /** Returns false for a repeat, which must be exact. */
+  private isNew(replica: number, message: Message): boolean {
+    const key = `${replica} ${message.type} ${message.instance} ${message.view}`;
+    const body = message.envelope!.encodedBody;
+    const earlier = this.said.get(key);
+    if (!earlier) this.said.set(key, body);
+    else if (!sameBytes(earlier, body)) throw broken(replica, message, 'unlike its first');
+    return !earlier;
   }
+
+  private checkStatus(replica: number, status: Message<'Status'>): void {
+    const { fastVote, vote } = status.body;
+    if (isCloseId(status.instance!)) {
+      for (const id of fastVote.explicit) this.takeStance(replica, id, 'lists');
+    }
+    const last = this.lastVotes.get(`${replica} ${status.instance}`);
+    // A later vote may have been logged, and lost in a crash before it was sent.
+    if (!last || (vote && vote.view > last.view) || isDeepStrictEqual(vote, last)) return;
+    throw broken(replica, status, `that leaves out its vote of view ${last.view}`);
+  }
+
+  private takeStance(replica: number, id: Id, stance: 'refuses' | 'lists'): void {
+    const key = `${replica} ${id}`;
+    if ((this.stances.get(key) ?? stance) !== stance) {
+      throw new Violation('promises', `r${replica} refuses ${shortId(id)} and lists it`);
+    }
+    this.stances.set(key, stance);
+  }
+}
+
+function broken(replica: number, { type, instance, view }: Message, how: string): Violation {
+  const what = `${type} on ${shortId(instance!)} in view ${view}`;
+  return new Violation('promises', `r${replica} signs a ${what} ${how}`);
 }

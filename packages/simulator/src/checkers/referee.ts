@@ -10,6 +10,7 @@ import { Violation } from './checker';
 import type { Checker } from './checker';
 import { Determinism } from './determinism';
 import { ExternalValidity } from './external-validity';
+import { Idempotency } from './idempotency';
 import { Ledger } from './ledger';
 import { Linearizability } from './linearizability';
 import { Applied, Order } from './order';
@@ -25,6 +26,7 @@ export class Referee {
   violation: Violation | undefined;
   readonly ledger: Ledger;
   readonly history: Linearizability;
+  readonly idempotency: Idempotency;
   readonly applied: readonly Applied[];
   private readonly checkers: readonly Checker[];
 
@@ -37,6 +39,7 @@ export class Referee {
     const appliedAt = (replica: number): Applied => this.applied[replica]!;
     this.ledger = ledger;
     this.history = new Linearizability(model);
+    this.idempotency = new Idempotency(this.history, cluster.epoch.idempotencySpan);
     this.applied = cluster.replicaIds.map(() => new Applied());
     this.checkers = [
       new Robustness((replica) => this.isCorrect(replica)),
@@ -49,6 +52,7 @@ export class Referee {
       new Determinism(),
       new Promises(),
       new Anchors(ledger),
+      this.idempotency,
       this.history,
     ];
   }
@@ -60,8 +64,8 @@ export class Referee {
   /** Notes a request that a client really signed. */
   onRequest(message: Message<'Request'>): void {
     const id = message.instance!;
-    const command = this.ledger.commands.get(id) ?? commandOf(id, message.body);
-    if (command) this.ledger.commands.set(id, command);
+    const command = !this.ledger.commands.has(id) && commandOf(id, message.body);
+    if (command) this.ledger.addCommand(command);
   }
 
   onSend(message: Message): void {

@@ -1,0 +1,73 @@
+import { tagOf } from '@fastbft/wire';
+import type { Command, Id } from '@fastbft/wire';
+
+type Access = 'read' | 'write';
+
+const accesses = new WeakMap<Command, ReadonlyMap<string, Access>>();
+
+/** How a command uses each of its keys. */
+export function accessOf(command: Command): ReadonlyMap<string, Access> {
+  const known = accesses.get(command);
+  if (known) return known;
+  const access = new Map<string, Access>();
+  for (const key of command.reads) access.set(key, 'read');
+  for (const key of command.writes) access.set(key, 'write');
+  accesses.set(command, access);
+  return access;
+}
+
+export function conflictOn(key: string, a: Command, b: Command): boolean {
+  const ours = accessOf(a).get(key);
+  const theirs = ours && accessOf(b).get(key);
+  return theirs !== undefined && (ours === 'write' || theirs === 'write');
+}
+
+export const conflict = (a: Command, b: Command): boolean =>
+  a.id !== b.id &&
+  (a.writes.some((key) => accessOf(b).has(key)) || b.writes.some((key) => accessOf(a).has(key)));
+
+const NOBODY: ReadonlySet<Id> = new Set();
+
+/** Finds the commands that conflict with one, by tag and key, without a look at the others. */
+export class ConflictIndex {
+  private readonly users = new Map<number, Map<string, Record<Access, Id[]>>>();
+  private readonly rivals = new Map<Id, Set<Id>>();
+
+  add(command: Command): void {
+    const { id } = command;
+    if (this.rivals.has(id)) return;
+    const tag = tagOf(id);
+    const rivals = this.among([tag - 1, tag, tag + 1], command);
+    for (const rival of rivals) this.rivals.get(rival)!.add(id);
+    this.rivals.set(id, rivals);
+
+    const byKey = this.users.get(tag) ?? new Map<string, Record<Access, Id[]>>();
+    this.users.set(tag, byKey);
+    for (const [key, access] of accessOf(command)) {
+      if (!byKey.has(key)) byKey.set(key, { read: [], write: [] });
+      byKey.get(key)![access].push(id);
+    }
+  }
+
+  /** What conflicts with a command that was added, in its own tag and the two next to it. */
+  rivalsOf(id: Id): ReadonlySet<Id> {
+    return this.rivals.get(id) ?? NOBODY;
+  }
+
+  /** What conflicts with a command in these tags. */
+  among(tags: readonly number[], command: Command): Set<Id> {
+    const found = new Set<Id>();
+    for (const tag of tags) {
+      const byKey = this.users.get(tag);
+      if (!byKey) continue;
+      for (const [key, access] of accessOf(command)) {
+        const users = byKey.get(key);
+        if (!users) continue;
+        for (const id of users.write) found.add(id);
+        if (access === 'write') for (const id of users.read) found.add(id);
+      }
+    }
+    found.delete(command.id);
+    return found;
+  }
+}
