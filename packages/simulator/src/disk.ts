@@ -7,12 +7,20 @@ export class Disk {
   records: LogRecord[] = [];
   state = new Map<string, Uint8Array>();
   votesLost = false;
+  /** All that has ever been appended to the log. */
+  appendedBytes = 0;
   /** How long a write of state takes. */
   writeDelayMs = (): number => 0;
   private truncatedThrough = -1;
   private unwritten: (readonly StateWrite[])[] = [];
 
   constructor(private readonly random: Random) {}
+
+  /** What the log holds, less what has been truncated. */
+  get logBytes(): number {
+    const live = this.records.filter(({ tag }) => tag > this.truncatedThrough);
+    return live.reduce((sum, { bytes }) => sum + bytes.length, 0);
+  }
 
   open(process: Process): Store {
     return { log: this.openLog(process), state: this.openState(process) };
@@ -50,7 +58,10 @@ export class Disk {
       append: (records) => {
         process.reach('before-sync');
         if (!process.alive) return;
-        for (const { tag, bytes } of records) this.records.push({ tag, bytes: Buffer.from(bytes) });
+        for (const { tag, bytes } of records) {
+          this.records.push({ tag, bytes: Buffer.from(bytes) });
+          this.appendedBytes += bytes.length;
+        }
         process.reach('after-sync');
       },
       // Deletion is not synced, so the latest truncation may be undone by a crash.

@@ -5,6 +5,7 @@ import { asReplicaId, replicaParty } from '@fastbft/wire';
 import type { Id, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
 import type { Applied } from './checkers/order';
+import { reachableBytes } from './checkers/reachable-bytes';
 import { Disk } from './disk';
 import type { Message } from './message';
 import type { Endpoint } from './network';
@@ -66,6 +67,13 @@ export class SimulatedReplica implements Endpoint {
   /** When, in which view and with what value it first committed an instance. */
   commitOf({ id }: { readonly id: Id }): Timed<EventOf<'committed'>> | undefined {
     return this.eventsOf('committed').find((event) => event.id === id);
+  }
+
+  /** About how many bytes its node keeps alive, leaving out what the nodes of a run share. */
+  weighMemory(): number {
+    const { machine, cluster } = this.world;
+    const shared = [machine, cluster, this.world.createVerifier()];
+    return this.life ? reachableBytes(this.life.node, shared) : 0;
   }
 
   /** Starts from what is on its disk, unless it is running. */

@@ -13,6 +13,8 @@ export type Property =
   | 'liveness'
   | 'promises'
   | 'anchors'
+  | 'cost'
+  | 'fairness'
   | 'robustness';
 
 /** A run has broken one of the protocol's promises. */
