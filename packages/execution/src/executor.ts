@@ -2,7 +2,7 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { clientParty, tagOf } from '@fastbft/wire';
+import { clientParty, formatOf, tagOf } from '@fastbft/wire';
 import type { Command, Id } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';
@@ -134,7 +134,11 @@ export class Executor implements Actor<ExecutorActorMail> {
     const read = this.overlays.reader(tagOf(command.id));
     this.stint.work += reads.length + writes.length + payload.length / BYTES_PER_WORK;
     if (machine) {
-      return this.finish(command, runCommand(machine, command, read, snapshot.cluster.epoch));
+      const { cluster } = snapshot;
+      return this.finish(
+        command,
+        runCommand(machine, command, read, cluster.epoch, formatOf(cluster)),
+      );
     }
     const values = new Map<string, Uint8Array>();
     for (const key of [...reads, ...writes]) {

@@ -1,12 +1,23 @@
 import { LIMITS, ValueError, decodeValue, encodeValue } from '@fastbft/wire';
-import type { Value } from '@fastbft/wire';
-import type { ZodError } from 'zod';
+import type { Format, Value } from '@fastbft/wire';
+import type { ZodError, ZodSafeParseResult, ZodType } from 'zod';
+import { DEFAULT_MAX_STEPS, meterOf, stepsOfPut } from './budget/meter';
+import type { Meter } from './budget/meter';
 import type { AnyMachine, Context, State } from './machine';
 import { ENCODED_NULL, failure } from './outcome';
 import type { Failure } from './outcome';
 import type { Entry } from './payload';
+import { watchOf } from './watchdog';
 
 export type Read = (key: string) => Uint8Array | undefined;
+
+/** The circumstances in which an operation runs. */
+export interface Occasion {
+  readonly context: Context;
+  readonly format: Format;
+  /** The id of its command, where that is known. It only serves to report a hang. */
+  readonly command?: string;
+}
 
 /** What an operation did, before any of it counts. */
 export interface Success {
@@ -71,6 +82,15 @@ function thrown(error: unknown): Failure {
 const isStackOverflow = (error: unknown): boolean =>
   (error as Partial<Error> | undefined)?.message === 'Maximum call stack size exceeded';
 
+const STACK_OVERFLOW = 'RangeError: Maximum call stack size exceeded';
+
+/** Whether the stack or the budget runs out first differs by replica, so both fail in these words. */
+const overBudget = (maxSteps: number): Failure =>
+  failure(
+    'failed',
+    `the operation recursed too deeply, or took more than the machine's maxSteps of ${maxSteps}`,
+  );
+
 /** One operation's view of the state. Its faults stick, so a machine cannot catch and hide them. */
 class Scope {
   readonly written: (Uint8Array | null | undefined)[] = [];
@@ -84,19 +104,26 @@ class Scope {
     private readonly machine: AnyMachine,
     private readonly entry: Entry,
     private readonly read: Read,
+    private readonly meter: Meter | undefined,
   ) {}
 
   /** Only these three reach the machine, and they work when taken apart from `state`. */
   state(): State<unknown> {
     return {
       get: (key) => this.get(key),
-      put: (key, value) => void (this.written[this.slotOf(key)] = this.encode(key, value)),
+      put: (key, value) => this.put(key, value),
       delete: (key) => void (this.written[this.slotOf(key)] = null),
     };
   }
 
+  /** How often zod calls a schema's functions is its own affair, so they are counted apart. */
+  check(schema: ZodType, value: unknown): ZodSafeParseResult<unknown> {
+    return this.meter ? this.meter.apart(() => schema.safeParse(value)) : schema.safeParse(value);
+  }
+
   encode(key: string | undefined, value: unknown): Uint8Array {
-    const misfit = key === undefined ? undefined : this.machine.value?.safeParse(value).error;
+    const schema = key === undefined ? undefined : this.machine.value;
+    const misfit = schema && this.check(schema, value).error;
     if (misfit) this.fail(unstorable(key, `it does not fit the value schema${placeOf(misfit)}`));
     try {
       return encodeValue(value, LIMITS.valueBytes);
@@ -126,6 +153,12 @@ class Scope {
     return decodeValue(bytes);
   }
 
+  private put(key: string, value: unknown): void {
+    const slot = this.slotOf(key);
+    const bytes = (this.written[slot] = this.encode(key, value));
+    this.meter?.take(stepsOfPut(bytes.length));
+  }
+
   private slotOf(key: string): number {
     this.checkNotOver();
     const slot = this.entry.writes.indexOf(key);
@@ -153,7 +186,7 @@ export function decodeOperation(bytes: Uint8Array): { ok: true; value: Value } |
 }
 
 function invoke(machine: AnyMachine, operation: Value, scope: Scope, context: Context): Effect {
-  const parsed = machine.operation.safeParse(operation);
+  const parsed = scope.check(machine.operation, operation);
   if (!parsed.success) {
     return failure('invalid', `the operation does not fit the schema${placeOf(parsed.error)}`);
   }
@@ -174,17 +207,26 @@ export function applyOperation(
   machine: AnyMachine,
   entry: Entry,
   read: Read,
-  context: Context,
+  { context, format, command }: Occasion,
 ): Effect {
   const operation = decodeOperation(entry.bytes);
   if (!operation.ok) return operation;
-  const scope = new Scope(machine, entry, read);
+  const meter = format >= 2 ? meterOf(machine) : undefined;
+  const maxSteps = machine.maxSteps ?? DEFAULT_MAX_STEPS;
+  const scope = new Scope(machine, entry, read, meter);
+  const watch = watchOf(machine);
   let effect: Effect;
+  watch?.begin(command, context.client, entry.bytes);
+  meter?.begin(maxSteps);
   try {
     effect = invoke(machine, operation.value, scope, context);
   } catch (error) {
     effect = thrown(error);
   }
+  if (meter && (!meter.end() || (!effect.ok && effect.message === STACK_OVERFLOW))) {
+    effect = overBudget(maxSteps);
+  }
+  watch?.end();
   scope.isOver = true;
   if (scope.readError) throw scope.readError.error;
   return scope.fault ?? effect;

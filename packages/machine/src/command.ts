@@ -1,5 +1,5 @@
 import { LIMITS, encodeValue, nameSchema, tagOf } from '@fastbft/wire';
-import type { Command, EpochSettings } from '@fastbft/wire';
+import type { Command, EpochSettings, Format } from '@fastbft/wire';
 import { applyOperation, unstorable, withinWriteLimit, writtenBytesOf } from './apply';
 import type { Effect, Read } from './apply';
 import { MAX_REMEMBERED_BYTES, memorable, recall, remember } from './idempotency';
@@ -177,11 +177,13 @@ export function runCommand(
   command: Command,
   read: Read,
   settings: EpochSettings,
+  format: Format,
 ): CommandResult {
   const run = new CommandRun(command, read, settings);
+  const occasion = { context: run.context, format, command: command.id };
   for (const entry of run.entries) {
     const plan = run.plan(entry);
-    run.settle(plan, plan.call && applyOperation(machine, plan.call, run.read, run.context));
+    run.settle(plan, plan.call && applyOperation(machine, plan.call, run.read, occasion));
     if (run.isFull) break;
   }
   return run.finish();

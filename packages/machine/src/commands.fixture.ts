@@ -1,6 +1,6 @@
 // Stands in for the client and the executor in tests: it turns operations into executed commands.
 import { DEFAULT_EPOCH_SETTINGS, asTag, commandId, decodeValue, digestOf } from '@fastbft/wire';
-import type { Command, Role, Value } from '@fastbft/wire';
+import type { Command, Format, Role, Value } from '@fastbft/wire';
 import { runCommand } from './command';
 import type { CommandResult } from './command';
 import type { AnyMachine } from './machine';
@@ -28,7 +28,10 @@ export function commandWith(entries: readonly Entry[], sender: Sender = {}): Com
 export class World {
   readonly state = new Map<string, Uint8Array>();
 
-  constructor(readonly machine: AnyMachine) {}
+  constructor(
+    readonly machine: AnyMachine,
+    readonly format: Format = 2,
+  ) {}
 
   readonly read = (key: string): Uint8Array | undefined => this.state.get(key);
 
@@ -45,7 +48,7 @@ export class World {
   }
 
   execute(command: Command): Outcome[] {
-    const { results, writes } = runCommand(this.machine, command, this.read, SETTINGS);
+    const { results, writes } = runCommand(this.machine, command, this.read, SETTINGS, this.format);
     this.write(writes);
     return decodeOutcomes(results)!;
   }

@@ -1,4 +1,5 @@
 export type { Read } from './apply';
+export { meterOf } from './budget/meter';
 export { runCommand } from './command';
 export type { CommandResult } from './command';
 export { sweep } from './idempotency';
@@ -16,3 +17,4 @@ export { workerSecretOf } from './remote/protocol';
 export type { WorkerGroup } from './remote/protocol';
 export { RemoteMachine } from './remote/remote-machine';
 export { Worker } from './remote/worker';
+export { Watchdog } from './watchdog';

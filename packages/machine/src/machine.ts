@@ -44,6 +44,8 @@ interface Definition<Schema extends ZodType, Stored> {
   readonly operation: Schema;
   /** If given, it types `state`, and every value that is put must fit it. */
   readonly value?: ZodType<Stored>;
+  /** How many function calls and passes of loops one operation may take: 10 million unless given. */
+  readonly maxSteps?: number;
   readonly keys: (operation: z.output<Schema>) => Keys;
 }
 
@@ -53,6 +55,7 @@ export interface Machine<Operation = unknown, Results = unknown> {
   readonly version: number;
   readonly operation: ZodType;
   readonly value?: ZodType | undefined;
+  readonly maxSteps?: number | undefined;
   keys(operation: unknown): Keys;
   apply(operation: unknown, state: State<unknown>, context: Context): unknown;
   /** Never set. */
@@ -94,6 +97,7 @@ const definitionSchema = z.strictObject({
   version: z.int().min(0),
   operation: schemaSchema,
   value: schemaSchema.optional(),
+  maxSteps: z.int().min(1).optional(),
   keys: z.custom<AnyMachine['keys']>(isFunction, 'must be a function'),
   apply: z.custom<AnyMachine['apply'] | Record<string, AnyMachine['apply']>>(
     (value) => isFunction(value) || isHandlers(value),

@@ -8,7 +8,8 @@ import {
   replicaDataPath,
 } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
-import { RemoteMachine } from '@fastbft/machine';
+import { RemoteMachine, Watchdog, kv } from '@fastbft/machine';
+import type { AnyMachine } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';
 import { openStore } from '@fastbft/storage';
@@ -57,6 +58,7 @@ function remoteMachine(
     group: deriveWorkerGroup(folder, options.id),
     machine: folder.cluster.machine,
     epoch: folder.cluster.epoch,
+    format: folder.cluster.format,
     onTrouble: (message) => options.logger.warn(message),
   });
 }
@@ -98,6 +100,13 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     closers.push(() => bus.close());
     return bus;
   }
+  function watched(machine: AnyMachine): AnyMachine {
+    // Its every operation is short, so it is spared the thread.
+    if (machine === kv) return machine;
+    const watchdog = new Watchdog(`replica-${id}`, logger);
+    closers.push(() => watchdog.stop());
+    return watchdog.over(machine);
+  }
 
   try {
     const store = await openStore(dataFolder, { clusterId: cluster.id, replica: id });
@@ -107,7 +116,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     const actorBus = options.actorsOverNats
       ? await openBus('actors', { echo: true, maxMessageBytes: cluster.maxEnvelopeBytes })
       : undefined;
-    const machine = local ?? remoteMachine(folder, bus, options);
+    const machine = local ? watched(local) : remoteMachine(folder, bus, options);
     if (machine instanceof RemoteMachine) closers.push(() => machine.close());
 
     let onFailure!: (error: Error) => void;

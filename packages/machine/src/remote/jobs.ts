@@ -11,6 +11,7 @@ export interface JobQueueOptions {
   readonly connection: Connection;
   readonly group: WorkerGroup;
   readonly machine: Job['machine'];
+  readonly format?: Job['format'];
   /** Says, for the log, why execution is waiting. One message is repeated only now and then. */
   readonly onTrouble?: (message: string) => void;
 }
@@ -135,6 +136,7 @@ export class JobQueue {
       version: WORKER_PROTOCOL_VERSION,
       id,
       machine: { name, version },
+      ...(this.options.format && { format: this.options.format }),
       calls: calls.map(({ call }) => call),
     });
     const flight: Flight = { id, calls, message, attempts: new Map(), sends: 0 };

@@ -34,6 +34,8 @@ const jobSchema = z.strictObject({
   version: z.literal(WORKER_PROTOCOL_VERSION),
   id: z.string(),
   machine: z.strictObject({ name: z.string(), version: z.int() }),
+  /** The cluster's. It is left out in format 1, whose workers may not know the field. */
+  format: z.literal(2).optional(),
   calls: z.array(callSchema),
 });
 const callAnswerSchema = z.union([

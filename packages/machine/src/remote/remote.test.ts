@@ -1,10 +1,11 @@
 import { startNatsServer } from '@fastbft/nats';
 import type { NatsServer } from '@fastbft/nats';
 import { encode, encodeValue, sha256 } from '@fastbft/wire';
-import type { Command } from '@fastbft/wire';
+import type { Command, Format } from '@fastbft/wire';
 import fc from 'fast-check';
 import { connect } from 'nats';
 import type { Msg, NatsConnection } from 'nats';
+import { loadCounted, removeCounted } from '../budget/counted.fixture';
 import { runCommand } from '../command';
 import { SETTINGS, World, commandWith } from '../commands.fixture';
 import { kv } from '../kv';
@@ -27,6 +28,7 @@ let closers: (() => unknown)[] = [];
 let troubles: string[];
 beforeAll(async () => void (server = await startNatsServer()));
 afterAll(() => server.stop());
+afterAll(removeCounted);
 beforeEach(() => void (troubles = []));
 afterEach(async () => {
   for (const close of closers.reverse()) await close();
@@ -50,9 +52,10 @@ const startWorker = (machine: AnyMachine = kv, secret = group.secret) =>
   connected(
     (connection) => new Worker({ connection, group: { ...group, secret }, machine, onTrouble }),
   );
-const startReplica = (machine: AnyMachine = kv) =>
+const startReplica = (machine: AnyMachine = kv, format: Format = 2) =>
   connected((connection) => {
-    const remote = new RemoteMachine({ connection, group, machine, epoch: SETTINGS, onTrouble });
+    const cluster = { machine, epoch: SETTINGS, ...(format === 2 && { format }) };
+    const remote = new RemoteMachine({ connection, group, ...cluster, onTrouble });
     closers.push(() => remote.close());
     return remote;
   });
@@ -79,12 +82,24 @@ async function expectSameAsInProcess(remote: RemoteMachine, world: World, comman
     results: sha256(results),
     writes: new Map([...writes].map(([key, value]) => [key, value && sha256(value)])),
   });
-  const local = runCommand(world.machine, command, world.read, SETTINGS);
+  const local = runCommand(world.machine, command, world.read, SETTINGS, world.format);
   expect(digests(await remote.run(command, world.state))).toEqual(digests(local));
   world.write(local.writes);
 }
 
 describe('workers give the same results and writes as the machine in process', () => {
+  test.each([1, 2] as const)('on either side of the budget, in format %i', async (format) => {
+    const load = () => loadCounted('for (let pass = 0; pass < n; pass++); return n;');
+    const world = new World(await load(), format);
+    const [remote] = await Promise.all([
+      startReplica(world.machine, format),
+      load().then(startWorker),
+    ]);
+    const command = commandWith([99, 100].map((n) => prepare(world.machine, n)));
+    await expectSameAsInProcess(remote, world, command);
+    expect(world.execute(command).map(({ ok }) => ok)).toEqual([true, format === 1]);
+  });
+
   test('for random commands, with conflicts, idempotency keys and revocations', async () => {
     const [remote] = await Promise.all([startReplica(), startWorker(), startWorker()]);
     const key = fc.constantFrom('a', 'b', 'c', 'd', '__proto__');

@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { formatOf } from '@fastbft/wire';
+import type { Format } from '@fastbft/wire';
 import type { Subscription } from 'nats';
 import { applyOperation, withinWriteLimit } from '../apply';
 import type { AnyMachine } from '../machine';
@@ -33,12 +35,15 @@ const TROUBLES: Record<Unreadable, string> = {
   malformed: 'a job was dropped as malformed',
 };
 
-function answerCall(machine: AnyMachine, call: Call): CallAnswer {
+function answerCall(machine: AnyMachine, call: Call, format: Format): CallAnswer {
   const { operation: bytes, reads, writes, client, role } = call;
   const values = new Map(call.values);
   const context = Object.freeze({ client, role });
   const effect = withinWriteLimit(
-    applyOperation(machine, { bytes, reads, writes }, (key) => values.get(key), context),
+    applyOperation(machine, { bytes, reads, writes }, (key) => values.get(key), {
+      context,
+      format,
+    }),
   );
   if (!effect.ok) return { code: effect.code, message: effect.message } as CallAnswer;
   return {
@@ -56,7 +61,8 @@ function sizeOf(answer: CallAnswer): number {
   return size;
 }
 
-function answerJob(machine: AnyMachine, { id, machine: wanted, calls }: Job): Answer {
+function answerJob(machine: AnyMachine, job: Job): Answer {
+  const { id, machine: wanted, calls } = job;
   const version = WORKER_PROTOCOL_VERSION;
   if (wanted.name !== machine.name || wanted.version !== machine.version) {
     const refusal = `it runs "${machine.name}" version ${machine.version}, and the cluster runs "${wanted.name}" version ${wanted.version}`;
@@ -65,7 +71,7 @@ function answerJob(machine: AnyMachine, { id, machine: wanted, calls }: Job): An
   const startMs = performance.now();
   const outcomes: CallAnswer[] = [];
   for (let size = 0; outcomes.length < calls.length && size < FULL_ANSWER_BYTES;) {
-    const outcome = answerCall(machine, calls[outcomes.length]!);
+    const outcome = answerCall(machine, calls[outcomes.length]!, formatOf(job));
     outcomes.push(outcome);
     size += sizeOf(outcome);
   }

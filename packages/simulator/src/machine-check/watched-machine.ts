@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { meterOf } from '@fastbft/machine';
 import type { AnyMachine, State } from '@fastbft/machine';
 import { messageOf } from '@fastbft/wire';
 
@@ -37,17 +38,22 @@ export function watched(
   onDifference: (operation: unknown, first: string, second: string) => void,
 ): AnyMachine {
   const effects = new Map<string, string>();
+  const meter = meterOf(machine);
+  // Looking on calls the machine's code too, and must take nothing from the operation's budget.
+  const aside = <Result>(look: () => Result): Result => (meter ? meter.uncounted(look) : look());
+  const shown = (value: unknown): string => aside(() => show(value));
   let calls = 0;
   return {
     ...machine,
     apply(operation, state, context) {
-      const { reads = [], writes = [] } = machine.keys(operation);
-      const input = show([operation, context, [...reads, ...writes].map((key) => state.get(key))]);
+      const { reads = [], writes = [] } = aside(() => machine.keys(operation));
+      const input = shown([operation, context, [...reads, ...writes].map((key) => state.get(key))]);
       const steps: string[] = [];
+      const budget = meter?.left ?? Infinity;
       const spy: State<unknown> = {
         get: (key) => state.get(key),
         put(key, value) {
-          steps.push(`put ${show(key)} = ${show(value)}`);
+          steps.push(`put ${show(key)} = ${shown(value)}`);
           state.put(key, value);
         },
         delete(key) {
@@ -58,7 +64,9 @@ export function watched(
       try {
         const skewMs = (calls++ % SKEWS) * SKEW_MS;
         const result = withSkewedDate(skewMs, () => machine.apply(operation, spy, context));
-        steps.push(`returned ${show(result)}`);
+        steps.push(`returned ${shown(result)}`);
+        // Near the budget, one replica would fail the operation and another would not.
+        if (budget < Infinity) steps.push(`took ${budget - meter!.left} steps`);
         return result;
       } catch (error) {
         steps.splice(0, steps.length, `threw ${show(messageOf(error))}`);

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brokerAccess, loadClusterMachine, readCluster, readWorkerGroup } from '@fastbft/files';
-import { Worker } from '@fastbft/machine';
+import { Watchdog, Worker } from '@fastbft/machine';
 import { connectBus, registerService } from '@fastbft/nats';
 import {
   createLogger,
@@ -26,8 +26,9 @@ async function runWorker(file: string | undefined, options: Options): Promise<vo
   const { id, natsUrl } = options;
   const folder = readCluster(options.dir);
   const group = readWorkerGroup(folder, id);
-  const machine = await loadClusterMachine(folder, file);
+  const loaded = await loadClusterMachine(folder, file);
   const logger = await createLogger(`worker-${id}`, options.logLevel);
+  const machine = new Watchdog(`worker-${id}`, logger).over(loaded);
   const bus = await connectBus({
     ...brokerAccess(folder, group.secret, { natsUrl, replica: id }),
     name: `fastbft ${group.cluster} worker ${id}`,
