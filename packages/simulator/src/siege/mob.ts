@@ -29,6 +29,7 @@ export class Mob {
   /** The first, if there is one, is an admin. */
   readonly revoked: readonly string[];
   private readonly revocations: HandmadeRequest[] = [];
+  private readonly forwards = new WeakMap<HandmadeRequest, Message[]>();
   private serial = 0;
 
   constructor(
@@ -89,10 +90,11 @@ export class Mob {
     const { simulation, couriers } = this;
     if (couriers.length === 0) return this.send(request, to);
     const body = { request: request.message.bytes };
-    for (const courier of couriers) {
-      const forward = simulation.sign(courier, { type: 'Forward', instance: request, body });
-      simulation.world.network.inject(forward, to);
-    }
+    const forwards =
+      this.forwards.get(request) ??
+      couriers.map((id) => simulation.sign(id, { type: 'Forward', instance: request, body }));
+    this.forwards.set(request, forwards);
+    for (const forward of forwards) simulation.world.network.inject(forward, to);
   }
 
   hasVote({ id }: { readonly id: Id }): boolean {

@@ -9,7 +9,7 @@ import type { SiegePlan } from './siege';
 
 export interface Trial {
   readonly replicas: 6 | 11;
-  /** Each cap of a tag is the default one, divided by this. */
+  /** Divides the default cap on commands. Those on keys and bytes are divided by its square. */
   readonly shrink: number;
   /** The least and the most that a message takes. */
   readonly delayDeltas: readonly [number, number];
@@ -32,7 +32,11 @@ export function timelyCluster(
 ): Simulation {
   const { replicas, shrink, delayDeltas, seed } = trial;
   const { commands, keys, bytes } = DEFAULT_EPOCH_SETTINGS;
-  const epoch = { commands: commands / shrink, keys: keys / shrink, bytes: bytes / shrink };
+  const epoch = {
+    commands: commands / shrink,
+    keys: keys / shrink ** 2,
+    bytes: bytes / shrink ** 2,
+  };
   const byzantine = faulty ? [0, 1].slice(0, (replicas - 1) / 5) : [];
   const simulation = new Simulation({ seed, replicas, byzantine, epoch, onRefuted: 'union' });
   const { world, cluster } = simulation;
