@@ -52,7 +52,7 @@ export const AGREEMENT_MUTANTS = [
   mutant(
     'two votes in one view',
     [RECOVERY, 'if (x.vote?.view === view) return;', ''],
-    ['consensus/replica/dispatch.ts', '!isConsistent(context, x, message)', 'false'],
+    ['consensus/replica/dispatch.ts', '!isConsistent(context, x, message, mayKeep)', 'false'],
   ),
   mutant('R2: a proposal does not move a replica to its view', [
     RECOVERY,
@@ -71,7 +71,7 @@ export const AGREEMENT_MUTANTS = [
   ]),
   mutant('R6: a commit does not make a command known', [
     'consensus/replica/commit.ts',
-    'context.ledger.known.add(x);',
+    'context.ledger.know(x);',
     'x.uses ??= [];',
   ]),
   mutant('executed commands left out of votes', [
@@ -104,7 +104,7 @@ export const AGREEMENT_MUTANTS = [
     "context.remember(x, { kind: 'commit',",
     "void (x, { kind: 'commit',",
   ]),
-  mutant('R12: nothing resent', ['consensus/replica/tick.ts', 'resend(context, x);', '']),
+  mutant('R12: nothing resent', ['consensus/replica/tick.ts', 'resendOverdue(context);', '']),
   mutant("clients' signatures unchecked", [
     'wire/signatures/verifier.ts',
     "if (!this.isSigned(received, key)) return 'forged';",

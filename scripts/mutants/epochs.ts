@@ -21,13 +21,13 @@ export const EPOCH_MUTANTS = [
   ]),
   mutant('E2 (ii): no cap on a tag', [
     VOTING,
-    'book.hasRoom(command.client, sizeOf(command))',
+    'book.shares.hasRoomForRequest(command.client, size)',
     'true',
   ]),
   mutant('E2 (iii): on-time votes under a higher tag', [
     VOTING,
-    '!ledger.known.isOvertaken(x)',
-    'true',
+    'ledger.known.isOvertaken(x)',
+    'false',
   ]),
   mutant('E2: a refusal not logged', [
     VOTING,
@@ -41,7 +41,7 @@ export const EPOCH_MUTANTS = [
   ]),
   mutant('E3: refused requests not kept', [
     REQUESTS,
-    'payer === undefined || !book.chargeUnvoted(payer, sizeOf(command))',
+    'payer === undefined || !book.chargeUnvoted(payer, request.size)',
     'true',
   ]),
   mutant('E4: the members are the union of the lists', [
@@ -54,11 +54,15 @@ export const EPOCH_MUTANTS = [
     'lists.get(id)! >= cluster.threshold',
     'lists.get(id)! > cluster.threshold',
   ]),
-  mutant('E5: no late votes', [VOTING, 'return castFastVote(context, x, false);', 'return;']),
+  mutant('E5: no late votes', [
+    VOTING,
+    'return castFastVote(context, x, dependenciesOf(x, ledger), false);',
+    'return;',
+  ]),
   mutant('E5: a refuser casts no late vote', [
     VOTING,
     'if (book.members?.has(x.id))',
-    'if (book.members?.has(x.id) && !x.overtaken)',
+    'if (book.members?.has(x.id) && !x.refusal)',
   ]),
   mutant('E6: void ids not skipped', [
     'execution/graph.ts',
@@ -92,8 +96,8 @@ export const EPOCH_MUTANTS = [
   ]),
   mutant('ids of a deleted tag called void', [
     REQUESTS,
-    "return out.tell('executor', { type: 'resent', id, client: command.client });",
-    'return sendVoid(context, id, command.client);',
+    "stable) out.tell('executor', { type: 'resent', id, client });",
+    'stable) sendVoid(context, id, client);',
   ]),
   mutant(
     'a retry after f+1 refusals',

@@ -286,7 +286,7 @@ describe('the inbox', () => {
     );
   });
 
-  test("a flood displaces only its sender's messages", () => {
+  test("a flood displaces and delays only its sender's messages", () => {
     const { clock, heard, events, arrive } = startNode();
     const [flood, other] = [envelopeFrom(1), envelopeFrom(2)];
     for (let count = 0; count < 16_385; count++) arrive(subjectOf(flood, cluster), flood.bytes);
@@ -294,7 +294,8 @@ describe('the inbox', () => {
     clock.advance();
     expect(events).toEqual([{ type: 'dropped', reason: 'overflow', from: 'r1' }]);
     expect(heard.length).toBe(16_385);
-    expect(heard.at(-1)).toMatchObject({ envelope: { from: 'r2' } });
+    // The other sender is served in the first stint, and not after the flood.
+    expect(heard[128]).toMatchObject({ envelope: { from: 'r2' } });
   });
 
   test('keeps a repeated heartbeat for the next stint, unless many pile up', () => {
@@ -318,9 +319,9 @@ describe('the inbox', () => {
       inbox.offer(`fastbft.test.node.Hello.${sender}.all`, mebibyte);
     expect(Array.from({ length: 9 }, () => offer('c-one')).filter(Boolean).length).toBe(4);
     for (let client = 0; client < 99; client++) offer(`c-${client}`);
-    expect(inbox.size).toBe(32);
+    expect(inbox.size).toBe(64);
     expect(offer('r1')).toBe(true);
-    inbox.take(1);
+    while (inbox.size > 0) inbox.take(512);
     expect(offer('c-one')).toBe(true);
   });
 });

@@ -14,7 +14,7 @@ import type { Signer, Verifier } from '@fastbft/wire';
 import type { Actor, Address, Effect, Event, Mail, RuntimeEvent, SystemMail } from './actor';
 import { Heartbeats } from './heartbeats';
 import { Inbox } from './inbox';
-import type { Arrival } from './inbox';
+import type { Arrival, InboxLimits } from './inbox';
 import { Journal } from './journal';
 import { LocalLink } from './local-link';
 import type { Letter } from './local-link';
@@ -39,6 +39,8 @@ export interface RuntimeOptions<Own extends Event> {
   readonly ports?: Record<Address, (mail: Mail) => void>;
   /** Sends the actors' mail to each other through this bus, which must echo. */
   readonly actorBus?: Bus;
+  /** The simulator scales these down, so that its runs reach them. */
+  readonly inboxLimits?: InboxLimits;
   readonly onEvent: (event: Own | RuntimeEvent) => void;
   /** The runtime has stopped for good: the disk failed, or the actors keep crashing. */
   readonly onFailure: (error: Error) => void;
@@ -95,7 +97,8 @@ export class Runtime<Own extends Event = Event> {
 
   constructor(private readonly options: RuntimeOptions<Own>) {
     this.sealer = new Sealer(options.party, options.verifier.cluster, options.signer);
-    this.inbox = new Inbox(options.verifier.cluster.replicaIds.map(replicaParty));
+    const replicas = options.verifier.cluster.replicaIds.map(replicaParty);
+    this.inbox = new Inbox(replicas, options.inboxLimits);
     this.journal = new Journal(options.store?.log);
     this.timers = new Timers(options.clock, (address, name) => {
       if (address === LINK) this.resendOwnMail();
@@ -171,9 +174,9 @@ export class Runtime<Own extends Event = Event> {
       if (this.phase !== 'running') return;
       const nowMs = this.options.clock.now();
       this.deliverLetters(nowMs);
-      for (let room = ARRIVALS_PER_STINT; room > 0; room -= ARRIVALS_PER_GROUP) {
-        if (this.phase !== 'running' || this.inbox.size === 0) break;
-        this.deliverGroup(this.inbox.take(ARRIVALS_PER_GROUP), nowMs);
+      const arrivals = this.phase === 'running' ? this.inbox.take(ARRIVALS_PER_STINT) : [];
+      for (let at = 0; at < arrivals.length && this.phase === 'running'; at += ARRIVALS_PER_GROUP) {
+        this.deliverGroup(arrivals.slice(at, at + ARRIVALS_PER_GROUP), nowMs);
       }
       this.flush();
       if (this.inbox.size > 0 || this.letters.length > 0) this.scheduleStint();

@@ -1,7 +1,7 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { decodeOutcomes } from '@fastbft/machine';
-import { tagOf } from '@fastbft/wire';
+import { asTag, tagOf } from '@fastbft/wire';
 import type { Cluster, Credential, Id, Received, Tag, Verifier } from '@fastbft/wire';
 import type { Announcements } from './announcements';
 import type { AnswerType, Verdict } from './answers';
@@ -12,7 +12,7 @@ import type { Interruption, SubmitError } from './errors';
 import { diverged, forgotten, interrupted } from './failures';
 import { Flight } from './flight';
 import type { Attempt } from './flight';
-import { resendAfterMs, smoothed } from './policy';
+import { POLICY, resendAfterMs, smoothed } from './policy';
 import { createReceipt } from './receipt';
 import type { ClientActorEvent, Settlement, Submission } from './submission';
 import { TagWatch } from './tag-watch';
@@ -99,13 +99,14 @@ export class ClientActor implements Actor<ClientMail> {
       case 'announced':
         return this.dispatch();
       case 'timer':
-        if (mail.name === 'dispatch' || mail.name === 'hello') return this.dispatch();
+        if (['dispatch', 'hello', 'fresh'].includes(mail.name)) return this.dispatch();
         return mail.name === 'deadline' ? this.expire() : this.resend(mail.name as Id);
       case 'envelope':
         if (mail.envelope.type !== 'Announce') {
           return this.onAnswer(mail.envelope as Received<AnswerType>);
         }
         if (this.tags.hear(mail.envelope as Received<'Announce'>, this.nowMs)) this.dispatch();
+        else if (this.retries.length > 0) this.dispatch();
     }
   }
 
@@ -118,11 +119,18 @@ export class ClientActor implements Actor<ClientMail> {
       // The same content would carry an operation whose caller has given up, so the rest go afresh.
       if (flight.batch.submissions.some(({ settlement }) => settlement)) {
         this.batcher.release(flight.batch);
-      } else this.launch(flight, tag);
+      } else if (this.mayRetry(flight, tag)) this.launch(flight, tag);
+      else this.retries.push(flight);
     }
     for (let batch; (batch = this.batcher.next(this.nowMs));) this.begin(batch, tag);
     const slotAtMs = this.batcher.nextSlotAtMs(this.nowMs);
     if (slotAtMs !== undefined) this.out.setTimer('dispatch', Math.ceil(slotAtMs - this.nowMs));
+  }
+
+  private mayRetry({ waitsForFreshTag: wait }: Flight, tag: Tag): boolean {
+    if (!wait || tag > wait.after || this.nowMs >= wait.untilMs) return true;
+    this.out.setTimer('fresh', this.cluster.deltaMs);
+    return false;
   }
 
   private begin(batch: Batch, tag: Tag): void {
@@ -170,6 +178,11 @@ export class ClientActor implements Actor<ClientMail> {
     if (verdict.type === 'dead') {
       this.land(id);
       flight.bury(verdict.proof);
+      // The tag after a close is about to end, and a rival could overtake the command there again.
+      if (verdict.cause === 'void' && live!.request.body.attempt > 0) {
+        const untilMs = this.nowMs + POLICY.freshTagWait * this.cluster.deltaMs;
+        flight.waitsForFreshTag = { after: asTag(tagOf(id) + 1), untilMs };
+      }
       if (verdict.cause !== 'noop') this.tags.retire(tagOf(id));
       this.retries.push(flight);
       this.out.emit({ type: 'retrying', id, cause: verdict.cause });

@@ -17,6 +17,8 @@ export class Flight {
   private readonly content: Uint8Array;
   /** The attempt that may execute. There is none between a proof of death and the next. */
   live: Attempt | undefined;
+  /** P10: the next attempt waits for a tag after this one, or else until then. */
+  waitsForFreshTag: { readonly after: Tag; readonly untilMs: number } | undefined;
   private readonly digest: string;
   private attempts = 0;
   private proof: readonly Uint8Array[] = [];

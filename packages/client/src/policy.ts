@@ -25,6 +25,8 @@ export const POLICY = {
 
   /** In units of Δ: the bounds on the gap before a request is sent again. */
   resend: { shortest: 4, longest: 32 },
+  /** In units of Δ: how long a command that has twice been void waits for a fresh tag. */
+  freshTagWait: 24,
   /** In units of Δ: how long to hear nothing before suspecting the broker. */
   stalledAfter: 6,
   timeoutMs: 30_000,

@@ -2,6 +2,7 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { ALL_REPLICAS, isCloseId } from '@fastbft/wire';
 import type { Cluster, Decision, Dependencies, Draft, Id, ReplicaId, View } from '@fastbft/wire';
+import { isBalanced, isFitEvidence, smallestQuorum } from './balance';
 import type { ProposalCase } from './events';
 import type { ConsensusOutbox, CoordinatorMail, LabelledStatus, Validation } from './mail';
 import { nextCloseStep, nextStep, refutedValue, sameEncoding } from './rules';
@@ -12,13 +13,15 @@ import { nextCloseStep, nextStep, refutedValue, sameEncoding } from './rules';
  */
 export class Coordinator implements Actor<CoordinatorMail> {
   private readonly out: ConsensusOutbox = new Outbox();
-  /** S, which is frozen at Q. */
-  private readonly statuses: LabelledStatus[] = [];
+  /** Those that have come, and from the first step on S alone. */
+  private statuses: readonly LabelledStatus[] = [];
   private candidate: Dependencies | undefined;
   /** Never frozen: a faulty replica's answer may name a wait that takes for ever (R4). */
   private readonly validations = new Map<ReplicaId, Validation>();
   /** Each wait, and whether it has ended without refuting the candidate. */
   private readonly cleared = new Map<Id, boolean>();
+  /** It waits once for a better quorum than one with an outsized message (P5). */
+  private patience: 'unused' | 'running' | 'over' = 'unused';
   private latest: Draft<'Validate' | 'Propose'> | undefined;
 
   constructor(
@@ -28,8 +31,9 @@ export class Coordinator implements Actor<CoordinatorMail> {
   ) {}
 
   receive(mail: CoordinatorMail | SystemMail): readonly Effect[] {
-    if (mail.type === 'timer') this.broadcast(this.latest!);
+    if (mail.type === 'timer' && mail.name === 'resend') this.broadcast(this.latest!);
     else if (this.latest?.type === 'Propose') return [];
+    else if (mail.type === 'timer') this.onPatienceOver();
     else if (mail.type === 'status') this.onStatus(mail.status);
     else if (mail.type === 'validation') this.onValidateOk(mail.validation);
     else if (mail.type === 'released') this.onReleased(mail.wait, mail.refutes);
@@ -37,9 +41,36 @@ export class Coordinator implements Actor<CoordinatorMail> {
   }
 
   private onStatus(status: LabelledStatus): void {
-    const { statuses, cluster } = this;
-    if (this.candidate || statuses.some(({ replica }) => replica === status.replica)) return;
-    if (statuses.push(status) < cluster.quorum) return;
+    if (this.candidate || this.statuses.some(({ replica }) => replica === status.replica)) return;
+    this.statuses = [...this.statuses, status];
+    this.stepIfQuorum();
+  }
+
+  private onPatienceOver(): void {
+    this.patience = 'over';
+    if (this.candidate) this.proposeIfCleared();
+    else this.stepIfQuorum();
+  }
+
+  /** The smallest quorum among these, unless there is none or a better one may yet come. */
+  private choose<Message extends { readonly bytes: Uint8Array }>(
+    messages: readonly Message[],
+  ): readonly Message[] | undefined {
+    const { cluster } = this;
+    if (messages.length < cluster.quorum) return undefined;
+    const quorum = smallestQuorum(messages, cluster);
+    const isLastChance = this.patience === 'over' || messages.length === cluster.n;
+    if (isLastChance || isBalanced(quorum, cluster)) return quorum;
+    if (this.patience === 'unused') this.out.setTimer('patience', cluster.deltaMs / 2);
+    this.patience = 'running';
+    return undefined;
+  }
+
+  private stepIfQuorum(): void {
+    const { cluster, id, view } = this;
+    const statuses = this.choose(this.statuses);
+    if (!statuses || !isFitEvidence(statuses, { id, view }, cluster)) return;
+    this.statuses = statuses;
 
     const step = (isCloseId(this.id) ? nextCloseStep : nextStep)(statuses, cluster);
     if (step.type === 'propose') return this.propose(step.value, step.case);
@@ -76,8 +107,8 @@ export class Coordinator implements Actor<CoordinatorMail> {
     const ready = [...this.validations.values()].filter(({ waits }) =>
       waits.every((wait) => this.cleared.get(wait)),
     );
-    if (ready.length < this.cluster.quorum) return;
-    this.propose(this.candidate!, 'candidate', ready.slice(0, this.cluster.quorum));
+    const quorum = this.choose(ready);
+    if (quorum) this.propose(this.candidate!, 'candidate', quorum);
   }
 
   private propose(

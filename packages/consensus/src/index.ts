@@ -1,3 +1,4 @@
+export * from './bounds';
 export * from './description';
 export * from './events';
 export * from './mail';

@@ -19,9 +19,20 @@ export interface Baseline {
   readonly history: readonly HistoryEntry[];
 }
 
+/** What the replica needs to know of a command that has run. */
+export interface Run {
+  readonly id: Id;
+  /** By how much it grew the state that awaits its tag's checkpoint. */
+  readonly writtenBytes: number;
+  /** The client names that it revoked. */
+  readonly revoked: readonly string[];
+}
+
 export type ReplicaMail =
   /** From the executor: these commands now have their place, in this order. Noops are left out. */
   | { readonly type: 'ordered'; readonly ids: readonly Id[] }
+  /** From the executor: these commands have run. */
+  | { readonly type: 'executed'; readonly runs: readonly Run[] }
   | { readonly type: 'open'; readonly tag: Tag }
   | { readonly type: 'close'; readonly tag: Tag }
   /** This node holds the state of the stable checkpoint `epoch`. */
@@ -75,6 +86,8 @@ export type ExecutorMail =
   | { readonly type: 'closed'; readonly tag: Tag; readonly members: readonly Id[] }
   /** The client resent a committed request: send its `Reply` again, or `Forgotten`. */
   | { readonly type: 'resent'; readonly id: Id; readonly client: string }
+  /** Its client's revocation has run, and it has not: answer as if it had run now. */
+  | { readonly type: 'barred'; readonly command: Command }
   /** What the executor `computed` is stable. Make it the baseline on disk, then say `installed`. */
   | { readonly type: 'stabilize'; readonly stable: StableCheckpoint };
 

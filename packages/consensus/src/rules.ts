@@ -79,6 +79,9 @@ function membersOf(statuses: readonly LabelledStatus[], cluster: Cluster): Id[] 
   return [...lists.keys()].filter((id) => lists.get(id)! >= cluster.threshold).sort();
 }
 
+export const idCount = (value: Decision): number =>
+  value ? value.anchors.length + value.explicit.length : 0;
+
 const sameIds = (a: readonly Id[], b: readonly Id[]): boolean =>
   a.length === b.length && a.every((id, index) => id === b[index]);
 

@@ -1,11 +1,12 @@
-import { coordinatorOf, isCloseId, tagOf } from '@fastbft/wire';
+import { coordinatorOf, formatOf, isCloseId, tagOf } from '@fastbft/wire';
 import type { Decision, Dependencies, Id, Verified, Verifier } from '@fastbft/wire';
+import { isFitEvidence } from './balance';
 import { AnchoredSet, sameValue } from './ledger/dependencies';
 import type { DependencySet } from './ledger/dependencies';
 import type { DecodedStatus, Instance, Outcome } from './ledger/instance';
 import type { Ledger } from './ledger/ledger';
 import type { LabelledStatus } from './mail';
-import { nextCloseStep, nextStep, refutedValue, refutes, sameEncoding } from './rules';
+import { idCount, nextCloseStep, nextStep, refutedValue, refutes, sameEncoding } from './rules';
 import type { Step } from './rules';
 import { INVALID, Objection, lacking } from './verdict';
 import type { Verdict } from './verdict';
@@ -44,7 +45,7 @@ export class Validity {
     const evidence = this.evidence(x, message);
     if (evidence instanceof Objection) return evidence;
     if (evidence.step.type !== 'validate') return INVALID;
-    const objection = this.mustEqual(x, message.body.value, evidence.step.value);
+    const objection = this.mustFollow(x, message.body.value, evidence.step.value);
     return objection ?? this.fastVote(x, message.body.value);
   }
 
@@ -59,15 +60,15 @@ export class Validity {
     const evidence = this.evidence(x, message);
     if (evidence instanceof Objection) return evidence;
     const { step, statuses } = evidence;
-    if (step.type === 'propose') return this.mustEqual(x, value, step.value);
+    if (step.type === 'propose') return this.mustFollow(x, value, step.value);
 
     const candidate = this.fastVote(x, step.value);
     if (candidate instanceof Objection) return candidate;
     if (refuter === null) {
-      return this.mustEqual(x, value, step.value) ?? this.validated(x, candidate, message);
+      return this.mustFollow(x, value, step.value) ?? this.validated(x, candidate, message);
     }
     return (
-      this.mustEqual(x, value, refutedValue(statuses, this.ledger.cluster)) ??
+      this.mustFollow(x, value, refutedValue(statuses, this.ledger.cluster)) ??
       this.waits(x, candidate, [refuter]) ??
       this.outcomes([refuter]) ??
       (this.isRefutedBy(x, refuter) ? undefined : INVALID)
@@ -79,6 +80,8 @@ export class Validity {
     const votes = this.verifier.openGroup(envelopes, 'FastVote', 'Vote');
     if (votes?.length !== this.ledger.cluster.quorum || votes[0].instance !== x.id) return INVALID;
     if (votes[0].type === 'FastVote' && isCloseId(x.id)) return INVALID;
+    if (!isFitEvidence(votes, { id: x.id, view: votes[0].view }, this.ledger.cluster))
+      return INVALID;
     const [value, ...others] = votes.map(({ body }) => ('value' in body ? body.value : body));
     const set = this.value(x, value!);
     if (set instanceof Objection) return set;
@@ -97,7 +100,7 @@ export class Validity {
     const { cluster } = this.ledger;
     if (replica !== coordinatorOf(x.id, view, cluster)) return INVALID;
     const messages = this.quorumOf(x, view, body.statuses, 'Status');
-    if (!messages) return INVALID;
+    if (!messages || !isFitEvidence(messages, { id: x.id, view }, cluster)) return INVALID;
     const labels: (DependencySet | null)[] = [];
     const statuses: LabelledStatus[] = [];
     for (const message of messages) {
@@ -152,6 +155,12 @@ export class Validity {
 
   private isRefutedBy(x: Instance, y: Id): boolean {
     return refutes(this.ledger.explicitOutcome(y) ?? null, x.id);
+  }
+
+  /** Voters repeat a coordinator's encoding, so format 2 lets it be no longer than need be (P5). */
+  private mustFollow(x: Instance, value: Decision, expected: Decision): Verdict<undefined> {
+    const isPadded = formatOf(this.ledger.cluster) > 1 && idCount(value) > idCount(expected);
+    return isPadded ? INVALID : this.mustEqual(x, value, expected);
   }
 
   private mustEqual(x: Instance, value: Decision, expected: Decision): Verdict<undefined> {

@@ -288,7 +288,10 @@ describe('a resend', () => {
     const count = MAX_RETAINED_BYTES / value.length;
     const reads = Array.from({ length: 2 * count }, () => node.commit(get(1, 'k')));
     node.drain();
-    const kept = reads.map((read) => node.resend(read)[0] === value);
+    const kept = reads.map((read) => {
+      node.nowMs += cluster.deltaMs;
+      return node.resend(read)[0] === value;
+    });
     expect(kept).toEqual(reads.map((_, index) => index > count));
     expect(node.resend(reads[0])).toEqual(['Forgotten']);
   });

@@ -1,27 +1,23 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
-import { runCommand } from '@fastbft/machine';
+import type { Run } from '@fastbft/consensus';
+import { resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { clientParty, formatOf, tagOf } from '@fastbft/wire';
+import { LIMITS, clientParty, formatOf, tagOf } from '@fastbft/machine';
 import type { Command, Id } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';
 import { DependencyGraph } from './graph';
 import { Overlays } from './overlays';
 import { RetainedResults } from './retained-results';
-import { ParallelQueue, SerialQueue } from './run-queue';
-import type { RunQueue } from './run-queue';
+import { RunQueue } from './run-queue';
 import { DamagedStateError } from './state';
 import type { Snapshot } from './state';
+import { workAfter, workBefore } from './work';
 
 const RUN_TIMER = 'run';
-/**
- * An actor reads no clock, so a stint's share of execution is counted in work: a unit for each
- * operation and key, and for each kibibyte in or out. This is a few milliseconds of it.
- */
+/** A few milliseconds of it. */
 const WORK_PER_STINT = 2048;
-const WORK_PER_COMMAND = 4;
-const BYTES_PER_WORK = 1024;
 const MAX_REMOTE_COMMANDS = 128;
 
 export interface ExecutorOptions {
@@ -29,6 +25,15 @@ export interface ExecutorOptions {
   /** Without one, commands go to the `machine` port. */
   readonly machine: AnyMachine | undefined;
   readonly session: string;
+}
+
+function revokedIn({ writes }: CommandResult): string[] {
+  const names: string[] = [];
+  for (const key of writes.keys()) {
+    const name = revokedBy(key);
+    if (name !== undefined) names.push(name);
+  }
+  return names;
 }
 
 /**
@@ -46,8 +51,10 @@ export class Executor implements Actor<ExecutorActorMail> {
   private readonly commands = new Map<Id, Command>();
   /** All the mail of one stint is delivered with one time. */
   private stint = { atMs: -1, work: 0 };
-  /** The results that have been sent again in the Δ that ends at `untilMs`. */
-  private repeated = { untilMs: -Infinity, ids: new Set<Id>() };
+  /** What the replica has yet to hear of. */
+  private runs: Run[] = [];
+  /** The results that have been sent again in the Δ that ends at `untilMs`, and each client's bytes. */
+  private repeated = { untilMs: -Infinity, ids: new Set<Id>(), bytes: new Map<string, number>() };
   private isPaused = false;
   private isDamaged = false;
 
@@ -56,7 +63,7 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.graph = new DependencyGraph(snapshot.epoch);
     this.overlays = new Overlays(snapshot);
     this.retained = RetainedResults.load(snapshot.reader);
-    this.queue = machine ? new SerialQueue() : new ParallelQueue(MAX_REMOTE_COMMANDS);
+    this.queue = new RunQueue(machine ? 1 : MAX_REMOTE_COMMANDS);
     const { graph, overlays, retained, out } = this;
     this.checkpointer = new Checkpointer({ snapshot, graph, overlays, retained, out });
   }
@@ -75,6 +82,10 @@ export class Executor implements Actor<ExecutorActorMail> {
       this.isDamaged = true;
       this.out.tell('transfer', { type: 'repair' });
     }
+    if (this.runs.length > 0) {
+      this.out.tell('replica', { type: 'executed', runs: this.runs });
+      this.runs = [];
+    }
     return this.out.take();
   }
 
@@ -91,6 +102,11 @@ export class Executor implements Actor<ExecutorActorMail> {
         return this.place(this.graph.close(mail.tag, mail.members));
       case 'resent':
         return this.answerAgain(mail.id, mail.client);
+      case 'barred': {
+        const { command } = mail;
+        const results = resultsIfRevoked(command, this.options.snapshot.cluster.epoch);
+        return this.reply(command.id, command.client, results);
+      }
       case 'stabilize':
         return this.checkpointer.stabilize(mail.stable);
       case 'stored':
@@ -113,8 +129,15 @@ export class Executor implements Actor<ExecutorActorMail> {
     for (const id of ids) {
       const command = this.commands.get(id)!;
       this.checkpointer.ordered(command);
-      this.queue.add(command);
+      if (this.mayRunAtOnce()) this.run(command);
+      else this.queue.add(command);
     }
+  }
+
+  /** In the usual case nothing waits, and the queue's index of keys would be wasted work. */
+  private mayRunAtOnce(): boolean {
+    const isIdle = this.queue.isEmpty && !this.isDamaged && this.stint.work < WORK_PER_STINT;
+    return isIdle && this.options.machine !== undefined;
   }
 
   private runWhatIsReady(): void {
@@ -130,9 +153,9 @@ export class Executor implements Actor<ExecutorActorMail> {
 
   private run(command: Command): void {
     const { machine, snapshot, session } = this.options;
-    const { reads, writes, payload } = command;
+    const { reads, writes } = command;
     const read = this.overlays.reader(tagOf(command.id));
-    this.stint.work += reads.length + writes.length + payload.length / BYTES_PER_WORK;
+    this.stint.work += workBefore(command);
     if (machine) {
       const { cluster } = snapshot;
       return this.finish(
@@ -152,13 +175,12 @@ export class Executor implements Actor<ExecutorActorMail> {
     const { id, client, reads, writes } = command;
     const { results, operations } = outcome;
     const tag = tagOf(id);
-    this.stint.work += WORK_PER_COMMAND + operations + results.length / BYTES_PER_WORK;
-    // A small operation can write a large value, and agreement sees only the operation.
-    if (2 * this.overlays.write(tag, outcome.writes) > this.options.snapshot.cluster.epoch.bytes) {
-      this.out.tell('epoch', { type: 'wantTurn', tag });
-    }
+    const writtenBytes = this.overlays.write(tag, outcome.writes);
+    const work = workAfter(outcome, writtenBytes);
+    this.stint.work += work;
     this.commands.delete(id);
-    this.queue.finish(command);
+    if (!this.queue.isEmpty) this.queue.finish(command, work);
+    this.runs.push({ id, writtenBytes, revoked: revokedIn(outcome) });
     this.checkpointer.executed(tag);
     this.retained.add(id, client, results);
     this.reply(id, client, results);
@@ -173,14 +195,18 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.out.send({ type: 'Forgotten', to: clientParty(client), instance: id, body: {} });
   }
 
-  /** At most once in Δ: a request of a hundred bytes can have a reply of megabytes. */
+  /** Each once in Δ, and only so much for one client: a tiny request can have a reply of megabytes. */
   private replyAgain(id: Id, client: string, results: Uint8Array): void {
     const { atMs } = this.stint;
     if (atMs >= this.repeated.untilMs) {
-      this.repeated = { untilMs: atMs + this.options.snapshot.cluster.deltaMs, ids: new Set() };
+      const untilMs = atMs + this.options.snapshot.cluster.deltaMs;
+      this.repeated = { untilMs, ids: new Set(), bytes: new Map() };
     }
-    if (this.repeated.ids.has(id)) return;
-    this.repeated.ids.add(id);
+    const { ids, bytes } = this.repeated;
+    const sentBytes = bytes.get(client) ?? 0;
+    if (ids.has(id) || sentBytes >= LIMITS.replyBytes) return;
+    ids.add(id);
+    bytes.set(client, sentBytes + results.length);
     this.reply(id, client, results);
   }
 

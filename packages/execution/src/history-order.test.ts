@@ -2,7 +2,7 @@ import { asTag, commandId, intersects } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
 import fc from 'fast-check';
 import { canonicalHistory } from './history-order';
-import { ParallelQueue } from './run-queue';
+import { RunQueue } from './run-queue';
 
 const conflict = (a: Command, b: Command) =>
   intersects(a.writes, b.writes) || intersects(a.writes, b.reads) || intersects(a.reads, b.writes);
@@ -19,6 +19,8 @@ const commandLists = fc
       ([rank, use], index) =>
         ({
           id: commandId(asTag(1), `${rank}-${index}`),
+          client: `client-${rank % 3}`,
+          payload: new Uint8Array(),
           reads: keys.filter((_, at) => use[at] === 'read'),
           writes: keys.filter((_, at) => use[at] === 'write'),
         }) as unknown as Command,
@@ -35,7 +37,7 @@ function historyOf(commands: Command[]) {
 
 /** Runs the commands through the queue, finishing those in flight in the order of `picks`. */
 function runInParallel(commands: Command[], picks: Iterator<number>, limit: number) {
-  const queue = new ParallelQueue(limit);
+  const queue = new RunQueue(limit);
   const running: Command[] = [];
   const finished: Command[] = [];
   const unadded = [...commands];
@@ -44,7 +46,7 @@ function runInParallel(commands: Command[], picks: Iterator<number>, limit: numb
     if (unadded.length > 0 && (running.length === 0 || pick % 4 > 0)) queue.add(unadded.shift()!);
     else {
       finished.push(...running.splice(pick % running.length, 1));
-      queue.finish(finished.at(-1)!);
+      queue.finish(finished.at(-1)!, 0);
     }
     while (queue.ready) running.push(queue.take());
 

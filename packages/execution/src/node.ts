@@ -1,13 +1,15 @@
 import { Runtime } from '@fastbft/actors';
-import type { Actor, Address, Bus, Clock, Mail, RuntimeEvent, Store } from '@fastbft/actors';
+import type { Actor, Address, Bus, Clock, InboxLimits, Mail } from '@fastbft/actors';
+import type { RuntimeEvent, Store } from '@fastbft/actors';
 import { CONSENSUS_ROUTES, createConsensusActors } from '@fastbft/consensus';
 import type { ConsensusEvent, DescriptionMail } from '@fastbft/consensus';
+import { revocationKey } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
 import { messageOf, replicaParty } from '@fastbft/wire';
 import type { Command, MessageType, Received, ReplicaId, Signer, Verifier } from '@fastbft/wire';
 import { Executor } from './executor';
 import type { ExecutedEvent, ExecutorActorMail, MachineJob } from './executor-mail';
-import { Snapshot } from './state';
+import { DamagedStateError, Snapshot } from './state';
 import { TRANSFER_ROUTES, TransferActor } from './transfer';
 import type { TransferEvent } from './transfer';
 
@@ -33,6 +35,7 @@ export interface NodeOptions {
   readonly machine: AnyMachine | MachinePort;
   /** Sends the actors' mail to each other through this bus, which must echo. */
   readonly actorBus?: Bus;
+  readonly inboxLimits?: InboxLimits;
   /** Envelopes of these types go to `onHostMail`, not yet verified. */
   readonly hostRoutes?: readonly MessageType[];
   readonly onHostMail?: (mail: HostMail) => void;
@@ -54,6 +57,16 @@ function mergeRoutes(...tables: Routes[]): Routes {
 
 const isInProcess = (machine: AnyMachine | MachinePort): machine is AnyMachine =>
   'apply' in machine;
+
+/** Damage is for the executor to deal with, which meets it as soon as it reads the same key. */
+function holds(snapshot: Snapshot, key: string): boolean {
+  try {
+    return snapshot.get(key) !== undefined;
+  } catch (error) {
+    if (error instanceof DamagedStateError) return false;
+    throw error;
+  }
+}
 
 /** One replica's actors, as production and the simulator both run them. The caller starts it. */
 export function createNode(options: NodeOptions): Runtime<NodeEvent> {
@@ -83,11 +96,19 @@ export function createNode(options: NodeOptions): Runtime<NodeEvent> {
       // Without the checkpoint's history a replica cannot vote, so it only repairs.
       if (snapshot.damage) return { transfer };
       const { baseline } = snapshot;
+      const isStoredAsRevoked = (client: string): boolean => holds(snapshot, revocationKey(client));
       const inProcess = isInProcess(machine) ? machine : undefined;
       return {
         executor: new Executor({ snapshot, machine: inProcess, session }),
         transfer,
-        ...createConsensusActors({ self, verifier, log: store.log, baseline, session }),
+        ...createConsensusActors({
+          self,
+          verifier,
+          log: store.log,
+          baseline,
+          session,
+          isStoredAsRevoked,
+        }),
       };
     },
   });

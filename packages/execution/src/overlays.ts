@@ -12,7 +12,6 @@ const MAX_ABSENT_KEYS = 4096;
  */
 export class Overlays {
   private readonly byTag = new Map<Tag, Map<string, Uint8Array | null>>();
-  private readonly writtenBytes = new Map<Tag, number>();
   /** Keys that the base lacks. Nearly every command reads one: its client's revocation. */
   private readonly absent = new Set<string>();
 
@@ -33,17 +32,16 @@ export class Overlays {
     };
   }
 
-  /** Returns how many bytes of values the tag has written in all. */
+  /** Returns by how many bytes the tag's values have grown, if they have. */
   write(tag: Tag, writes: Writes): number {
     let overlay = this.byTag.get(tag);
     if (!overlay) this.byTag.set(tag, (overlay = new Map()));
-    let bytes = this.writtenBytes.get(tag) ?? 0;
+    let bytes = 0;
     for (const [key, value] of writes) {
+      bytes += (value?.length ?? 0) - (overlay.get(key)?.length ?? 0);
       overlay.set(key, value);
-      bytes += value?.length ?? 0;
     }
-    this.writtenBytes.set(tag, bytes);
-    return bytes;
+    return Math.max(0, bytes);
   }
 
   /** The base now holds this tag's writes. */
@@ -51,7 +49,6 @@ export class Overlays {
     const written = this.of(tag);
     for (const key of this.absent) if (written.has(key)) this.absent.delete(key);
     this.byTag.delete(tag);
-    this.writtenBytes.delete(tag);
   }
 
   private stored(key: string): Uint8Array | undefined {

@@ -1,37 +1,6 @@
 import type { Command } from '@fastbft/wire';
-
-/** Ordered commands that have yet to run. */
-export interface RunQueue {
-  add(command: Command): void;
-  /** Whether `take` has a command to give. */
-  readonly ready: boolean;
-  take(): Command;
-  finish(command: Command): void;
-}
-
-/** For a machine in this process, which finishes each command before it takes the next. */
-export class SerialQueue implements RunQueue {
-  private incoming: Command[] = [];
-  /** Reversed, because `shift` copies a long array. */
-  private outgoing: Command[] = [];
-
-  get ready(): boolean {
-    return this.incoming.length + this.outgoing.length > 0;
-  }
-
-  add(command: Command): void {
-    this.incoming.push(command);
-  }
-
-  take(): Command {
-    if (this.outgoing.length === 0) {
-      [this.incoming, this.outgoing] = [this.outgoing, this.incoming.reverse()];
-    }
-    return this.outgoing.pop()!;
-  }
-
-  finish(): void {}
-}
+import { FairLine } from './fair-line';
+import { workBefore } from './work';
 
 interface Job {
   readonly command: Command;
@@ -46,17 +15,24 @@ interface Users {
   readonly readers: Set<Job>;
 }
 
-/** For a remote machine: gives out a command once the earlier conflicting ones have finished. */
-export class ParallelQueue implements RunQueue {
+/**
+ * Ordered commands that have yet to run. It gives one out once the earlier conflicting ones have
+ * finished, so a client's backlog holds up only those who share its keys (P11).
+ */
+export class RunQueue {
   private readonly jobs = new Map<Command, Job>();
   private readonly users = new Map<string, Users>();
-  private readonly unblocked = new SerialQueue();
+  private readonly unblocked = new FairLine(workBefore);
   private running = 0;
 
   constructor(private readonly maxRunning: number) {}
 
   get ready(): boolean {
-    return this.running < this.maxRunning && this.unblocked.ready;
+    return this.running < this.maxRunning && this.unblocked.size > 0;
+  }
+
+  get isEmpty(): boolean {
+    return this.jobs.size === 0;
   }
 
   add(command: Command): void {
@@ -87,8 +63,10 @@ export class ParallelQueue implements RunQueue {
     return this.unblocked.take();
   }
 
-  finish(command: Command): void {
+  /** `work` is what the command turned out to cost, beyond what showed before it ran. */
+  finish(command: Command, work: number): void {
     const job = this.jobs.get(command)!;
+    this.unblocked.charge(command.client, work);
     this.jobs.delete(command);
     this.running--;
     for (const key of [...command.reads, ...command.writes]) {
@@ -100,6 +78,7 @@ export class ParallelQueue implements RunQueue {
     for (const follower of job.followers) {
       if (--follower.blockers === 0) this.unblocked.add(follower.command);
     }
+    if (this.isEmpty) this.unblocked.forgive();
   }
 
   private usersOf(key: string): Users {

@@ -25,6 +25,8 @@ export type Plan =
   | { readonly call: Entry; readonly recordKey?: string }
   | { readonly call?: undefined; readonly outcome: Uint8Array; readonly revokes?: string };
 
+export const ONLY_ADMINS_REVOKE = 'only an admin may revoke';
+
 const REVOKED = encodeValue(true);
 const DEFERRED = encodeFailure(failure('deferred', 'the command was full'));
 /** Room is kept for every operation to be deferred, and for the head of the array. */
@@ -134,7 +136,7 @@ export class CommandRun {
   }
 
   private planRevocation(call: Entry, name: string): Plan {
-    if (this.command.role !== 'admin') return refusal('forbidden', 'only an admin may revoke');
+    if (this.command.role !== 'admin') return refusal('forbidden', ONLY_ADMINS_REVOKE);
     // Receipts and observers show the operation's bytes, so those must say what it does.
     const isHonest = Buffer.compare(call.bytes, encodeValue({ revoke: name })) === 0;
     if (!isHonest || !nameSchema.safeParse(name).success) return RESERVED;
@@ -187,4 +189,11 @@ export function runCommand(
     if (run.isFull) break;
   }
   return run.finish();
+}
+
+/** What a command gives once its client is revoked. That depends on no machine and no other state. */
+export function resultsIfRevoked(command: Command, settings: EpochSettings): Uint8Array {
+  const run = new CommandRun(command, () => REVOKED, settings);
+  for (const entry of run.entries) run.settle(run.plan(entry));
+  return run.finish().results;
 }

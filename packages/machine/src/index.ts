@@ -1,6 +1,6 @@
 export type { Read } from './apply';
 export { meterOf } from './budget/meter';
-export { runCommand } from './command';
+export { ONLY_ADMINS_REVOKE, resultsIfRevoked, runCommand } from './command';
 export type { CommandResult } from './command';
 export { sweep } from './idempotency';
 export { kv } from './kv';
@@ -12,7 +12,7 @@ export type { Failure, FailureCode, Outcome } from './outcome';
 export { assemble, countOperations, describePayload } from './payload';
 export { BATCH_LIMITS, InvalidOperationError, prepare, prepareRevocation } from './prepare';
 export type { Prepared } from './prepare';
-export { isSystemKey, revocationKey } from './system-keys';
+export { isSystemKey, revocationKey, revokedBy, trespasses } from './system-keys';
 export { workerSecretOf } from './remote/protocol';
 export type { WorkerGroup } from './remote/protocol';
 export { RemoteMachine } from './remote/remote-machine';

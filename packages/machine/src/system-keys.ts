@@ -1,3 +1,5 @@
+import type { Command } from '@fastbft/wire';
+
 /** The framework's own keys share the state with the machine's, and start with U+0000. */
 export const isSystemKey = (key: string): boolean => key.charCodeAt(0) === 0;
 
@@ -12,3 +14,21 @@ export const idempotencyPrefix = (client: string): string => `${IDEMPOTENCY_PREF
 
 /** One page of the list of the idempotency records that end with a tag. */
 export const expiryKey = (tag: number, page: number): string => `\0expiry/${tag}/${page}`;
+
+/** The name that a write to this key revokes, if it is such a key. */
+export const revokedBy = (key: string): string | undefined =>
+  isSystemKey(key) && key.startsWith(REVOKED_PREFIX) ? key.slice(REVOKED_PREFIX.length) : undefined;
+
+/**
+ * Whether a command declares a system key that none of its operations could use. Such a key would
+ * serve only to make the command conflict with other clients' commands.
+ */
+export function trespasses({ client, role, reads, writes }: Command): boolean {
+  const mayWrite = (key: string): boolean =>
+    key.startsWith(idempotencyPrefix(client)) ||
+    (role === 'admin' && key.startsWith(REVOKED_PREFIX));
+  return (
+    reads.some((key) => isSystemKey(key) && !key.startsWith(REVOKED_PREFIX)) ||
+    writes.some((key) => isSystemKey(key) && !mayWrite(key))
+  );
+}

@@ -89,7 +89,7 @@ export interface Cluster extends Identity {
   readonly maxEnvelopeBytes: number;
 }
 
-const ENCODED_ID_BYTES = 54;
+export const ENCODED_ID_BYTES = 54;
 
 /** The most faults that `n` replicas tolerate. Throws if that is none. */
 export function faultsTolerated(n: number, protocol: Protocol): number {

@@ -6,21 +6,13 @@ export interface Amount {
   readonly bytes: number;
 }
 
-export const scaled = ({ commands, keys, bytes }: Amount, factor: number): Amount => ({
-  commands: commands * factor,
-  keys: keys * factor,
-  bytes: bytes * factor,
-});
-
 /** It depends only on what the id hashes, so one id always has one size. */
 export function sizeOf({ reads, writes, payload }: Command): Amount {
-  let bytes = payload.length;
-  for (const key of reads) bytes += key.length;
-  for (const key of writes) bytes += key.length;
+  const bytes = payload.length + Buffer.byteLength(reads.join('') + writes.join(''));
   return { commands: 1, keys: reads.length + writes.length, bytes };
 }
 
-/** An allowance that is only ever used up, so what did not fit once never will. */
+/** An allowance that is only ever used up. */
 export class Budget {
   private commands = 0;
   private keys = 0;
@@ -28,26 +20,17 @@ export class Budget {
 
   constructor(private readonly cap: Amount) {}
 
-  /** The other half is the room that a turn needs. */
-  get isHalfUsed(): boolean {
+  /** Returns false, and takes nothing, if that much is not left. */
+  take(size: Amount): boolean {
     const { cap } = this;
-    return (
-      2 * this.commands >= cap.commands || 2 * this.keys >= cap.keys || 2 * this.bytes >= cap.bytes
-    );
-  }
-
-  fits(size: Amount): boolean {
-    const { cap } = this;
-    return (
+    const fits =
       this.commands + size.commands <= cap.commands &&
       this.keys + size.keys <= cap.keys &&
-      this.bytes + size.bytes <= cap.bytes
-    );
-  }
-
-  use(size: Amount): void {
+      this.bytes + size.bytes <= cap.bytes;
+    if (!fits) return false;
     this.commands += size.commands;
     this.keys += size.keys;
     this.bytes += size.bytes;
+    return true;
   }
 }

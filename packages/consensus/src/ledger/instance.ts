@@ -1,5 +1,8 @@
 import { asView, intersects, tagOf } from '@fastbft/wire';
-import type { Command, Decision, Dependencies, Id, Tag, Verified, View } from '@fastbft/wire';
+import type { Body, Command, Decision, Dependencies, Id, ReplicaId } from '@fastbft/wire';
+import type { Tag, Verified, View } from '@fastbft/wire';
+import { sizeOf } from './budget';
+import type { Amount } from './budget';
 import type { DependencySet } from './dependencies';
 import type { Use } from './key-index';
 
@@ -11,6 +14,21 @@ export interface Keys {
 export const NO_KEYS: Keys = { reads: [], writes: [] };
 
 const NO_ENVELOPES: readonly Uint8Array[] = [];
+
+/** A valid request. */
+export interface Request {
+  readonly command: Command;
+  readonly envelope: Uint8Array;
+  readonly size: Amount;
+  /** An earlier attempt at it has died. */
+  readonly isRetry: boolean;
+}
+
+export const requestOf = (
+  command: Command,
+  { attempt }: Body<'Request'>,
+  envelope: Uint8Array,
+): Request => ({ command, envelope, size: sizeOf(command), isRetry: attempt > 0 });
 
 export interface Outcome {
   /** 0 on the fast path. */
@@ -32,7 +50,7 @@ export interface Counted<Type extends 'FastVote' | 'Vote'> {
 export class Instance {
   readonly tag: Tag;
   /** Absent on a close, and on a command that is known only from a checkpoint's history. */
-  request: { readonly command: Command; readonly envelope: Uint8Array } | undefined;
+  request: Request | undefined;
   /** Present exactly while the command is in the paper's `known`. */
   uses: Use[] | undefined;
   /** Its place in this node's order of execution, from 1. It is 0 until that is fixed. */
@@ -42,8 +60,8 @@ export class Instance {
   // This replica's promises. Each is on disk before anything that reveals it is sent.
   fastVote: Dependencies | undefined;
   votedOnTime = false;
-  /** Refused because a conflicting command with a higher tag was known (E2 iii). */
-  overtaken = false;
+  /** Refused for a reason that may lapse, so that the refusal had to be logged (E2). */
+  refusal: Body<'Refusal'>['reason'] | undefined;
   /** Above 0 only once there is a fast vote (R1). */
   view = asView(0);
   /** The f+1 `ViewChange` messages that ended the view before, if this replica saw them. */
@@ -60,6 +78,10 @@ export class Instance {
   round: Round | undefined;
   /** Whether the view's timer, or the wait for a last fast vote, is running. */
   timed = false;
+  /** When this replica cast its fast vote, unless that was before a restart. */
+  votedAtMs = -Infinity;
+  /** What peers are charged for their large messages on it, until the outcome. */
+  bulk: Map<string, { readonly replica: ReplicaId; readonly bytes: number }> | undefined;
   /** The tick in which the client's resend was last answered. */
   answeredAtTick = -1;
 
@@ -107,6 +129,10 @@ export class Round {
   /** The view that this replica has asked to leave. */
   gaveUp = asView(0);
   timeouts = 0;
+  /** How long after its own fast vote this replica found that recovery may be needed. */
+  fastRoundMs: number | undefined;
+  /** When it entered the current view, until the view's time has been noted. */
+  enteredAtMs: number | undefined;
 }
 
 export const roundOf = (instance: Instance): Round => (instance.round ??= new Round());

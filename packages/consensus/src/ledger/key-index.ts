@@ -1,3 +1,4 @@
+import type { Command } from '@fastbft/wire';
 import type { Instance } from './instance';
 
 /** The known commands on one key, as two lists that run from the newest back. */
@@ -98,6 +99,19 @@ export class KeyIndex {
     return this.touches(instance).some(
       ({ chain, writes }) => (writes ? chain.highestTag : chain.highestWriterTag) > instance.tag,
     );
+  }
+
+  /** Whether at least so many of the client's own commands conflict with this one, and have no place. */
+  hasOwnRivals({ client, reads, writes }: Command, count: number): boolean {
+    const rivals = new Set<Instance>();
+    const reaches = (key: string, isWrite: boolean): boolean => {
+      for (let use = this.chains.get(key)?.pending; use; use = use.previous) {
+        const isRival = (isWrite || use.writes) && use.instance.request?.command.client === client;
+        if (isRival && rivals.add(use.instance).size >= count) return true;
+      }
+      return false;
+    };
+    return writes.some((key) => reaches(key, true)) || reads.some((key) => reaches(key, false));
   }
 
   private addUse(instance: Instance, key: string, writes: boolean): Use {

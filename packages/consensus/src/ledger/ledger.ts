@@ -4,12 +4,14 @@ import type { Baseline } from '../mail';
 import { Instance } from './instance';
 import { KeyIndex } from './key-index';
 import { TagBook } from './tag-book';
-import { Unfinished } from './unfinished';
+import { Unexecuted } from './unexecuted';
 
 /** All that a replica remembers: the stable checkpoint's tag, and the two live ones after it. */
 export class Ledger {
   readonly known = new KeyIndex();
-  readonly unfinished = new Unfinished();
+  /** Those without an outcome: commands whose request is here, and closes that have begun. */
+  readonly unfinished = new Set<Instance>();
+  readonly unexecuted = new Unexecuted();
   stable: Tag;
   /** The newest open tag: `stable` + 1 or + 2. */
   open: Tag;
@@ -50,6 +52,17 @@ export class Ledger {
     this.instances.set(instance.id, instance);
     this.book(instance.tag).commands.push(instance);
     return instance;
+  }
+
+  /** Adds a command to the paper's `known`, once it has this replica's vote or has committed (R6). */
+  know(x: Instance): void {
+    if (x.uses) return;
+    this.known.add(x);
+    this.unexecuted.add(x);
+  }
+
+  isMember(id: Id): boolean {
+    return this.books.get(tagOf(id))?.members?.has(id) === true;
   }
 
   /** Whether a close or a checkpoint shows that this id will never execute. */

@@ -1,11 +1,11 @@
 import { ALL_REPLICAS, IDS_PER_PAGE, closeId, replicaParty, tagOf } from '@fastbft/wire';
 import type { Body, Id, ReplicaId, Verified } from '@fastbft/wire';
 import type { Context } from './context';
+import { MAX_TAG_TICKS } from './peers';
 import type { Peer } from './peers';
 
 // NATS delivers at most once, so whatever a replica lacks, it pulls (R12).
 
-const PULLS_PER_TICK = 256;
 const SERVED_BYTES_PER_TICK = 8 * 1024 * 1024;
 /** A peer that stays behind is fetching state, and needs its link for that: help it less often. */
 const HELP_EVERY = 4;
@@ -19,25 +19,37 @@ export function sendHeartbeat(context: Context): void {
 }
 
 export function onHeartbeat(context: Context, peer: Peer, body: Body<'Heartbeat'>): void {
-  const { ledger } = context;
+  const { ledger, tick } = context;
   const { open, stable, mutedThrough } = body;
-  peer.heardAtTick = context.tick;
+  peer.heardAtTick = tick;
   peer.open = open;
   peer.mutedThrough = mutedThrough;
   peer.laggedFor = open < ledger.open || stable < ledger.stable ? peer.laggedFor + 1 : 0;
-  if (peer.laggedFor > 0 && (peer.laggedFor < HELP_EVERY || peer.laggedFor % HELP_EVERY === 0)) {
+  const isHelpDue = peer.laggedFor < HELP_EVERY || peer.laggedFor % HELP_EVERY === 0;
+  if (peer.laggedFor > 0 && isHelpDue && peer.helpedAtTick < tick) {
+    peer.helpedAtTick = tick;
     context.out.tell('epoch', { type: 'lagging', peer: peer.id, open, stable });
   }
   if (mutedThrough >= ledger.open && mutedThrough <= ledger.stable + MAX_MUTED_AHEAD) {
-    context.wantTurn(ledger.open);
+    const isOld = tick - context.openedAtTick >= MAX_TAG_TICKS;
+    if (isOld || peer.mayCutShort(ledger.open, tick)) context.wantTurn(ledger.open);
   }
-  if (!onProgress(context, peer, body.progress)) {
-    context.out.send({ type: 'Sync', to: replicaParty(peer.id), body: { from: peer.cursor } });
-  }
+  if (!readProgress(context, peer, body.progress)) sendSync(context, peer);
+}
+
+/** A full page may have another behind it, which need not wait for the next heartbeat. */
+export function onProgress(context: Context, peer: Peer, page: Body<'Progress'>): void {
+  const { cursor } = peer;
+  readProgress(context, peer, page);
+  if (peer.cursor > cursor && peer.cursor === page.from + IDS_PER_PAGE) sendSync(context, peer);
+}
+
+function sendSync({ out }: Context, peer: Peer): void {
+  out.send({ type: 'Sync', to: replicaParty(peer.id), body: { from: peer.cursor } });
 }
 
 /** Reads a page of the peer's commit order. Returns false if one before it was missed. */
-export function onProgress(context: Context, peer: Peer, page: Body<'Progress'>): boolean {
+function readProgress(context: Context, peer: Peer, page: Body<'Progress'>): boolean {
   if (page.boot !== peer.boot) {
     peer.boot = page.boot;
     peer.cursor = 0;
@@ -67,7 +79,7 @@ export function pullMissing(context: Context): void {
     const ids: Id[] = [];
     for (const [id, heardAtTick] of peer.missing) {
       if (ledger.isDecided(id)) peer.missing.delete(id);
-      else if (ids.length === PULLS_PER_TICK || silent.includes(peer)) continue;
+      else if (ids.length === IDS_PER_PAGE || silent.includes(peer)) continue;
       else if (heardAtTick < tick && tagOf(id) <= ledger.open && !asked.has(id)) ids.push(id);
     }
     for (const id of ids) asked.add(id);

@@ -1,11 +1,13 @@
-import { isCloseId } from '@fastbft/wire';
+import { asTag, isCloseId } from '@fastbft/wire';
 import type { Id, Verified } from '@fastbft/wire';
 import { VOID } from '../ledger/instance';
 import type { Instance, Outcome } from '../ledger/instance';
 import { Objection } from '../verdict';
 import type { Verdict } from '../verdict';
+import { releaseBulk } from './bulk';
 import type { Context } from './context';
 import { sendProofOfNoop } from './requests';
+import { noteViewEnd } from './view-timing';
 import { stopView } from './views';
 import { voteOrRefuse } from './voting';
 import { shelveFastVotes } from './witness';
@@ -27,12 +29,13 @@ export function commit(context: Context, x: Instance, outcome: Outcome): void {
   const { view, value, certificate } = outcome;
   context.remember(x, { kind: 'commit', id, view, value, envelopes: certificate.slice() });
   context.feed.append(id);
+  if (view > 0 && view === x.view) noteViewEnd(context, x);
   finish(context, x, outcome);
   if (isCloseId(id)) return drain(context, x, value!.explicit);
 
   out.emit({ type: 'committed', id, view, value, replayed: replaying });
   if (value === null) return out.tell('executor', { type: 'noop', id });
-  context.ledger.known.add(x); // R6
+  context.ledger.know(x); // R6
   // On replay the anchors are committed but perhaps not ordered yet, so they are waited for too.
   const dependencies = replaying ? [...value.anchors, ...value.explicit] : value.explicit;
   out.tell('executor', { type: 'committed', command: x.request!.command, dependencies });
@@ -44,10 +47,14 @@ function finish(context: Context, x: Instance, outcome: Outcome): void {
   x.outcome = outcome;
   x.round = x.ownSet = undefined;
   shelveFastVotes(context, x);
+  releaseBulk(context, x);
   context.ledger.unfinished.delete(x);
   if (outcome.value === null) {
+    const { client } = x.request!.command;
     context.ledger.known.remove(x);
-    if (!context.replaying) sendProofOfNoop(context, x, x.request!.command.client);
+    context.ledger.unexecuted.delete(x);
+    context.waiting.stir(client);
+    if (!context.replaying) sendProofOfNoop(context, x, client);
   }
   context.held.wake(x.id);
   if (context.watched.has(x.id)) settle(context, x.id);
@@ -64,10 +71,14 @@ function drain(context: Context, close: Instance, members: readonly Id[]): void 
   for (const x of book.commands) {
     if (x.outcome || book.members.has(x.id)) continue;
     finish(context, x, VOID);
-    if (!context.replaying) out.emit({ type: 'voided', id: x.id });
+    if (context.replaying) continue;
+    out.emit({ type: 'voided', id: x.id });
+    // P10: its client tries next in a tag that has yet to open, where nothing can overtake it.
+    if (x.request!.isRetry && (x.fastVote || x.refusal)) context.wantTurn(asTag(book.tag + 1));
   }
   if (!context.replaying) for (const x of book.commands) voteOrRefuse(context, x);
   context.held.wakeAll();
+  context.waiting.stirAll();
 }
 
 /** Tells the recovery actor how a wait ended, now or once it has. */

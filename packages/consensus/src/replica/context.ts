@@ -8,8 +8,11 @@ import { encodeRecord } from '../records';
 import type { ProtocolRecord } from '../records';
 import { Validity } from '../validity';
 import { CommitFeed } from './commit-feed';
+import { Gate } from './gate';
 import { Held } from './held';
+import { Pace } from './pace';
 import { Peers } from './peers';
+import { WaitingRoom } from './waiting-room';
 
 /** Stands for "every tag" while a replica that lost its votes does not know how many they span. */
 export const ALL_TAGS = asTag(0xffffffff);
@@ -18,6 +21,8 @@ export interface ReplicaOptions {
   readonly self: ReplicaId;
   readonly verifier: Verifier;
   readonly baseline: Baseline;
+  /** Whether the state of the newest stable checkpoint on disk has this name as revoked. */
+  readonly isStoredAsRevoked: (client: string) => boolean;
   /** Differs at every start of the actors. */
   readonly session: string;
 }
@@ -32,18 +37,25 @@ export class Context {
   readonly validity: Validity;
   readonly peers: Peers;
   readonly feed: CommitFeed;
+  readonly gate: Gate;
+  readonly paces: { readonly commands: Pace; readonly closes: Pace };
   readonly held = new Held();
+  readonly waiting = new WaitingRoom();
   /** The instances that the recovery actor waits for. */
   readonly watched = new Set<Id>();
   /** This replica signs no vote, list or refusal in tags up to this one. */
   mutedThrough = asTag(0);
   /** Counts heartbeats, which are 2Δ apart. */
   tick = 0;
+  /** The tick in which the newest tag opened. */
+  openedAtTick = 0;
+  /** When the mail in hand was delivered. */
+  nowMs = 0;
   /** While the log is read back, outcomes are neither logged nor sent again. */
   replaying = false;
   private wantedTurn: Tag | undefined;
 
-  constructor({ self, verifier, baseline, session }: ReplicaOptions) {
+  constructor({ self, verifier, baseline, isStoredAsRevoked, session }: ReplicaOptions) {
     this.self = self;
     this.verifier = verifier;
     this.cluster = verifier.cluster;
@@ -51,6 +63,13 @@ export class Context {
     this.validity = new Validity(this.ledger, verifier);
     this.peers = new Peers(this.cluster, self, this.ledger.open);
     this.feed = new CommitFeed(session);
+    this.gate = new Gate(this.ledger, isStoredAsRevoked);
+    const { n, deltaMs } = this.cluster;
+    // Replicas begin a close up to Δ apart, and its messages are long.
+    this.paces = {
+      commands: new Pace(n, deltaMs / 4, deltaMs / 40),
+      closes: new Pace(n, deltaMs, deltaMs / 2),
+    };
   }
 
   isMuted(tag: Tag): boolean {

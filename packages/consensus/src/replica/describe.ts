@@ -12,7 +12,7 @@ export function describeReplica(context: Context): ReplicaDescription {
     stable,
     muted: context.mutedThrough > stable,
     unfinished: unfinished.size,
-    held: context.held.all.size,
+    held: context.held.all.size + context.waiting.size,
     silent: context.peers.silent(context.tick).map((peer) => peer.id),
   };
 }

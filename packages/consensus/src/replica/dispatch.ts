@@ -3,12 +3,13 @@ import type { Received, Verified } from '@fastbft/wire';
 import type { Instance } from '../ledger/instance';
 import { INVALID, Objection, lacking } from '../verdict';
 import type { Verdict } from '../verdict';
+import { chargeBulk } from './bulk';
 import { onFetch, onHeartbeat, onProgress, onSync, sendCertificate } from './catch-up';
 import { onCommit } from './commit';
 import type { Context } from './context';
 import { onFastVote } from './fast-path';
 import { onPropose, onStatus, onValidate, onValidateOk, onVote } from './recovery-path';
-import { mustWait, onForward, onRequest } from './requests';
+import { mustDrop, onForward, onRequest } from './requests';
 import { announce } from './tick';
 import { onNewView, onViewChange } from './views';
 import { compareWithEarlier, isConsistent, shelvedFastVote } from './witness';
@@ -17,12 +18,15 @@ import { compareWithEarlier, isConsistent, shelvedFastVote } from './witness';
 const WANT_AN_ANSWER = new Set(['Status', 'Validate', 'Propose', 'ViewChange', 'NewView']);
 /** These count only in their own view, or move the receiver up to it. */
 const BOUND_TO_VIEW = new Set(['Status', 'Validate', 'ValidateOk', 'Propose', 'ViewChange']);
+/** These are of use only if they are kept until a quorum is complete. */
+const KEPT = new Set(['FastVote', 'Status', 'ValidateOk', 'Vote']);
 
 /** Verifies an envelope, unless it can no longer matter. */
 export function open(context: Context, envelope: Received): Verified | undefined {
   const x = envelope.instance ? context.ledger.get(envelope.instance) : undefined;
-  if (envelope.type === 'Request' && !x && mustWait(context, envelope.from)) {
-    return void context.out.drop('overflow', envelope.from);
+  if (envelope.type === 'Request' && !x && mustDrop(context, envelope)) {
+    const reason = context.waiting.get(envelope.instance!) ? 'replayed' : 'overflow';
+    return void context.out.drop(reason, envelope.from);
   }
   const twin = envelope.type === 'FastVote' ? x?.fastVotes[0]?.message : undefined;
   const message = isStale(context, envelope, x) ? 'stale' : context.verifier.open(envelope, twin);
@@ -53,8 +57,8 @@ export function dispatch(context: Context, message: Verified): Verdict<void> {
   const tag = tagOf(id);
   // Further ahead than this, the way to catch up is a checkpoint.
   if (tag > ledger.open + 2) return context.out.drop('overflow', message.from);
-  if (tag > ledger.open) return new Objection(id);
   if (message.type === 'Request') return onRequest(context, message);
+  if (tag > ledger.open) return new Objection(id);
 
   const x = ledger.get(id);
   if (x?.outcome) return answerFinished(context, x, message);
@@ -65,7 +69,9 @@ export function dispatch(context: Context, message: Verified): Verdict<void> {
 }
 
 function dispatchUnfinished(context: Context, x: Instance, message: Verified): Verdict<void> {
-  if (message.view > 0 && !isConsistent(context, x, message)) return;
+  const mayKeep = message.type === 'Commit' || chargeBulk(context, x, message);
+  if (!mayKeep && KEPT.has(message.type)) return context.out.drop('overflow', message.from);
+  if (message.view > 0 && !isConsistent(context, x, message, mayKeep)) return;
   switch (message.type) {
     case 'FastVote':
       return onFastVote(context, x, message);
@@ -107,7 +113,7 @@ function dispatchGeneral(context: Context, message: Verified): Verdict<void> {
     case 'Sync':
       return onSync(context, peer, message.body.from);
     case 'Progress':
-      return void onProgress(context, peer, message.body);
+      return onProgress(context, peer, message.body);
     case 'Fetch':
       return onFetch(context, peer, message);
     default:

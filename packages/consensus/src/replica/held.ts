@@ -14,16 +14,12 @@ interface Shelf {
   bytes: number;
 }
 
-const MiB = 1024 * 1024;
-const PER_REPLICA = { messages: 4096, bytes: 16 * MiB };
-const PER_CLIENT = { messages: 64, bytes: 4 * MiB };
-const ALL_CLIENTS_BYTES = 32 * MiB;
+export const HELD_PER_REPLICA = { messages: 16_384, bytes: 16 * 1024 * 1024 };
 
 const slotOf = ({ type, instance, view }: Verified): string => `${type} ${instance} ${view}`;
-const isFromClient = (message: Verified): boolean => message.type === 'Request';
 
 /**
- * Verified messages that cannot be judged yet. They count toward nothing. Each sender has a bounded
+ * Peers' messages that cannot be judged yet. They count toward nothing. Each sender has a bounded
  * shelf, and whatever falls off it is sent again or pulled later (R12).
  */
 export class Held {
@@ -32,7 +28,6 @@ export class Held {
   private readonly shelves = new Map<Party, Shelf>();
   private readonly awaiting = new Map<Id, Set<HeldMessage>>();
   private woken: Verified[] = [];
-  private clientBytes = 0;
 
   /** Returns false if it, or an older message of the same sender, had to go. */
   add(entry: HeldMessage): boolean {
@@ -43,16 +38,15 @@ export class Held {
       entry.fetchAtMs = Math.min(entry.fetchAtMs, earlier.fetchAtMs);
       this.remove(earlier);
     }
-    if (isFromClient(message) && this.clientBytes >= ALL_CLIENTS_BYTES) return false;
 
     const shelf = this.shelves.get(message.from) ?? { entries: new Map(), bytes: 0 };
     this.shelves.set(message.from, shelf);
     shelf.entries.set(slotOf(message), entry);
-    this.account(shelf, message, 1);
+    shelf.bytes += message.bytes.length;
     this.all.add(entry);
     const waiting = this.awaiting.get(objection.awaits!) ?? new Set();
     this.awaiting.set(objection.awaits!, waiting.add(entry));
-    return this.trim(shelf, isFromClient(message) ? PER_CLIENT : PER_REPLICA);
+    return this.trim(shelf);
   }
 
   /** Something has happened to this instance: try again the messages that await it. */
@@ -78,7 +72,7 @@ export class Held {
     this.all.delete(entry);
     const shelf = this.shelves.get(message.from)!;
     shelf.entries.delete(slotOf(message));
-    this.account(shelf, message, -1);
+    shelf.bytes -= message.bytes.length;
     if (shelf.entries.size === 0) this.shelves.delete(message.from);
     const waiting = this.awaiting.get(objection.awaits!)!;
     waiting.delete(entry);
@@ -91,7 +85,8 @@ export class Held {
   }
 
   /** Drops the oldest. The newest stays even if it is over the limit alone. */
-  private trim(shelf: Shelf, limit: { messages: number; bytes: number }): boolean {
+  private trim(shelf: Shelf): boolean {
+    const limit = HELD_PER_REPLICA;
     const before = shelf.entries.size;
     for (const oldest of shelf.entries.values()) {
       const { size } = shelf.entries;
@@ -99,10 +94,5 @@ export class Held {
       this.remove(oldest);
     }
     return shelf.entries.size === before;
-  }
-
-  private account(shelf: Shelf, message: Verified, sign: 1 | -1): void {
-    shelf.bytes += sign * message.bytes.length;
-    if (isFromClient(message)) this.clientBytes += sign * message.bytes.length;
   }
 }

@@ -1,6 +1,12 @@
 import { asTag } from '@fastbft/wire';
 import type { Cluster, Id, ReplicaId, Tag } from '@fastbft/wire';
 
+/** A tag in use ends by then even if it is far from full, so that state is compared often. */
+export const MAX_TAG_TICKS = 25;
+/** Enough for two lost disks, each of which takes up to four turns to leave behind. */
+const QUICK_TURNS = 8;
+const QUICK_TURNS_RETURN_TICKS = 1000;
+
 /** What one other replica has said of itself. It guides timing and pulling, never a decision. */
 export class Peer {
   heardAtTick = 0;
@@ -16,11 +22,27 @@ export class Peer {
   /** What the peer has been sent on request in this tick. */
   readonly served = { bytes: 0, certificates: new Set<Id>() };
   accused = 0;
+  /** The tick in which it was last sent a turn or a checkpoint that it lacked. */
+  helpedAtTick = -1;
+  /** The size of its large messages on unfinished instances. */
+  bulkBytes = 0;
+  /** The tags that have lately been cut short because it said that it had lost its votes. */
+  private readonly cutShort = new Set<Tag>();
+  private cutShortAtTick = 0;
 
   constructor(
     readonly id: ReplicaId,
     public open: Tag,
   ) {}
+
+  /** P9: its word ends only a few tags early, since each turn ages results and idempotency keys. */
+  mayCutShort(tag: Tag, tick: number): boolean {
+    if (tick - this.cutShortAtTick >= QUICK_TURNS_RETURN_TICKS) this.cutShort.clear();
+    if (this.cutShort.size >= QUICK_TURNS) return this.cutShort.has(tag);
+    this.cutShort.add(tag);
+    this.cutShortAtTick = tick;
+    return true;
+  }
 }
 
 const SILENT_AFTER_TICKS = 2;

@@ -1,5 +1,6 @@
 import { coordinatorOf, replicaParty } from '@fastbft/wire';
 import type { Id, Verified } from '@fastbft/wire';
+import { isFitEvidence, smallestQuorum } from '../balance';
 import { sameValue } from '../ledger/dependencies';
 import type { DependencySet } from '../ledger/dependencies';
 import { roundOf } from '../ledger/instance';
@@ -108,9 +109,13 @@ export function onVote(context: Context, x: Instance, message: Verified<'Vote'>)
   if (set instanceof Objection) return set;
   votes.set(replica, { message, set });
 
-  const certificate = [...votes.values()]
+  const { cluster } = context;
+  const alike = [...votes.values()]
     .filter((vote) => vote.message.view === view && sameValue(vote.set, set))
-    .map((vote) => vote.message.bytes);
-  if (certificate.length < context.cluster.quorum) return;
-  commit(context, x, { view, value: body.value, certificate });
+    .map((vote) => vote.message);
+  if (alike.length < cluster.quorum) return;
+  const quorum = smallestQuorum(alike, cluster);
+  if (!isFitEvidence(quorum, { id: x.id, view }, cluster)) return;
+  const certificate = quorum.map(({ bytes }) => bytes);
+  commit(context, x, { view, value: quorum[0]!.body.value, certificate });
 }

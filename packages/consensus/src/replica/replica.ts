@@ -1,7 +1,8 @@
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { asTag, asView, isId } from '@fastbft/wire';
 import type { Id, Received, Tag, Verified } from '@fastbft/wire';
-import type { ReplicaMail } from '../mail';
+import type { Request } from '../ledger/instance';
+import type { ReplicaMail, Run } from '../mail';
 import { encodeRecord } from '../records';
 import type { ProtocolRecord } from '../records';
 import { Objection } from '../verdict';
@@ -11,9 +12,10 @@ import { ALL_TAGS, Context } from './context';
 import type { ReplicaOptions } from './context';
 import { describeInstance, describeReplica } from './describe';
 import { dispatch, open } from './dispatch';
-import { verifyAhead } from './requests';
+import { takeFromClient, takeNamed, verifyAhead } from './requests';
+import { resend } from './resends';
 import { restore } from './restore';
-import { announce, onTick, resend } from './tick';
+import { announce, onTick } from './tick';
 import { enterView, onTimer, startViewTimer } from './views';
 
 /** Votes and commits. Its handlers are in the files beside this one, and `dispatch.ts` lists them. */
@@ -33,13 +35,19 @@ export class Replica implements Actor<ReplicaMail> {
 
   receive(mail: ReplicaMail | SystemMail, nowMs: number): readonly Effect[] {
     const { context } = this;
+    context.nowMs = nowMs;
     this.handle(mail, nowMs);
     // A message is woken only by progress, of which one mail makes a finite amount.
-    for (let woken; (woken = context.held.takeWoken());) {
+    for (;;) {
+      if (context.waiting.serve(this.takeWaiting)) continue;
+      const woken = context.held.takeWoken();
+      if (!woken) return context.out.take();
       for (const message of woken) this.consider(message, nowMs);
     }
-    return context.out.take();
   }
+
+  private readonly takeWaiting = (request: Request): boolean =>
+    takeFromClient(this.context, request);
 
   preview(envelopes: readonly Received[]): void {
     verifyAhead(this.context, envelopes);
@@ -55,13 +63,17 @@ export class Replica implements Actor<ReplicaMail> {
       }
       case 'ordered':
         return this.onOrdered(mail.ids);
+      case 'executed':
+        return mail.runs.forEach((run) => this.onExecuted(run));
       case 'timer':
         return this.onTimer(mail.name, nowMs);
       case 'start':
         return this.start();
       case 'open':
         if (mail.tag > ledger.open) ledger.open = mail.tag;
+        context.openedAtTick = context.tick;
         announce(context);
+        context.waiting.stirAll();
         return context.held.wakeAll();
       case 'close':
         if (ledger.isLive(mail.tag)) enterView(context, ledger.book(mail.tag).close, asView(1));
@@ -104,6 +116,7 @@ export class Replica implements Actor<ReplicaMail> {
     // What it lacks is mostly on its way already, so the fetch waits a little.
     const entry = { message, objection, heldAtMs: nowMs, fetchAtMs: nowMs + this.fetchDelayMs };
     if (!context.held.add(entry)) context.out.drop('overflow', message.from);
+    takeNamed(context, objection.requests, message.replica);
     this.timeFetch();
   }
 
@@ -137,12 +150,26 @@ export class Replica implements Actor<ReplicaMail> {
     }
   }
 
+  private onExecuted({ id, writtenBytes, revoked }: Run): void {
+    const { ledger, gate, waiting } = this.context;
+    const x = ledger.get(id)!;
+    const { client } = x.request!.command;
+    ledger.unexecuted.delete(x);
+    waiting.stir(client);
+    for (const name of revoked) gate.onRevoked(name, x.tag);
+    // A small operation can write a large value, and agreement sees only the operation.
+    const { shares } = ledger.book(x.tag);
+    shares.chargeWrites(client, writtenBytes);
+    if (shares.isTurnDue(client)) this.context.wantTurn(x.tag);
+  }
+
   private onCheckpointed(epoch: Tag): void {
     const { context } = this;
     if (!this.logIsLoaded) return context.out.push({ type: 'restart' });
     context.out.push({ type: 'truncate', through: context.ledger.stable });
     context.ledger.checkpoint(epoch);
     context.feed.forgetBefore(epoch);
+    context.gate.onCheckpointed(epoch);
     this.logMuteThroughStable();
     context.held.wakeAll();
   }

@@ -1,7 +1,7 @@
 import { asTag, commandOf, isCloseId, tagOf } from '@fastbft/wire';
 import { bodySchemas, decode, parseEnvelope } from '@fastbft/wire';
 import type { Received } from '@fastbft/wire';
-import { sizeOf } from '../ledger/budget';
+import { requestOf } from '../ledger/instance';
 import type { Instance } from '../ledger/instance';
 import type { ProtocolRecord } from '../records';
 import { commit } from './commit';
@@ -37,8 +37,8 @@ function restoreInstance(context: Context, record: Extract<ProtocolRecord, { id:
   if (record.kind === 'request') {
     // It was verified before it was logged, and the log has checksums.
     const { encodedBody } = parseEnvelope(record.envelope, context.cluster) as Received;
-    const command = commandOf(record.id, decode(encodedBody, bodySchemas.Request)!)!;
-    if (!x) keep(context, command, record.envelope);
+    const body = decode(encodedBody, bodySchemas.Request)!;
+    if (!x) keep(context, requestOf(commandOf(record.id, body)!, body, record.envelope));
     return;
   }
   // Truncation can leave part of a tag, but only of one in which this replica is mute.
@@ -50,10 +50,11 @@ function restoreInstance(context: Context, record: Extract<ProtocolRecord, { id:
       x.votedOnTime = record.onTime;
       if (record.onTime) charge(context, x);
       if (isCloseId(x.id)) ledger.unfinished.add(x);
-      else ledger.known.add(x);
+      else ledger.know(x);
       return;
     case 'refusal':
-      x.overtaken = true;
+      // The reason is not logged. It is only a hint for the client, and this is the usual one.
+      x.refusal = 'overtaken';
       return charge(context, x);
     case 'view':
       x.view = record.view;
@@ -68,6 +69,6 @@ function restoreInstance(context: Context, record: Extract<ProtocolRecord, { id:
 }
 
 function charge(context: Context, x: Instance): void {
-  const { command } = x.request!;
-  context.ledger.book(x.tag).charge(command.client, sizeOf(command));
+  const { command, size } = x.request!;
+  context.ledger.book(x.tag).shares.chargeRequest(command.client, size, x.fastVote);
 }

@@ -8,10 +8,8 @@ import { labelled } from '../validity';
 import { INVALID } from '../verdict';
 import type { Verdict } from '../verdict';
 import type { Context } from './context';
+import { isHopeless, noteTimeout, viewTimeoutMs } from './view-timing';
 import { signList } from './voting';
-
-const TIMEOUT_DELTAS = { '5f+1': 6, '7f+1': 4 };
-const MAX_BACKOFF = 16;
 
 /** The paper's "entering view v". `viewChanges` is the evidence for it, if that is what moved us. */
 export function enterView(
@@ -28,6 +26,7 @@ export function enterView(
   stopView(context, x);
   x.view = view;
   x.viewChanges = viewChanges;
+  roundOf(x).enteredAtMs = context.nowMs;
   context.promise(x, { kind: 'view', id: x.id, view, viewChanges: [...viewChanges] });
   context.out.emit({ type: 'view', id: x.id, view });
   // Only here, never on restart: a coordinator that lost its memory could propose twice (R7).
@@ -70,19 +69,15 @@ export function startTimer(context: Context, x: Instance, delayMs: number): void
   context.out.setTimer(x.id, delayMs);
 }
 
-/** It backs off, so that too small a Δ slows a cluster and does not stop it. */
 export function startViewTimer(context: Context, x: Instance): void {
-  const { protocol, deltaMs } = context.cluster;
-  const backoff = Math.min(2 ** Math.floor(roundOf(x).timeouts / 2), MAX_BACKOFF);
-  startTimer(context, x, TIMEOUT_DELTAS[protocol] * deltaMs * backoff);
+  startTimer(context, x, viewTimeoutMs(context, x));
 }
 
 export function onTimer(context: Context, x: Instance): void {
   x.timed = false;
   if (x.view === 0) return enterView(context, x, asView(1));
-  const round = roundOf(x);
-  round.timeouts++;
-  round.gaveUp = x.view;
+  noteTimeout(context, x);
+  roundOf(x).gaveUp = x.view;
   context.broadcast(x, { type: 'ViewChange', view: x.view, body: {} });
 }
 
@@ -100,8 +95,7 @@ export function sendViewMessages(context: Context, x: Instance): void {
     const body = { fastVote: x.fastVote!, vote: vote ?? null };
     context.out.send({ type: 'Status', to: replicaParty(coordinator), instance: x.id, view, body });
   }
-  // Leaving early is always safe, so there is no waiting for a coordinator that is away.
-  if (context.peers.absent(x.tag, context.tick).includes(coordinator)) round.gaveUp = view;
+  if (isHopeless(context, x)) round.gaveUp = view;
   if (round.gaveUp === view) context.broadcast(x, { type: 'ViewChange', view, body: {} });
 }
 

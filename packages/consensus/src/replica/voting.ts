@@ -1,40 +1,56 @@
 import { clientParty } from '@fastbft/wire';
-import type { Body, Command, Dependencies, Id } from '@fastbft/wire';
-import { sizeOf } from '../ledger/budget';
+import type { Body, Dependencies, Id } from '@fastbft/wire';
 import { dependenciesOf } from '../ledger/dependencies';
-import type { Instance } from '../ledger/instance';
+import type { DependencySet } from '../ledger/dependencies';
+import type { Instance, Request } from '../ledger/instance';
 import type { TagBook } from '../ledger/tag-book';
 import type { Context } from './context';
 
 type Refusal = Body<'Refusal'>['reason'];
 
 /** E2 (i) and (ii). These follow from what is on disk and never lapse, so they are not logged. */
-export function standingRefusal(book: TagBook, command: Command): Refusal | undefined {
+export function standingRefusal(book: TagBook, { command, size }: Request): Refusal | undefined {
   if (book.isClosed) return 'closed';
-  return book.hasRoom(command.client, sizeOf(command)) ? undefined : 'full';
+  return book.shares.hasRoomForRequest(command.client, size) ? undefined : 'full';
 }
 
-/** Votes on a command, on time or late, or refuses it. It does nothing if it has voted. */
+/** Whether a command that is kept without a vote may yet get one on time. */
+export const isWaitingAtGate = ({ ledger, gate }: Context, x: Instance): boolean =>
+  !x.refusal &&
+  !standingRefusal(ledger.book(x.tag), x.request!) &&
+  !gate.isRevoked(x.request!.command.client);
+
+/** Votes on a command, on time or late, or refuses it, unless it has voted or the gate is shut. */
 export function voteOrRefuse(context: Context, x: Instance): void {
-  const { ledger } = context;
+  const { ledger, gate } = context;
   if (x.fastVote || x.outcome || !x.request || context.isMuted(x.tag)) return;
-  const { command } = x.request;
+  const { command, size } = x.request;
+  const { client } = command;
   const book = ledger.book(x.tag);
   // A refusal promises only not to vote on time, and a member needs this vote (C7).
   if (book.members?.has(x.id)) {
     context.out.emit({ type: 'lateVote', id: x.id });
-    return castFastVote(context, x, false);
+    return castFastVote(context, x, dependenciesOf(x, ledger), false);
   }
 
-  const refusal = x.overtaken ? 'overtaken' : standingRefusal(book, command);
-  if (refusal) return refuse(context, x, command.client, refusal);
-  if (book.charge(command.client, sizeOf(command))) context.wantTurn(x.tag);
-  if (x.tag === ledger.open || !ledger.known.isOvertaken(x)) return castFastVote(context, x, true);
+  const refusal = x.refusal ?? standingRefusal(book, x.request);
+  if (refusal) return refuse(context, x, client, refusal);
+  if (!gate.admits(command, true)) return;
 
   // The later command's vote did not name this one, and an edge never points to a higher tag.
-  x.overtaken = true;
-  context.promise(x, { kind: 'refusal', id: x.id });
-  refuse(context, x, command.client, 'overtaken');
+  const isOvertaken = x.tag !== ledger.open && ledger.known.isOvertaken(x);
+  const set = isOvertaken ? undefined : dependenciesOf(x, ledger);
+  if (set && book.shares.hasRoomForVote(client, set.encoding)) {
+    book.shares.chargeRequest(client, size, set.encoding);
+    gate.onVoted(command);
+    castFastVote(context, x, set, true);
+  } else {
+    book.shares.chargeRequest(client, size);
+    x.refusal = isOvertaken ? 'overtaken' : 'full';
+    context.promise(x, { kind: 'refusal', id: x.id });
+    refuse(context, x, client, x.refusal);
+  }
+  if (book.shares.isTurnDue(client)) context.wantTurn(x.tag);
 }
 
 export function refuse(
@@ -48,9 +64,9 @@ export function refuse(
   context.wantTurn(tag);
 }
 
-function castFastVote(context: Context, x: Instance, onTime: boolean): void {
-  context.ledger.known.add(x);
-  x.ownSet = dependenciesOf(x, context.ledger);
+function castFastVote(context: Context, x: Instance, set: DependencySet, onTime: boolean): void {
+  context.ledger.know(x);
+  x.ownSet = set;
   logFastVote(context, x, x.ownSet.encoding, onTime);
   context.broadcast(x, { type: 'FastVote', body: x.ownSet.encoding });
 }
@@ -66,5 +82,6 @@ export function signList(context: Context, book: TagBook): void {
 function logFastVote(context: Context, x: Instance, value: Dependencies, onTime: boolean): void {
   x.fastVote = value;
   x.votedOnTime = onTime;
+  x.votedAtMs = context.nowMs;
   context.promise(x, { kind: 'fastVote', id: x.id, value, onTime });
 }

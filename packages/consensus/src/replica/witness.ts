@@ -2,20 +2,20 @@ import { contradict } from '@fastbft/wire';
 import type { ReplicaId, Verified } from '@fastbft/wire';
 import { roundOf } from '../ledger/instance';
 import type { Instance } from '../ledger/instance';
+import { SMALL_MESSAGE_BYTES } from './bulk';
 import type { Context } from './context';
 
 const ACCUSATIONS_PER_TICK = 4;
-const MAX_WITNESSED_BYTES = 64 * 1024;
 
-/** Whether to keep a message only in case its sender contradicts it. A liar's may be huge. */
-const isWorthWitnessing = (message: Verified): boolean =>
-  message.bytes.length <= MAX_WITNESSED_BYTES;
-
-/** Lets go of all but the bytes of a finished instance's fast votes. */
+/**
+ * Lets go of all but the bytes of a finished instance's fast votes. Those are kept only in case
+ * their senders contradict them, so one that is far larger than the certificate's is not.
+ */
 export function shelveFastVotes({ cluster }: Context, x: Instance): void {
   const witnessed = new Array<Uint8Array | undefined>(cluster.n);
+  const maxBytes = (x.outcome!.certificate[0]?.length ?? 0) + SMALL_MESSAGE_BYTES;
   for (const { message } of x.fastVotes) {
-    if (isWorthWitnessing(message)) witnessed[message.replica] = message.bytes;
+    if (message.bytes.length <= maxBytes) witnessed[message.replica] = message.bytes;
   }
   x.witnessed = witnessed;
   x.fastVotes = [];
@@ -46,11 +46,16 @@ export function compareWithEarlier(context: Context, earlier: Verified, message:
 }
 
 /** Notes a recovery message. Returns false if its sender has said otherwise in the same view. */
-export function isConsistent(context: Context, x: Instance, message: Verified): boolean {
+export function isConsistent(
+  context: Context,
+  x: Instance,
+  message: Verified,
+  mayKeep: boolean,
+): boolean {
   const { said } = roundOf(x);
   const slot = `${message.type} ${message.replica}`;
   const earlier = said.get(slot);
-  if (message.view > (earlier?.view ?? 0) && isWorthWitnessing(message)) said.set(slot, message);
+  if (message.view > (earlier?.view ?? 0) && mayKeep) said.set(slot, message);
   if (!earlier || !contradict(earlier, message)) return true;
   compareWithEarlier(context, earlier, message);
   return false;

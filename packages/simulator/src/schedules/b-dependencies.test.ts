@@ -106,7 +106,7 @@ test('B6: a turn cuts an endless cycle', () => {
   const sim = withZ({ onRefuted: 'union', epochCommands: 96 });
   const stream: HandmadeRequest[] = [];
   const extend = () => {
-    const x = sim.request({ tag: openTag(sim) });
+    const x = sim.request({ tag: openTag(sim), client: `c${stream.length}` });
     see(sim, stream.length % 2 === 1 ? [1, 2] : [3, 4], x, ...stream.slice(-1));
     see(sim, [5], x);
     stream.push(x);

@@ -1,6 +1,6 @@
 import { Simulation } from '../simulation';
 
-test("a client's undecided commands are limited, and another client's are not held up", () => {
+test("a client's unexecuted commands are limited, and another client's are not held up", () => {
   const sim = new Simulation();
   const flood = Array.from({ length: 100 }, (_, at) =>
     sim.request({ client: 'mallory', writes: [`flood-${at}`] }),
@@ -13,16 +13,15 @@ test("a client's undecided commands are limited, and another client's are not he
     new Set(sim.sent({ type: 'FastVote', from: 0, instance: flood }).map((vote) => vote.instance));
   expect(votedOn().size).toBe(64);
 
-  // Once those are decided, the rest are taken when they are sent again.
+  // Once those have run, the rest are let in from the waiting room.
   stall.lift();
   sim.heal();
   sim.runUntil(() => flood.slice(0, 64).every((x) => sim.replica(0).commitOf(x)));
-  for (const x of flood.slice(64)) sim.deliver(x);
   sim.settle();
   expect(votedOn().size).toBe(100);
 });
 
-test('a request that has to wait is not verified, in a stint of many or in a later one', () => {
+test('a request that can neither pass nor wait is not verified, in a stint of many or in a later one', () => {
   const sim = new Simulation();
   const requests = (prefix: string) =>
     Array.from({ length: 100 }, (_, at) =>
@@ -40,7 +39,7 @@ test('a request that has to wait is not verified, in a stint of many or in a lat
   }
   const verified = open.mock.calls.filter(([{ type }]) => type === 'Request');
   expect(new Set(verified.map(([{ instance }]) => instance))).toEqual(
-    new Set(first.slice(0, 64).map(({ id }) => id)),
+    new Set([...first, ...second].slice(0, 64 + 64).map(({ id }) => id)),
   );
 });
 

@@ -72,9 +72,10 @@ describe('the cases of Propose', () => {
     expect(sim.replica(2).eventsOf('waiting')).toMatchObject([{ id: x.id, on: [y.id] }]);
     expect(proposalsFor(sim, x)).toEqual([]);
 
+    // By now the three hasty views are over.
     recover(sim, y, [1, 3, 4, 5], dependencies([x]));
     sim.settle();
-    expect(proposalsFor(sim, x)).toEqual(['2:candidate']);
+    expect(proposalsFor(sim, x)).toEqual(['4:candidate']);
     for (const replica of sim.correct) expect(replica.executed).toEqual(idsOf(x, y));
   });
 

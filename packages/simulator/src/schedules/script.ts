@@ -73,6 +73,14 @@ export function recover(sim: Simulation, x: Request, from: number[], byZ: Depend
   const others = sim.correct.map(({ id }) => id).filter((id) => !from.includes(id));
   sim.allow({ instance: x });
   sim.drop({ type: 'Status', instance: x, view: 1, from: others });
+  // A script takes its time, which must not end the view.
+  const untilMs = (sim.nowDeltas + 3) * sim.cluster.deltaMs;
+  sim.drop({
+    type: 'ViewChange',
+    instance: x,
+    view: 1,
+    where: ({ sentAtMs }) => sentAtMs < untilMs,
+  });
   sim.deliver(statusOfZ(sim, x, byZ));
 }
 

@@ -1,13 +1,9 @@
 import type { Instance } from './instance';
 
-/** The instances without an outcome: commands whose request is here, and closes that have begun. */
-export class Unfinished {
+/** The known commands that have yet to run, with a count for each client name. */
+export class Unexecuted {
   private readonly instances = new Set<Instance>();
   private readonly byClient = new Map<string, number>();
-
-  get size(): number {
-    return this.instances.size;
-  }
 
   [Symbol.iterator](): Iterator<Instance> {
     return this.instances.values();
@@ -28,8 +24,7 @@ export class Unfinished {
   }
 
   private count({ request }: Instance, change: 1 | -1): void {
-    if (!request) return;
-    const { client } = request.command;
+    const { client } = request!.command;
     const count = this.countOf(client) + change;
     if (count === 0) this.byClient.delete(client);
     else this.byClient.set(client, count);

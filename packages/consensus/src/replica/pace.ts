@@ -1,0 +1,49 @@
+import type { ReplicaId } from '@fastbft/wire';
+
+/** A coordinator is passed over once its views take this many times as long as most do. */
+const SLOW_FACTOR = 2;
+/** It is then passed over for so many times its last view, which bounds the time that it wastes. */
+const PENALTY_FACTOR = 32;
+
+const medianOf = (values: readonly number[]): number =>
+  [...values].sort((a, b) => a - b)[(values.length - 1) >> 1]!;
+
+/**
+ * P6: how long each coordinator's views have been taking. Δ is a bound, and on most networks far
+ * above the real delay, so a coordinator is judged against its peers. This guides only timing.
+ */
+export class Pace {
+  /** How long a view takes under most coordinators. It is a guess until half have led one. */
+  usualMs: number;
+  private readonly averagesMs = new Map<ReplicaId, number>();
+  private readonly passedOverUntilMs: number[];
+  /** When the network is slow for all, all fall under suspicion. Only the worse half stays so. */
+  private commonUntilMs = -Infinity;
+
+  constructor(
+    private readonly n: number,
+    guessMs: number,
+    /** Shorter times than this are noise. */
+    private readonly leastMs: number,
+  ) {
+    this.usualMs = guessMs;
+    this.passedOverUntilMs = new Array<number>(n).fill(-Infinity);
+  }
+
+  /** A view has decided its instance, or timed out, after so long. */
+  note(coordinator: ReplicaId, tookMs: number, nowMs: number): void {
+    const { averagesMs } = this;
+    const averageMs = (3 * (averagesMs.get(coordinator) ?? tookMs) + tookMs) / 4;
+    averagesMs.set(coordinator, averageMs);
+    if (2 * averagesMs.size >= this.n) {
+      this.usualMs = Math.max(this.leastMs, medianOf([...averagesMs.values()]));
+    }
+    if (Math.min(averageMs, tookMs) <= SLOW_FACTOR * this.usualMs) return;
+    this.passedOverUntilMs[coordinator] = nowMs + PENALTY_FACTOR * tookMs;
+    this.commonUntilMs = medianOf(this.passedOverUntilMs);
+  }
+
+  isSlow(coordinator: ReplicaId, nowMs: number): boolean {
+    return this.passedOverUntilMs[coordinator]! > Math.max(nowMs, this.commonUntilMs);
+  }
+}
