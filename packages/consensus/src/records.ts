@@ -1,9 +1,14 @@
 import type { Log } from '@fastbft/actors';
 import { ConfigurationError, bytesSchema, decode, dependenciesSchema } from '@fastbft/wire';
 import { encodeBrief, idSchema, tagSchema, valueSchema, viewSchema } from '@fastbft/wire';
+import type { Format } from '@fastbft/wire';
 import { z } from 'zod';
+import { pack, packedSchema, unpack } from './packed-commit';
+import { idCount } from './rules';
 
-const RECORD_VERSION = 1;
+/** Version 2 is a commit whose value is stored once. Only a cluster in format 2 writes it. */
+const RECORD_VERSION = 2;
+const LEAST_PACKED_IDS = 4;
 const id = idSchema;
 const envelopes = z.array(bytesSchema);
 
@@ -23,8 +28,15 @@ export type ProtocolRecord = z.infer<typeof recordSchema>;
 
 const storedSchema = z.tuple([z.number(), z.unknown()]);
 
-export const encodeRecord = (record: ProtocolRecord): Uint8Array =>
-  encodeBrief([RECORD_VERSION, record]);
+const packedCommitSchema = packedSchema.extend({ id, view: viewSchema });
+
+export function encodeRecord(record: ProtocolRecord, format: Format = 1): Uint8Array {
+  if (format === 1 || record.kind !== 'commit' || idCount(record.value) < LEAST_PACKED_IDS) {
+    return encodeBrief([1, record]);
+  }
+  const { id, view, value, envelopes } = record;
+  return encodeBrief([2, { id, view, ...pack({ value: value!, envelopes }) }]);
+}
 
 export function readRecords(log: Log): ProtocolRecord[] {
   return Array.from(log.read(), (bytes) => {
@@ -34,6 +46,8 @@ export function readRecords(log: Log): ProtocolRecord[] {
         `the log has a record of version ${version}, and this fastbft reads ${RECORD_VERSION}: upgrade it`,
       );
     }
-    return recordSchema.parse(record);
+    if (version !== 2) return recordSchema.parse(record);
+    const packed = packedCommitSchema.parse(record);
+    return { kind: 'commit', id: packed.id, view: packed.view, ...unpack(packed) };
   });
 }

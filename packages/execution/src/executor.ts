@@ -3,7 +3,7 @@ import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
 import { resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { LIMITS, clientParty, formatOf, tagOf } from '@fastbft/machine';
+import { LIMITS, clientParty, formatOf, tagOf } from '@fastbft/wire';
 import type { Command, Id } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';

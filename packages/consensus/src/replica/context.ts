@@ -1,5 +1,5 @@
 import { Outbox } from '@fastbft/actors';
-import { ALL_REPLICAS, asTag } from '@fastbft/wire';
+import { ALL_REPLICAS, asTag, formatOf } from '@fastbft/wire';
 import type { Cluster, Draft, Id, ReplicaId, Tag, Verifier } from '@fastbft/wire';
 import type { Instance } from '../ledger/instance';
 import { Ledger } from '../ledger/ledger';
@@ -83,7 +83,8 @@ export class Context {
 
   /** Logs something that later promises may rest on. It reaches the disk no later than they do. */
   remember(x: Instance, record: ProtocolRecord): void {
-    if (!this.replaying) this.out.persistLazily(x.tag, encodeRecord(record));
+    if (this.replaying) return;
+    this.out.persistLazily(x.tag, encodeRecord(record, formatOf(this.cluster)));
   }
 
   broadcast(x: Instance, { type, view, body }: DistributiveOmit<Draft, 'to' | 'instance'>): void {

@@ -23,6 +23,7 @@ test('A0: a candidate is validated, and waits for a lower-ranked command that it
   expect(proposalsFor(sim, x)).toEqual([]);
 
   recover(sim, y, [1, 2, 3, 4], NONE);
+  untilCommitted(sim, y);
   finish(sim);
   expect([sim.decided(y), sim.decided(x)]).toEqual([[], null]);
 });

@@ -22,6 +22,7 @@ test('B1: a vote names every conflicting command that has not executed', () => {
   expect([sim.decided(y), sim.decided(w)]).toEqual([[], null]);
 
   recover(sim, x, [1, 2, 3, 4], dependencies([y, w]));
+  untilCommitted(sim, x);
   finish(sim);
   expect(sim.decided(x)).toEqual(idsOf(y, w));
 });
