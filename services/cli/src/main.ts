@@ -1,10 +1,24 @@
 #!/usr/bin/env node
-import { CommandWithVariables, printNote, printable, withExamples } from '@fastbft/terminal';
+import { inspect } from 'node:util';
+import {
+  CommandWithVariables,
+  finishNotes,
+  finishResults,
+  printNote,
+  printResult,
+  printable,
+  standardError,
+  standardOutput,
+  surviveOutputErrors,
+  withExamples,
+} from '@fastbft/terminal';
+import type { JsonOptions } from '@fastbft/terminal';
 import { messageOf } from '@fastbft/wire';
 import { CommanderError } from 'commander';
 import type { Command } from 'commander';
 import { description, version } from '../../../package.json';
 import * as commands from './commands';
+import { errorJson, isBadUsage } from './error-json';
 
 const FAILURE = 1;
 const BAD_USAGE = 2;
@@ -19,7 +33,11 @@ function createProgram(): Command {
     .enablePositionalOptions()
     .exitOverride()
     .configureHelp({ sortSubcommands: true })
-    .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
+    .configureOutput({
+      writeOut: (text) => standardOutput.write(text),
+      writeErr: (text) => standardError.write(text),
+      outputError: (text) => complain(text.replace(/^error: /, '')),
+    });
   withExamples(program, 'fastbft demo', 'fastbft dev', 'fastbft kv put colour red');
   for (const register of Object.values(commands)) register(program);
   return program;
@@ -29,27 +47,41 @@ function createProgram(): Command {
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_USAGE;
   complain(messageOf(error));
-  if (process.env.FASTBFT_DEBUG) console.error(error);
-  // By its code and not its class, since a machine file has a copy of the library of its own.
-  return (error as { code?: unknown } | null)?.code === 'CONFIGURATION' ? BAD_USAGE : FAILURE;
+  if (process.env.FASTBFT_DEBUG) printNote(inspect(error));
+  return isBadUsage(error) ? BAD_USAGE : FAILURE;
 }
 
-const drained = (stream: NodeJS.WriteStream): Promise<unknown> =>
-  new Promise((resolve) => stream.write('', resolve));
+/** Resolves to what the command threw, if it did. With `--json`, that is a result too. */
+async function run(): Promise<{ error: unknown } | undefined> {
+  // A usage error comes before any option has been read.
+  let json = process.argv.includes('--json');
+  const program = createProgram().hook('preAction', (_, command) => {
+    json = command.opts<JsonOptions>().json === true;
+  });
+  try {
+    await program.parseAsync();
+    return undefined;
+  } catch (error) {
+    // After a result, a second document would spoil the first for its reader.
+    if (json && !standardOutput.isUsed) printResult({ json }, { error: errorJson(error) }, '');
+    return { error };
+  }
+}
 
 /** A command is over when its action resolves, whatever a user's machine file has left open. */
 async function main(): Promise<void> {
-  // A reader such as `head` may leave early, which is no failure.
-  process.stdout.on('error', (error: NodeJS.ErrnoException) =>
-    process.exit(error.code === 'EPIPE' ? 0 : report(error)),
-  );
+  surviveOutputErrors();
   process.on('uncaughtException', (error) => process.exit(report(error)));
-  try {
-    await createProgram().parseAsync();
-  } catch (error) {
-    process.exitCode = report(error);
+  const thrown = await run();
+  await finishResults();
+  if (thrown) process.exitCode = report(thrown.error);
+  if (standardOutput.failure) {
+    complain(
+      `the command ran to its end, but its output is cut short: ${standardOutput.failure.message}`,
+    );
+    process.exitCode ||= FAILURE;
   }
-  await Promise.all([drained(process.stdout), drained(process.stderr)]);
+  await finishNotes();
   process.exit();
 }
 

@@ -37,6 +37,8 @@ export interface ReplicaOptions {
   readonly waitForBroker?: boolean;
   readonly signal?: AbortSignal;
   readonly logger: Logger;
+  /** How many lines the logger has had to drop. */
+  readonly droppedLogLines?: () => number;
 }
 
 export interface RunningReplica {

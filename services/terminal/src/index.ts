@@ -1,3 +1,4 @@
+export { finishNotes, finishResults, surviveOutputErrors } from './leaving';
 export { LOG_LEVELS, createLogger } from './logger';
 export type { LogLevel } from './logger';
 export {
@@ -14,3 +15,5 @@ export {
 export type { ClusterOptions, JsonOptions, LogOptions } from './options';
 export { printLine, printNote, printResult, printable, table } from './output';
 export { untilStopped } from './signals';
+export { standardError } from './standard-error';
+export { standardOutput } from './standard-output';

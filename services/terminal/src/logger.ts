@@ -1,9 +1,10 @@
 import type { Logger } from 'pino';
+import { printNote, printable } from './output';
 
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-/** JSON lines on standard error. They are written at once, so the last ones survive an exit. */
+/** JSON lines on standard error. They are written at once if that takes no wait, so the last survive a crash. */
 export async function createLogger(name: string, level: LogLevel = 'info'): Promise<Logger> {
   const { default: pino } = await import('pino');
   return pino(
@@ -15,6 +16,6 @@ export async function createLogger(name: string, level: LogLevel = 'info'): Prom
       formatters: { level: (label) => ({ level: label }) },
       redact: ['*.seed', '*.nkeySeed', '*.token'],
     },
-    pino.destination({ dest: 2, sync: true }),
+    { write: (line) => printNote(printable(line.trimEnd())) },
   );
 }

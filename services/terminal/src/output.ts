@@ -1,13 +1,15 @@
 import type { JsonOptions } from './options';
+import { standardError } from './standard-error';
+import { standardOutput } from './standard-output';
 
-export const printLine = (text = ''): void => void process.stdout.write(`${text}\n`);
+export const printLine = (text = ''): void => standardOutput.write(`${text}\n`);
 
 /** Says something beside the result, on standard error. */
-export const printNote = (text: string): void => void process.stderr.write(`${text}\n`);
+export const printNote = (text: string): void => standardError.write(`${text}\n`);
 
 /** Prints a command's result: `value` on one line with `--json`, and otherwise `text`. */
 export const printResult = ({ json }: JsonOptions, value: unknown, text: string): void =>
-  printLine(json ? JSON.stringify(value) : text);
+  printLine(json ? printable(JSON.stringify(value)) : text);
 
 /** Keeps others' text from breaking a line or steering the terminal. */
 export const printable = (text: string): string =>

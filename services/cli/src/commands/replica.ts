@@ -2,6 +2,7 @@ import {
   createLogger,
   integer,
   port,
+  standardError,
   untilStopped,
   withCluster,
   withExamples,
@@ -31,9 +32,12 @@ async function replica(options: Options): Promise<void> {
   const stopping = new AbortController();
   void stopped.then((signal) => stopping.abort(signal));
   const { signal } = stopping;
-  const running = await startReplica({ ...options, logger, signal }).catch((error: unknown) => {
-    if (!signal.aborted || error !== signal.reason) throw error;
-  });
+  const droppedLogLines = (): number => standardError.dropped;
+  const running = await startReplica({ ...options, droppedLogLines, logger, signal }).catch(
+    (error: unknown) => {
+      if (!signal.aborted || error !== signal.reason) throw error;
+    },
+  );
   if (!running) return logger.info({ signal: await stopped }, 'stopped');
   const cause = await Promise.race([stopped, running.failed]);
   if (typeof cause !== 'string') {

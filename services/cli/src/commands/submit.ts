@@ -1,9 +1,10 @@
 import { toJson } from '@fastbft/client';
 import type { Client } from '@fastbft/connect';
 import { loadClusterMachine, readCluster } from '@fastbft/files';
-import { printLine, printable, withExamples } from '@fastbft/terminal';
+import { printLine, printable, standardOutput, withExamples } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
+import { errorJson } from '../error-json';
 import { submitLines } from '../submit/bulk';
 import type { LineOutcome } from '../submit/bulk';
 import { isJson, parseLines, parseOperation, readInput } from '../submit/lines';
@@ -19,8 +20,7 @@ interface Options extends OperationOptions {
 function formatOutcome(outcome: LineOutcome): string {
   const { line } = outcome;
   if ('result' in outcome) return JSON.stringify({ line, result: toJson(outcome.result) });
-  const { code, reason, message } = outcome.error;
-  return JSON.stringify({ line, error: { code, reason, message } });
+  return JSON.stringify({ line, error: errorJson(outcome.error) });
 }
 
 async function submitAll(client: Client, lines: readonly Line[]): Promise<void> {
@@ -40,6 +40,7 @@ async function submitAll(client: Client, lines: readonly Line[]): Promise<void> 
     if (held) held.push(text);
     else printLine(text);
     bar.update(++answered);
+    if (standardOutput.isBehind) await standardOutput.drained();
   }
   bar.stop();
   for (const text of held ?? []) printLine(text);

@@ -1,4 +1,12 @@
-import { integer, printResult, untilStopped, withCluster, withExamples } from '@fastbft/terminal';
+import {
+  integer,
+  printNote,
+  printResult,
+  standardOutput,
+  untilStopped,
+  withCluster,
+  withExamples,
+} from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError, bodySchemas } from '@fastbft/wire';
 import type { Command } from 'commander';
@@ -11,11 +19,6 @@ interface Options extends ClusterOptions {
   readonly operations?: boolean;
   readonly count?: number;
 }
-
-/** While this much waits for a slow reader, lines are skipped and counted. */
-const MAX_UNREAD_BYTES = 1024 * 1024;
-
-const say = (text: string): void => void process.stderr.write(`${text}\n`);
 
 function checkTypes(text: string): string[] {
   const known = [...Object.keys(bodySchemas), 'event', 'rejected'];
@@ -42,12 +45,12 @@ async function watch(options: Options): Promise<void> {
   const finished = new Promise<void>((finish) => {
     const show = (subject: string, bytes: Uint8Array): void => {
       if (left === 0) return;
-      if (process.stdout.writableLength > MAX_UNREAD_BYTES) return void skipped++;
+      if (standardOutput.isBehind) return void skipped++;
       const sighting = monitor.sight(subject, bytes, verifier, choice);
       if (types && !types.includes(sighting.kind === 'message' ? sighting.type : sighting.kind))
         return;
       if (skipped > 0)
-        say(`Skipped ${skipped} messages, since the output is not read fast enough.`);
+        printNote(`Skipped ${skipped} messages, since the output is not read fast enough.`);
       skipped = 0;
       printResult(options, sighting, monitor.sightingLine(sighting));
       if (--left === 0) finish();
@@ -55,11 +58,13 @@ async function watch(options: Options): Promise<void> {
     for (const pattern of monitor.watchedSubjects(client.cluster, choice))
       bus.subscribe(pattern, show);
   });
-  client.on('disconnected', () => say('Lost the broker. Messages are missed until it is back.'));
+  client.on('disconnected', () =>
+    printNote('Lost the broker. Messages are missed until it is back.'),
+  );
   const stopped = untilStopped();
   await bus.flush();
-  say(`Watching cluster "${client.cluster.name}".`);
-  const end = await Promise.race([finished, stopped, client.closed]);
+  printNote(`Watching cluster "${client.cluster.name}".`);
+  const end = await Promise.race([finished, stopped, standardOutput.ended, client.closed]);
   await client.close();
   if (end instanceof Error) throw end;
 }

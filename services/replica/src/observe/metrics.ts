@@ -8,6 +8,7 @@ export interface Sample extends ReplicaStatus {
   readonly onFirstBroker: boolean;
   readonly transfers: number;
   readonly damagedRecords: number;
+  readonly droppedLogLines: number;
   /** By the accused replica's id. */
   readonly evidenceFiles: readonly number[];
 }
@@ -97,6 +98,7 @@ const DEFINITIONS: readonly Definition[] = [
     'Messages that no broker took',
     (s) => s.counters.droppedOutgoing,
   ),
+  metric('dropped_log_lines_total', 'Log lines that nobody took', (s) => s.droppedLogLines),
   metric('broker_reconnects_total', 'Reconnections to a broker', (s) => s.counters.reconnects),
   metric('signatures_made_total', 'Signatures made', (s) => s.counters.signatures),
   metric('signatures_checked_total', 'Signatures checked', (s) => s.counters.signaturesChecked),

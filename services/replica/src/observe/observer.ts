@@ -25,6 +25,7 @@ export interface ObserverOptions {
   readonly metricsPort?: number;
   readonly metricsHost?: string;
   readonly logger: Logger;
+  readonly droppedLogLines?: () => number;
 }
 
 /** Any login may ask the services API, so it is answered from a copy that is this old at most. */
@@ -121,6 +122,7 @@ export class Observer {
       onFirstBroker: bus.onFirstBroker,
       transfers: this.transfers,
       damagedRecords: this.damagedRecords,
+      droppedLogLines: this.options.droppedLogLines?.() ?? 0,
       evidenceFiles: cluster.replicaIds.map((id) => this.evidence.namesAgainst(id).length),
     };
   }
