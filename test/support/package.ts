@@ -24,6 +24,8 @@ export async function install(folder: string, ...packages: string[]): Promise<vo
     'npm',
     'install',
     '--prefer-offline',
+    // A dependency that asks for a newer Node than this one fails the install.
+    '--engine-strict',
     '--no-audit',
     '--no-fund',
     ...packages,

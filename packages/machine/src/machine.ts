@@ -37,16 +37,29 @@ type Handlers<Operation, Stored> = [Operation] extends [{ op: string }]
   ? { [Op in Operation['op']]: Apply<Operation & { op: Op }, Stored, unknown> }
   : never;
 
-interface Definition<Schema extends ZodType, Stored> {
+/** What the schemas of zod 3 and 4 have in common. A user's own zod need not be our version. */
+interface SchemaOf<Parsed = unknown> {
+  readonly _output: Parsed;
+  readonly _input: unknown;
+  safeParse(value: unknown): { readonly success: boolean };
+}
+
+// zod 4's own helpers give `unknown` for a schema of zod 3. They stay for code that is generic.
+type Output<Schema extends SchemaOf> = z.output<Schema> &
+  (Schema extends { _zod: unknown } ? unknown : Schema['_output']);
+type Input<Schema extends SchemaOf> = z.input<Schema> &
+  (Schema extends { _zod: unknown } ? unknown : Schema['_input']);
+
+interface Definition<Schema extends SchemaOf, Stored> {
   readonly name: string;
   /** Raise it whenever any operation would give another result or other writes. */
   readonly version: number;
   readonly operation: Schema;
   /** If given, it types `state`, and every value that is put must fit it. */
-  readonly value?: ZodType<Stored>;
+  readonly value?: SchemaOf<Stored>;
   /** How many function calls and passes of loops one operation may take: 10 million unless given. */
   readonly maxSteps?: number;
-  readonly keys: (operation: z.output<Schema>) => Keys;
+  readonly keys: (operation: Output<Schema>) => Keys;
 }
 
 /** What `defineMachine` returns. Its type parameters only carry types to the client. */
@@ -144,15 +157,14 @@ export function machineFrom(definition: unknown): AnyMachine {
  * its own. Give it as one function, or as a function for each `op` to type each result apart.
  */
 export function defineMachine<
-  Schema extends ZodType,
+  Schema extends SchemaOf,
   Stored = Unchecked,
-  const Given extends
-    Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored> =
-    Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored>,
+  const Given extends Apply<Output<Schema>, Stored, unknown> | Handlers<Output<Schema>, Stored> =
+    Apply<Output<Schema>, Stored, unknown> | Handlers<Output<Schema>, Stored>,
 >(
   definition: Definition<Schema, Stored> & { readonly apply: Given },
 ): Machine<
-  z.input<Schema>,
+  Input<Schema>,
   Given extends (...parameters: never[]) => infer Result
     ? { always: Result }
     : { byOp: ResultsOf<Given> }

@@ -1,9 +1,11 @@
 // Nothing imports this: `npm run typecheck` fails if types stop flowing from a machine to a client.
 import type { Value } from '@fastbft/wire';
 import { z } from 'zod';
+import { z as z3 } from 'zod-3';
+import { z as z41 } from 'zod-4.1';
 import type { kv } from './kv';
 import { defineMachine } from './machine';
-import type { AnyMachine, OperationOf, ResultOf } from './machine';
+import type { AnyMachine, Machine, OperationOf, ResultOf } from './machine';
 
 type Same<A, B> =
   (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
@@ -52,6 +54,37 @@ defineMachine({
   apply: { one: () => 1 },
 });
 
+// A user's own zod is another copy than ours, and may be older.
+export const onZod3 = defineMachine({
+  name: 'three',
+  version: 1,
+  operation: z3.object({ key: z3.string(), add: z3.number().default(1) }),
+  value: z3.number(),
+  keys: ({ key }) => ({ writes: [key] }),
+  apply: ({ key, add }, state) => (state.get(key) ?? 0) + add,
+});
+
+export const onZod41 = defineMachine({
+  name: 'four',
+  version: 1,
+  operation: z41.object({ op: z41.literal('read'), key: z41.string() }),
+  value: z41.boolean(),
+  keys: ({ key }) => ({ reads: [key] }),
+  apply: { read: ({ key }, state) => state.get(key) },
+});
+
+export const overAnySchema = <Schema extends z.ZodType>(
+  operation: Schema,
+  keyOf: (operation: z.output<Schema>) => string,
+): Machine<z.input<Schema>> =>
+  defineMachine({
+    name: 'generic',
+    version: 1,
+    operation,
+    keys: (given) => ({ reads: [keyOf(given)] }),
+    apply: (given: z.output<Schema>) => keyOf(given),
+  });
+
 export type Claims = Holds<
   [
     Same<OperationOf<typeof bank>, { from: string; to: string; amount?: number | undefined }>,
@@ -63,5 +96,9 @@ export type Claims = Holds<
     Same<ResultOf<typeof kv, { op: 'delete'; key: string }>, boolean>,
     Same<ResultOf<typeof kv, { op: 'txn' }>, { succeeded: boolean; results: Value[] }>,
     Same<ResultOf<AnyMachine>, Value>,
+    Same<OperationOf<typeof onZod3>, { key: string; add?: number | undefined }>,
+    Same<ResultOf<typeof onZod3>, number>,
+    Same<OperationOf<typeof onZod41>, { op: 'read'; key: string }>,
+    Same<ResultOf<typeof onZod41>, boolean | null>,
   ]
 >;
