@@ -83,6 +83,7 @@ test('a replica that cannot start says why in one line', async () => {
   await expectOneLine(`${start} 6`, 2, /no replica 6/);
   await expectOneLine('dev --replicas 11', 2, /made with --replicas 6, not 11/);
   await expectOneLine('dev --format 1', 2, /made with --format 2, not 1/);
+  await expectOneLine('dev --name other', 2, /made with --name main, not other/);
   rmSync(inCluster('replica-1/key.json'));
   await expectOneLine(`${start} 1`, 2, /key\.json.*does not exist/);
   writeFileSync(join(cwd, 'echo.ts'), machine(2));

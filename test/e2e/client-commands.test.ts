@@ -59,12 +59,34 @@ test('a file saved by Windows runs in order, goes on past a failure, and can be 
 
 test.each([
   ['{"op":"put","key":', /standard input, line 3: not valid JSON/],
+  ['{"op":"put","key":"b","value":1,"value":500}', /line 3: .*"value" is given twice/],
   ['{"op":"put","kye":"b","value":1}', /line 3: the operation does not fit/],
 ])('a bad line is given by its number before anything is submitted (%#)', async (bad, cause) => {
   const input = `{"op":"put","key":"early","value":1}\n\n${bad}\n`;
   const args = ['submit', '--dir', cluster.dir, '--nats-url', cluster.natsUrl];
   expect(await runCli(args, { input })).toMatchObject(refused(2, cause));
   expect(await read('early')).toBeNull();
+});
+
+test('a misspelt option or variable is warned of once, and the call goes on', async () => {
+  const warnings = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+  const get = { op: 'get', key: 'nothing' };
+  await client.submit(get, { idempotencyKey: 'right', timeoutMs: 60_000, other: undefined });
+  expect(await client.submit(get, { idempotencykey: 'k' })).toBeNull();
+  await client.submit(get, { idempotencykey: 'k' });
+  await client.query({ ask: 'status' }, { replicas: 1 });
+  const messages = warnings.mock.calls.map(([message]) => message);
+  warnings.mockRestore();
+  expect(messages).toEqual([
+    expect.stringMatching(/submit ignores .*"idempotencykey".*did you mean "idempotencyKey"/),
+    expect.stringMatching(/query ignores .*"replicas"/),
+  ]);
+
+  const env = { FASTBFT_IDEMPOTENCYKEY: 'k', FASTBFT_SERVICE_HOST: 'set by Kubernetes' };
+  const where = ['--dir', cluster.dir, '--nats-url', cluster.natsUrl];
+  expect(await runCli(['kv', 'get', 'nothing', ...where], { env })).toMatchObject(
+    refused(0, /^fastbft: FASTBFT_IDEMPOTENCYKEY is ignored.*FASTBFT_IDEMPOTENCY_KEY\?\n$/),
+  );
 });
 
 test('a file stops at the first timeout, and says from where nothing was submitted', async () => {

@@ -82,6 +82,7 @@ test('two gateways given one Idempotency-Key at the same moment apply it once', 
 
 test.each([
   ['broken JSON', 400, { body: '{"op":' }],
+  ['a name given twice', 400, { body: '{"op":"put","key":"refused","value":1,"value":500}' }],
   ['no body', 400, {}],
   ['an unknown operation', 400, { body: { op: 'frob' } }],
   ['deep nesting', 400, { body: '['.repeat(100_000) + ']'.repeat(100_000) }],
@@ -101,6 +102,39 @@ test.each([
     body: { status, title: expect.any(String), detail: expect.any(String), code: 'NOT_RUN' },
   });
   expect(await client.submit({ op: 'get', key: put.key })).toBeNull();
+});
+
+test('a misspelt Idempotency-Key is warned of', async () => {
+  const body = { op: 'get', key: 'a' };
+  for (const name of [
+    'idempotencykey',
+    'x-idempotency-key',
+    'idempotency_key',
+    'idempotence-key',
+  ]) {
+    expect(await call(open, { body, headers: { [name]: 'k' } })).toMatchObject({
+      status: 200,
+      headers: { warning: expect.stringContaining(`${name} is ignored`) },
+    });
+  }
+  const { headers } = await call(open, { body, headers: { 'idempotency-key': 'right' } });
+  expect(headers.warning).toBeUndefined();
+  await children[0].waitForLine(/"warn".*idempotencykey is ignored/);
+});
+
+test('a request that trickles in is cut off at the limit', async () => {
+  const gateway = await startGateway({ client, port: 0, receiveTimeoutMs: 200 });
+  const head = 'POST /v1/submit HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n';
+  const answers = ['', head, `${head}Content-Length: 9\r\n\r\n{`].map((sent) => {
+    // Left to itself, Node looks for late requests every 30 seconds.
+    const signal = AbortSignal.timeout(20_000);
+    const port = Number(new URL(gateway.url).port);
+    const socket = createConnection({ port, host: '127.0.0.1', signal });
+    socket.write(sent);
+    return text(socket);
+  });
+  const all = await Promise.all(answers).finally(() => gateway.close());
+  expect(all).toEqual(Array(3).fill(expect.stringMatching(/^HTTP\/1.1 408/)));
 });
 
 test('what is not HTTP gets a problem document too', async () => {
@@ -128,6 +162,7 @@ test("the OpenAPI document has the machine's operations", async () => {
   expect([openapi, ...Object.keys(paths)]).toEqual(['3.1.0', '/v1/submit', '/healthz', '/readyz']);
   const names = components.schemas.Operation.oneOf.map(({ properties }) => properties.op.const);
   expect(names).toEqual(['get', 'put', 'delete', 'append', 'cas', 'txn']);
+  expect(paths['/v1/submit'].post.parameters[0].description).toContain('at least 24 hours');
 });
 
 test('gateways are found through the NATS services API', async () => {

@@ -1,7 +1,7 @@
 import { systemClock } from '@fastbft/actors';
 import { ONLY_ADMINS_REVOKE, prepare, prepareRevocation } from '@fastbft/machine';
 import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
-import { ConfigurationError, messageOf, toBase64 } from '@fastbft/wire';
+import { ConfigurationError, messageOf, toBase64, warnOfUnknownOptions } from '@fastbft/wire';
 import type { Cluster, Credential, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
 import type { ClientLink } from './client-link';
@@ -23,7 +23,10 @@ export interface WaitOptions {
 }
 
 export interface SubmitOptions extends WaitOptions {
-  /** A repeat with the same key, under the same client name, gets the first outcome. */
+  /**
+   * A repeat with the same key, under the same client name, gets the first outcome. A new cluster
+   * keeps each key and its outcome in its state for at least a day: `fastbft status` gives the time.
+   */
   readonly idempotencyKey?: string;
   /** Resolves to the result together with a receipt. */
   readonly receipt?: boolean;
@@ -45,6 +48,8 @@ export interface ClientParts<Link extends ClientLink> {
   readonly onEvent?: (event: ClientEvent) => void;
 }
 
+const WAIT_OPTIONS = ['timeoutMs', 'signal'];
+const SUBMIT_OPTIONS = [...WAIT_OPTIONS, 'idempotencyKey', 'receipt'];
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_QUESTION_CHARACTERS = 4096;
 
@@ -136,6 +141,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     options: SubmitOptions,
   ): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
   submit(operation: unknown, options: SubmitOptions = {}): Promise<unknown> {
+    warnOfUnknownOptions('submit', options, SUBMIT_OPTIONS);
     const { machine } = this;
     if (typeof machine !== 'function') {
       return this.send(() => prepare(machine, operation, options), options);
@@ -158,6 +164,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     if (!this.isAdmin) {
       throw new OperationFailedError('forbidden', ONLY_ADMINS_REVOKE);
     }
+    warnOfUnknownOptions('revoke', options, WAIT_OPTIONS);
     await this.send(() => prepareRevocation(name), options);
   }
 
@@ -169,6 +176,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     question: object,
     options: { readonly replica?: number; readonly timeoutMs?: number } = {},
   ): Promise<Report[]> {
+    warnOfUnknownOptions('query', options, ['replica', 'timeoutMs']);
     const { n, replicaIds, deltaMs } = this.cluster;
     const replica = replicaIds.find((id) => id === options.replica);
     if (replica !== options.replica) {
@@ -194,7 +202,9 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
    * Takes no more operations, waits for those already submitted, and disconnects. Any that are
    * still waiting after `timeoutMs` reject.
    */
-  async close({ timeoutMs = Infinity }: { readonly timeoutMs?: number } = {}): Promise<void> {
+  async close(options: { readonly timeoutMs?: number } = {}): Promise<void> {
+    warnOfUnknownOptions('close', options, ['timeoutMs']);
+    const { timeoutMs = Infinity } = options;
     // Operations that wait for the machine to load were submitted before this call.
     if (this.loading) await this.loading.catch(() => undefined);
     const timer = timeoutMs <= MAX_TIMER_MS ? setTimeout(this.end, timeoutMs) : undefined;

@@ -22,6 +22,8 @@ test('every value survives JSON, even one that looks like a marker', () => {
 test.each([
   ['{"n":9007199254740993}', '{"$bigint":"9007199254740993"}'],
   ['["\\\\",-12345678901234567891]', 'too large'],
+  ['{"amount":1,"amount":500}', '"amount" is given twice'],
+  ['[{"a":{"b":[1],"c":"}\\"","\\u0062":[2]}}]', '"b" is given twice'],
   ['{"$bytes":"a b"}', 'base64'],
   ['{"$bytes":1}', 'base64'],
   ['{"$bigint":"1.5"}', 'digits'],
@@ -33,4 +35,9 @@ test.each([
 
 test('long digits in a string are left alone', () => {
   expect(parseJson('["\\"9007199254740993"]')).toEqual(['"9007199254740993']);
+});
+
+test('a name may come again in another object, as a value, or with the same value', () => {
+  const text = '{"a":{"a":"a"},"b":["a","a",{"a":1},{"a":2}],"c":"\\\\","d": 1 ,"d":1}';
+  expect(parseJson(text)).toEqual(JSON.parse(text));
 });

@@ -1,4 +1,4 @@
-import { asBuffer } from '@fastbft/wire';
+import { asBuffer, repeatedName } from '@fastbft/wire';
 
 /**
  * JSON has no bytes and no bigints, so they travel as {"$bytes": base64} and {"$bigint": digits}.
@@ -75,5 +75,9 @@ function checkIntegers(text: string): void {
 export function parseJson(text: string): unknown {
   const json: unknown = JSON.parse(text);
   checkIntegers(text);
+  const name = repeatedName(text);
+  if (name !== undefined) {
+    throw new SyntaxError(`${JSON.stringify(name.slice(0, 40))} is given twice in one object`);
+  }
   return fromJson(json, 0);
 }

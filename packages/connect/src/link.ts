@@ -14,6 +14,7 @@ import {
   parseEnvelope,
   subjectOf,
   subjectRoot,
+  warnOfUnknownOptions,
 } from '@fastbft/wire';
 import type { DropReason, Received } from '@fastbft/wire';
 
@@ -151,7 +152,9 @@ export class Link implements ClientLink {
 }
 
 /** Opens a connection to share, as `connect({ link })`. The credential is for the broker's login. */
-export async function openLink({ dir, natsUrl, credential }: LinkOptions = {}): Promise<Link> {
+export async function openLink(options: LinkOptions = {}): Promise<Link> {
+  warnOfUnknownOptions('openLink', options, ['dir', 'natsUrl', 'credential']);
+  const { dir, natsUrl, credential } = options;
   const folder = readCluster(dir);
   return Link.open(folder, readCredential(folder, credential), natsUrl);
 }

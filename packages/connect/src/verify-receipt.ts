@@ -1,11 +1,13 @@
 import { checkReceipt, parseReceipt } from '@fastbft/client';
 import type { VerifiedReceipt } from '@fastbft/client';
 import { readCluster } from '@fastbft/files';
+import { warnOfUnknownOptions } from '@fastbft/wire';
 
 /** Checks a receipt offline, with only the folder's cluster.json. Throws unless it holds. */
 export function verifyReceipt(
   receipt: unknown,
-  { dir }: { readonly dir?: string } = {},
+  options: { readonly dir?: string } = {},
 ): VerifiedReceipt {
-  return checkReceipt(parseReceipt(receipt), readCluster(dir).cluster);
+  warnOfUnknownOptions('verifyReceipt', options, ['dir']);
+  return checkReceipt(parseReceipt(receipt), readCluster(options.dir).cluster);
 }

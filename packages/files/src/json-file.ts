@@ -1,6 +1,12 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { ConfigurationError, messageOf, parseDocument } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  messageOf,
+  parseDocument,
+  repeatedName,
+  warnOnce,
+} from '@fastbft/wire';
 import type { z } from 'zod';
 import { fileFault, readTextFile } from './text-file';
 
@@ -39,6 +45,9 @@ export function readJsonFile<Data>(
   } catch (error) {
     throw new ConfigurationError(`${path} is not valid JSON${syntaxFault(text, error)}`);
   }
+  // Not refused, since such a file may be that of a cluster that runs.
+  const name = repeatedName(text);
+  if (name !== undefined) warnOnce(`${path} gives ${JSON.stringify(name)} twice: the last counts`);
   return parseDocument(json, schema, path, newestVersion);
 }
 

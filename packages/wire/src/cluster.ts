@@ -18,6 +18,10 @@ export const epochSettingsSchema = z.strictObject({
 });
 export type EpochSettings = z.infer<typeof epochSettingsSchema>;
 
+/**
+ * What a cluster file means by leaving `epoch` out, and so part of such a cluster's id. A new file
+ * spells out a longer span: see `idempotencySpanFor`.
+ */
 export const DEFAULT_EPOCH_SETTINGS: EpochSettings = {
   commands: 4096,
   keys: 131_072,

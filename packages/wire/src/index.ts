@@ -24,3 +24,6 @@ export {
   partNameSchema,
 } from './messages/transfer-messages';
 export * from './encoding/document';
+export * from './encoding/repeated-name';
+export * from './idempotency-span';
+export * from './misspelling';

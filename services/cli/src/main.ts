@@ -19,6 +19,7 @@ import type { Command } from 'commander';
 import { description, version } from '../../../package.json';
 import * as commands from './commands';
 import { errorJson, isBadUsage } from './error-json';
+import { strayVariables } from './stray-variables';
 
 const FAILURE = 1;
 const BAD_USAGE = 2;
@@ -55,7 +56,8 @@ function report(error: unknown): number {
 async function run(): Promise<{ error: unknown } | undefined> {
   // A usage error comes before any option has been read.
   let json = process.argv.includes('--json');
-  const program = createProgram().hook('preAction', (_, command) => {
+  const program = createProgram().hook('preAction', (root, command) => {
+    strayVariables(root, command).forEach(complain);
     json = command.opts<JsonOptions>().json === true;
   });
   try {

@@ -20,7 +20,13 @@ import type { ClusterFolder, ClusterSettings, KeyFile } from '@fastbft/files';
 import { kv, loadMachine } from '@fastbft/machine';
 import { checkNatsUrl } from '@fastbft/nats';
 import { formatStore } from '@fastbft/storage';
-import { ConfigurationError, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  DEFAULT_DELTA_MS,
+  DEFAULT_EPOCH_SETTINGS,
+  idempotencySpanFor,
+  NEWEST_FORMAT,
+} from '@fastbft/wire';
 import type { EpochSettings, Format, Protocol } from '@fastbft/wire';
 
 /** What kind of cluster to make. */
@@ -91,7 +97,11 @@ async function settingsOf(
     machine: await machineOf(options),
     authority: authority.publicKey,
     replicas: members.map((member, id) => ({ id, ...member })),
-    epoch: { ...DEFAULT_EPOCH_SETTINGS, ...options.epoch },
+    epoch: {
+      ...DEFAULT_EPOCH_SETTINGS,
+      idempotencySpan: idempotencySpanFor(deltaMs ?? DEFAULT_DELTA_MS),
+      ...options.epoch,
+    },
     genesis,
     natsUrl,
     tls,

@@ -20,6 +20,7 @@ import type { ClusterOptions, LogLevel, LogOptions } from '@fastbft/terminal';
 import { ConfigurationError, formatOf, messageOf } from '@fastbft/wire';
 
 export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOptions {
+  readonly name?: string;
   readonly machine?: string;
   readonly port?: number;
   readonly monitorPort?: number;
@@ -30,6 +31,7 @@ export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOp
 /** An option that only `init` could act on must not be passed over in silence. */
 function checkExisting({ cluster, file }: ClusterFolder, options: DevOptions): void {
   const settings = [
+    ['--name', options.name, cluster.name],
     ['--replicas', options.replicas, cluster.n],
     ['--protocol', options.protocol, cluster.protocol],
     ['--delta-ms', options.deltaMs, cluster.deltaMs],

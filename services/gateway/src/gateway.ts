@@ -2,7 +2,7 @@ import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Client } from '@fastbft/connect';
 import { registerService } from '@fastbft/nats';
-import { ConfigurationError, clientParty, messageOf } from '@fastbft/wire';
+import { ConfigurationError, clientParty, messageOf, warnOnce } from '@fastbft/wire';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { checkBearer, checkExposure, checkLocalCaller } from './access';
 import { openApiDocument } from './openapi';
@@ -20,6 +20,10 @@ export interface GatewayOptions {
   /** What callers must send as a bearer token. Without one, `host` must be loopback. */
   readonly token?: string;
   readonly timeoutMs?: number;
+  /** How long a caller may take to send a request. */
+  readonly receiveTimeoutMs?: number;
+  /** Hears, once, of each kind of mistake that callers make and are still served after. */
+  readonly onWarning?: (message: string) => void;
   /** Hears of faults in the gateway itself, whose details callers are not told. */
   readonly onError?: (error: unknown) => void;
 }
@@ -33,6 +37,8 @@ export interface Gateway {
 /** With the limit on a body, these bound the memory that slow or idle callers can hold. */
 const MAX_CONNECTIONS = 1024;
 const RECEIVE_TIMEOUT_MS = 30_000;
+/** How often Node looks for requests that are over that time. By default it is every 30 s. */
+const RECEIVE_CHECK_MS = 500;
 const CLOSE_GRACE_MS = 1000;
 
 /** What never became a request has no reply to answer through. */
@@ -47,7 +53,8 @@ function refuseMalformed({ code }: NodeJS.ErrnoException, socket: Duplex): void 
   );
 }
 
-async function createServer({ token, onError }: GatewayOptions): Promise<FastifyInstance> {
+async function createServer(options: GatewayOptions): Promise<FastifyInstance> {
+  const { token, onError, receiveTimeoutMs = RECEIVE_TIMEOUT_MS } = options;
   const sendProblem = (error: unknown, _: unknown, reply: FastifyReply): void => {
     const problem = problemOf(error);
     if (problem.status === 500) onError?.(error);
@@ -58,7 +65,9 @@ async function createServer({ token, onError }: GatewayOptions): Promise<Fastify
   const { fastify } = await import('fastify');
   const app = fastify({
     bodyLimit: MAX_BODY_BYTES,
-    requestTimeout: RECEIVE_TIMEOUT_MS,
+    requestTimeout: receiveTimeoutMs,
+    // If the headers have longer than the request, Node swaps the two limits.
+    http: { headersTimeout: receiveTimeoutMs, connectionsCheckingInterval: RECEIVE_CHECK_MS },
     // A request on a connection that is already open is served, and the connection then ends.
     return503OnClosing: false,
     frameworkErrors: sendProblem,
@@ -94,7 +103,7 @@ export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   const { client, token, host = GATEWAY_DEFAULTS.host, port = GATEWAY_DEFAULTS.port } = options;
   const { timeoutMs = GATEWAY_DEFAULTS.timeoutMs } = options;
   checkExposure(host, token);
-  const document = openApiDocument(await client.loadMachine(), token !== undefined);
+  const document = openApiDocument(await client.loadMachine(), token !== undefined, client.cluster);
   const app = await createServer(options);
   const responses: Record<number, number> = {};
   let isClosing = false;
@@ -103,7 +112,7 @@ export async function startGateway(options: GatewayOptions): Promise<Gateway> {
     if (isClosing) reply.header('connection', 'close');
     done(null, payload);
   });
-  addRoutes(app, { client, timeoutMs, document });
+  addRoutes(app, { client, timeoutMs, document, onWarning: options.onWarning ?? warnOnce });
   const url = await listen(app, host, port);
   const service = await registerService(client.link.bus.connection, {
     kind: 'gateway',

@@ -1,9 +1,10 @@
 import type { AnyMachine } from '@fastbft/machine';
-import { z } from 'zod';
+import { describeIdempotency } from '@fastbft/wire';
+import type { IdempotencySettings } from '@fastbft/wire';
+import { operationSchemas, reference } from './operation-schemas';
 import { MAX_BODY_BYTES, PROBLEM_TYPE } from './problem';
 
 const json = (schema: object): object => ({ 'application/json': { schema } });
-const reference = (name: string): object => ({ $ref: `#/components/schemas/${name}` });
 const problem = (description: string): object => ({
   description,
   content: { [PROBLEM_TYPE]: { schema: reference('Problem') } },
@@ -23,14 +24,14 @@ const PROBLEM = {
   },
 };
 
-const SUBMIT = {
+const submit = (cluster: IdempotencySettings): object => ({
   operationId: 'submit',
   summary: 'Runs one operation, and answers once f+1 replicas have signed the same result',
   parameters: [
     {
       name: 'Idempotency-Key',
       in: 'header',
-      description: 'A repeat with the same key gets the first outcome, and does not run again.',
+      description: `A repeat with the same key gets the first outcome, and does not run again, while the key is kept: for ${describeIdempotency(cluster)}. After that it runs as a new operation. Each key and its outcome take space on every replica for that time.`,
       schema: { type: 'string', minLength: 1, maxLength: 256 },
     },
     {
@@ -64,7 +65,7 @@ const SUBMIT = {
     503: problem('The operation did not run: too few replicas answer, or the gateway is full.'),
     504: problem('The operation may have run: no result came in time.'),
   },
-};
+});
 
 const probe = (operationId: string, summary: string, responses: object = {}): object => ({
   get: {
@@ -75,31 +76,25 @@ const probe = (operationId: string, summary: string, responses: object = {}): ob
   },
 });
 
-function operationSchema({ operation }: AnyMachine): object {
-  try {
-    // With an id of its own, a recursive schema's references resolve within it.
-    const schema = z.toJSONSchema(operation, { io: 'input', unrepresentable: 'any' });
-    return { $id: 'urn:fastbft:operation', ...schema };
-  } catch {
-    return { description: "The machine's schema has no form in JSON Schema." };
-  }
-}
-
 /** The gateway's OpenAPI document, with the operations of this machine. */
-export function openApiDocument(machine: AnyMachine, needsToken: boolean): object {
+export function openApiDocument(
+  machine: AnyMachine,
+  needsToken: boolean,
+  cluster: IdempotencySettings,
+): object {
   return {
     openapi: '3.1.0',
     info: { title: `fastbft gateway for ${machine.name}`, version: String(machine.version) },
     security: needsToken ? [{ bearer: [] }] : [],
     paths: {
-      '/v1/submit': { post: SUBMIT },
+      '/v1/submit': { post: submit(cluster) },
       '/healthz': probe('health', 'Whether the process is serving'),
       '/readyz': probe('readiness', 'Whether a quorum of replicas is heard', {
         503: problem('Too few replicas are heard.'),
       }),
     },
     components: {
-      schemas: { Operation: operationSchema(machine), Problem: PROBLEM },
+      schemas: { ...operationSchemas(machine, ['Problem']), Problem: PROBLEM },
       securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } },
     },
   };

@@ -1,7 +1,7 @@
 import { parseJson, toJson } from '@fastbft/client';
 import type { Client } from '@fastbft/connect';
 import { decodeText } from '@fastbft/files';
-import { messageOf } from '@fastbft/wire';
+import { likelyMeant, messageOf } from '@fastbft/wire';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Refusal } from './problem';
 
@@ -27,6 +27,17 @@ function idempotencyKeyOf({ raw }: FastifyRequest): string | undefined {
   return quoted?.replace(/\\(.)/g, '$1') ?? given;
 }
 
+const MAX_WARNINGS = 64;
+
+/** A header that was meant as the key, and does not keep the operation from running twice. */
+function misspeltKeyWarning({ headers }: FastifyRequest): string | undefined {
+  if (headers['idempotency-key'] !== undefined) return undefined;
+  const name = Object.keys(headers).find(
+    (each) => each.includes('idempoten') || likelyMeant(each, ['idempotency-key']),
+  );
+  return name && `the header ${name.slice(0, 64)} is ignored: did you mean Idempotency-Key?`;
+}
+
 function wantsReceipt({ query }: FastifyRequest): boolean {
   const { receipt = 'false', ...others } = query as Record<string, unknown>;
   const [unknown] = Object.keys(others);
@@ -39,6 +50,7 @@ export interface RouteOptions {
   readonly client: Client;
   readonly timeoutMs: number;
   readonly document: object;
+  readonly onWarning: (message: string) => void;
 }
 
 /** The method that each path takes. */
@@ -52,13 +64,22 @@ export const METHODS = new Map([
 export const PROBES: readonly unknown[] = ['/healthz', '/readyz'];
 
 export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
-  const { client, timeoutMs, document } = options;
+  const { client, timeoutMs, document, onWarning } = options;
+  const warned = new Set<string>();
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_, body, done) =>
     done(null, body),
   );
 
-  app.post('/v1/submit', async (request) => {
+  app.post('/v1/submit', async (request, reply) => {
+    const warning = misspeltKeyWarning(request);
+    if (warning) {
+      reply.header('warning', `299 fastbft "${warning}"`);
+      if (!warned.has(warning) && warned.size < MAX_WARNINGS) {
+        warned.add(warning);
+        onWarning(warning);
+      }
+    }
     const operation = operationOf(request);
     const settings = { timeoutMs, idempotencyKey: idempotencyKeyOf(request) };
     if (!wantsReceipt(request)) return { result: toJson(await client.submit(operation, settings)) };

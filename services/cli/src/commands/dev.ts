@@ -7,6 +7,7 @@ export function register(program: Command): void {
   const command = program
     .command('dev')
     .description('run a broker, all replicas, the gateway and the monitor on loopback')
+    .option('--name <name>', 'the name in the cluster\'s NATS subjects (default: "main")')
     .option('--machine <file>', 'your state machine (default: the key-value machine)')
     .option(
       '--port <n>',

@@ -31,7 +31,8 @@ async function serve(client: Client, options: Options): Promise<void> {
   client.on('disagreement', ({ id, replicas }) => log.warn({ id, replicas }, 'replies differ'));
   const stopped = untilStopped();
   const onError = (error: unknown): void => log.error({ err: error }, 'a request failed');
-  const gateway = await startGateway({ ...options, client, onError });
+  const onWarning = (message: string): void => log.warn(message);
+  const gateway = await startGateway({ ...options, client, onError, onWarning });
   printResult(options, { url: gateway.url }, `The gateway is listening on ${gateway.url}`);
   const cause = await Promise.race([stopped, client.closed]);
   await gateway.close();

@@ -10,6 +10,7 @@ import {
 } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { formatOf } from '@fastbft/wire';
+import { describeIdempotency, idempotencyKeptMs } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { Command } from 'commander';
 
@@ -59,11 +60,20 @@ async function status(options: Options): Promise<void> {
   const shortfall = `${up} of ${n} replicas answered, and ${quorum} are needed: check that they run, with this cluster.json and broker`;
   const lines = [
     printable(describeCluster(folder)),
+    `An idempotency key is kept for ${describeIdempotency(cluster)}.`,
     table(HEADING, replicas.map(rowOf)),
     ...replicas.flatMap((report) => notesOn(report, cluster)),
     ...(up > 0 && up < quorum ? [`Only ${shortfall}.`] : []),
   ];
-  const result = { name, protocol, format: formatOf(cluster), faults: f, quorum, replicas };
+  const result = {
+    name,
+    protocol,
+    format: formatOf(cluster),
+    faults: f,
+    quorum,
+    idempotencyKeptMs: idempotencyKeptMs(cluster),
+    replicas,
+  };
   printResult(options, result, lines.join('\n'));
   if (up === 0) throw new Error(shortfall);
 }

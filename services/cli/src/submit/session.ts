@@ -32,7 +32,10 @@ export const withSession = (command: Command): Command =>
 
 export const withOperation = (command: Command): Command =>
   withSession(command)
-    .option('--idempotency-key <key>', 'makes a repeat get the first outcome, and not run again')
+    .option(
+      '--idempotency-key <key>',
+      'makes a repeat get the first outcome, for as long as "fastbft status" says: a day in a new cluster',
+    )
     .option('--receipt <file>', 'write the signed replies there, for "fastbft verify"');
 
 /** One line of JSON that keeps bytes and bigints, and cannot steer a terminal. */

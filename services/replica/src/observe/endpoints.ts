@@ -20,6 +20,8 @@ export interface Endpoints {
 
 const MAX_CONNECTIONS = 64;
 const TIMEOUT_MS = 10_000;
+/** A request that trickles in is never idle, so it has a limit of its own. */
+const RECEIVING = { requestTimeout: TIMEOUT_MS, connectionsCheckingInterval: 1000 };
 
 function answer(response: ServerResponse, status: number, text: string): void {
   response.writeHead(status, {
@@ -47,7 +49,7 @@ async function route(path: string, options: EndpointOptions): Promise<[number, s
 }
 
 export async function serveEndpoints(options: EndpointOptions): Promise<Endpoints> {
-  const server = createServer(({ method, url = '/' }, response) => {
+  const server = createServer(RECEIVING, ({ method, url = '/' }, response) => {
     if (method !== 'GET' && method !== 'HEAD') return answer(response, 405, 'use GET');
     route(url.split('?')[0]!, options).then(
       ([status, text]) => answer(response, status, text),
