@@ -40,8 +40,8 @@ export class FairLine {
       [account.incoming, account.outgoing] = [account.outgoing, account.incoming.reverse()];
     }
     const command = account.outgoing.pop()!;
+    this.level = Math.max(this.level, account.level);
     account.level = nextLevel;
-    this.level = Math.max(this.level, nextLevel);
     this.size--;
     return command;
   }
