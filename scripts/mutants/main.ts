@@ -8,6 +8,7 @@ import { messageOf } from '@fastbft/wire';
 import { AGREEMENT_MUTANTS } from './agreement';
 import { EPOCH_MUTANTS } from './epochs';
 import { mutant } from './mutant';
+import { SERVICE_MUTANTS } from './service';
 import { Trial } from './trial';
 
 type Finding = 'seeds' | 'schedule' | 'survived';
@@ -28,7 +29,7 @@ async function main(scratch: string): Promise<boolean> {
   });
   if (!/^\d+$/.test(values.seeds)) throw new Error('--seeds takes a whole number');
   const seeds = Number(values.seeds);
-  const chosen = [...AGREEMENT_MUTANTS, ...EPOCH_MUTANTS].filter(
+  const chosen = [...AGREEMENT_MUTANTS, ...EPOCH_MUTANTS, ...SERVICE_MUTANTS].filter(
     ({ name }) => positionals.length === 0 || positionals.some((part) => name.includes(part)),
   );
   if (chosen.length === 0) throw new Error(`no mutant is named like ${positionals.join(', ')}`);

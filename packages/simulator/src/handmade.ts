@@ -46,7 +46,7 @@ const MAX_NONCES = 200_000;
 
 /** Makes a request, and tries nonces until its id has the rank and coordinator asked for. */
 export function makeRequest(world: World, options: RequestOptions): HandmadeRequest {
-  const { cluster, referee, machine, scheduler } = world;
+  const { cluster, referee, machine } = world;
   const { client = 'script', tag = cluster.genesisEpoch + 1, below, above, coordinator } = options;
   const { falseKey } = options;
   const serial = referee.ledger.commands.size;
@@ -74,9 +74,7 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
     const draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body } as const;
     const message = world.sign(client, draft) as Message<'Request'>;
     referee.onRequest(message);
-    for (const input of falseKey ? [] : operations) {
-      referee.history.record({ input, startMs: scheduler.nowMs, endMs: null });
-    }
+    if (!falseKey) referee.history.recordHandmade(id, operations);
     return { id, message };
   }
   throw new Error('no nonce gives a request of that rank: is its tag too high or too low?');

@@ -34,6 +34,8 @@ export class Network {
   readonly messages: Message[] = [];
   readonly onlookers: ((message: Message) => void)[] = [];
   onDeliver: ((message: Message, to: Who) => void) | undefined;
+  /** Since when no message has been lost, held or later than Δ, and no correct replica upset. */
+  timelySinceMs = -Infinity;
   private readonly byAddressee = new Map<Party, Endpoint[]>();
   /** The newest first, since it wins. */
   private rules: { action: Action; applies: (packet: Packet) => boolean }[] = [];
@@ -100,6 +102,11 @@ export class Network {
     return held.length - this.held.length;
   }
 
+  /** Notes that the run is not timely now, nor for this long. */
+  noteFault(forMs = 0): void {
+    this.timelySinceMs = Math.max(this.timelySinceMs, this.scheduler.nowMs + forMs);
+  }
+
   private record(message: Message): void {
     this.messages.push(message);
     for (const onlooker of this.onlookers) onlooker(message);
@@ -113,13 +120,16 @@ export class Network {
   private route(packet: Packet): void {
     const action = this.rules.find(({ applies }) => applies(packet))?.action ?? 'allow';
     if (action === 'hold') this.held.push(packet);
-    if (action !== 'allow') return;
-    for (const delayMs of this.weather(packet.message, packet.to.who)) {
+    const delays = action === 'allow' ? this.weather(packet.message, packet.to.who) : [];
+    if (delays.length === 0) this.noteFault();
+    for (const delayMs of delays) {
+      if (delayMs > this.cluster.deltaMs) this.noteFault(delayMs);
       this.deliverAfter(delayMs, packet);
     }
   }
 
   private deliverAfter(delayMs: number, { message, to }: Packet): void {
+    if (message.sentAtMs < this.scheduler.nowMs) this.noteFault(delayMs);
     this.scheduler.after(delayMs, () => {
       this.onDeliver?.(message, to.who);
       to.receive(message);

@@ -5,6 +5,7 @@ import type { Prepared } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
 import type { Id, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
+import { judgeDoubt } from './checkers/liveness';
 import type { Message } from './message';
 import type { Endpoint } from './network';
 import { Process } from './process';
@@ -111,7 +112,7 @@ export class SimulatedClient implements Endpoint {
     { timeoutMs = PATIENT_MS, done }: SubmitOptions,
     onAnswer?: () => void,
   ): Submission {
-    const { scheduler } = this.world;
+    const { scheduler, network, cluster, referee } = this.world;
     const call: Submission = { input, startMs: scheduler.nowMs, endMs: null, status: 'pending' };
     this.submissions.push(call);
     this.pending++;
@@ -124,6 +125,10 @@ export class SimulatedClient implements Endpoint {
       } else {
         call.status = settled.error.code;
         call.error = settled.error;
+      }
+      if (call.status === 'MAY_HAVE_RUN' && timeoutMs === PATIENT_MS) {
+        const violation = judgeDoubt(this.name, call, network.timelySinceMs, cluster.deltaMs);
+        if (violation) referee.report(violation);
       }
       onAnswer?.();
       if (done) this.process.schedule(0, done);

@@ -24,6 +24,10 @@ export class SimulatedReplica implements Endpoint {
   readonly correct: boolean;
   /** The events of all its lives. */
   readonly events: Timed<NodeEvent>[] = [];
+  /** The newest tag that it has opened in any life. */
+  openTag = 1;
+  /** How many messages its inbox has had no room for. */
+  inboxOverflows = 0;
   tamper?: (message: Message) => void;
   /** If set, the actors' own mail crosses a bus with these delays. Null loses a letter. */
   mailDelayMs: (() => number | null) | undefined;
@@ -72,7 +76,7 @@ export class SimulatedReplica implements Endpoint {
   /** About how many bytes its node keeps alive, leaving out what the nodes of a run share. */
   weighMemory(): number {
     const { machine, cluster } = this.world;
-    const shared = [machine, cluster, this.world.createVerifier()];
+    const shared = [machine, cluster, this.world.verifier];
     return this.life ? reachableBytes(this.life.node, shared) : 0;
   }
 
@@ -158,10 +162,14 @@ export class SimulatedReplica implements Endpoint {
   }
 
   receive({ subject, bytes }: Message): void {
+    const eventsBefore = this.events.length;
     this.life?.process.receive(subject, bytes);
+    // Every other drop comes later, in a stint.
+    if (this.events[eventsBefore]?.type === 'dropped') this.inboxOverflows++;
   }
 
   private onEvent(event: NodeEvent): void {
+    if (event.type === 'opened') this.openTag = Math.max(this.openTag, event.tag);
     this.events.push({ ...event, atMs: this.world.scheduler.nowMs });
     this.world.referee.onEvent(this.id, event);
     this.tellListeners(event);
@@ -173,6 +181,7 @@ export class SimulatedReplica implements Endpoint {
   }
 
   private announce(what: string): void {
+    if (this.correct) this.world.network.noteFault();
     this.tellListeners({ type: 'fault', what });
   }
 

@@ -8,7 +8,7 @@ import {
 } from '@fastbft/wire';
 import type { Body, Cluster, Draft, Id, MessageType, Role } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
-import { unfinishedWork } from './checkers/liveness';
+import { lastEndedTag, missingCheckpoint, unfinishedWork } from './checkers/liveness';
 import { makeRequest } from './handmade';
 import type { HandmadeRequest, RequestOptions } from './handmade';
 import { matches } from './message';
@@ -163,14 +163,24 @@ export class Simulation {
     if (!met) throw new Violation('liveness', `after ${limitDeltas}Δ, still not ${condition}`);
   }
 
-  /** Runs until clients have their answers, and running correct replicas have finished all work. */
-  settle(limitDeltas = DEFAULT_LIMIT_DELTAS): void {
+  /**
+   * Runs until clients have their answers, running correct replicas have finished all work, and
+   * they hold the checkpoint of each tag that had ended by then. With `toRest` that goes for each
+   * tag in which a command ran, as an idle cluster ends its last one by itself.
+   */
+  settle(limitDeltas = DEFAULT_LIMIT_DELTAS, { toRest = false } = {}): void {
+    const { replicas } = this;
     const { ledger } = this.world.referee;
     let work: string | undefined;
+    // It is fixed once, since a faulty replica may keep the tags turning.
+    let dueTag: number | undefined;
     for (let deltas = 0; deltas < limitDeltas; deltas++) {
       this.advance(1, () => false);
-      work = unfinishedWork(ledger, this.replicas, this.clients.values());
-      if (work === undefined) break;
+      work = unfinishedWork(ledger, replicas, this.clients.values());
+      if (work) continue;
+      dueTag ??= Math.max(lastEndedTag(replicas), ...(toRest ? ledger.executedIn.keys() : []));
+      work = missingCheckpoint(ledger, replicas, dueTag);
+      if (!work) break;
     }
     this.audit();
     if (work) throw new Violation('liveness', `after ${limitDeltas}Δ, ${work}`);

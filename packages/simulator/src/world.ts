@@ -16,7 +16,7 @@ import type {
   Signer,
 } from '@fastbft/wire';
 import { Referee } from './checkers/referee';
-import { kvModel } from './linearizability';
+import { kvTxnModel } from './linearizability';
 import type { Model } from './linearizability';
 import { Message } from './message';
 import type { Who } from './message';
@@ -96,8 +96,8 @@ export class World {
     const cluster = { ...created, epoch: { ...created.epoch, ...options.epoch } };
     this.cluster = options.resize?.(cluster) ?? cluster;
     this.verifier = new SharedVerifier(this.cluster, this.signatures);
-    const model = options.model ?? (machine === kv ? kvModel : undefined);
-    this.referee = new Referee(this.cluster, options.byzantine ?? [], model);
+    const model = options.model ?? (machine === kv ? kvTxnModel : undefined);
+    this.referee = new Referee(this.cluster, options.byzantine ?? [], model, this.scheduler);
     const delays = [(options.delayDeltas ?? 0.1) * this.cluster.deltaMs];
     this.network = new Network(this.scheduler, this.cluster, () => delays);
     this.network.onlookers.push((message) => this.referee.onSend(message));

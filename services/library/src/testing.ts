@@ -1,6 +1,7 @@
 // The public exports of `fastbft/testing`.
-export { checkLinearizable, kvModel } from '@fastbft/simulator';
+export { checkLinearizable, kvModel, kvTxnModel } from '@fastbft/simulator';
 export type { Call, KvCall, KvInput, Model, Specification, Verdict } from '@fastbft/simulator';
+export type { KvCommand, KvTxn, KvTxnCall, KvTxnInput } from '@fastbft/simulator';
 export { checkMachine, simulate } from '@fastbft/simulator';
 export type {
   MachineCheck,

@@ -3,25 +3,33 @@ import type { Constraints, Path, Plan, SeedResult, Summary } from '@fastbft/simu
 import { table } from '@fastbft/terminal';
 
 /** The options that, with a seed, fix a run. */
-export const flagsOf = ({ replicas, protocol, onRefuted }: Constraints): string[] => [
+export const flagsOf = ({ replicas, protocol, onRefuted, format, long }: Constraints): string[] => [
+  ...(long ? ['--long'] : []),
   ...(replicas === undefined ? [] : ['--replicas', `${replicas}`]),
   ...(protocol === undefined ? [] : ['--protocol', protocol]),
   ...(onRefuted === undefined ? [] : ['--on-refuted', onRefuted]),
+  ...(format === undefined ? [] : ['--format', `${format}`]),
 ];
 
 export const replayCommand = (seed: number, constraints: Constraints): string =>
   ['fastbft sim --seeds', seed, ...flagsOf(constraints), '--trace'].join(' ');
 
 export function describePlan({ seed, plan }: { seed: number; plan: Plan }): string[] {
-  const { replicas, protocol, onRefuted, epochCommands, gstDeltas } = plan;
+  const { replicas, protocol, onRefuted, format, epochCommands, epoch, gstDeltas } = plan;
   return [
-    `seed ${seed}: n=${replicas}, ${protocol}, onRefuted ${onRefuted}, ` +
+    `seed ${seed}: n=${replicas}, ${protocol}, onRefuted ${onRefuted}, format ${format}, ` +
       `${epochCommands} commands a tag, GST at ${gstDeltas}Δ`,
+    ...(epoch
+      ? [
+          `${epoch.keys} keys and ${epoch.bytes} bytes a tag, idempotencySpan ${epoch.idempotencySpan}`,
+        ]
+      : []),
     ...plan.byzantine.map(
       ({ id, behaviour }) => `r${id} is Byzantine: ${[behaviour].flat().join(', ') || 'no lies'}`,
     ),
     ...plan.unlucky.map((id) => `r${id} has a failing disk`),
     ...(plan.actorsOverBus ? ["each node's actors mail each other through a bus"] : []),
+    ...(plan.ownVerifiers ? ['each node has a verifier of its own'] : []),
   ];
 }
 
@@ -31,7 +39,7 @@ export const describeVerdict = ({ seed, violation }: SeedResult): string =>
     : `seed ${seed}: no violation`;
 
 export function describeSummary(summary: Summary, seconds: number, options: Constraints): string {
-  const { seeds, commands, messages, violations, failures } = summary;
+  const { seeds, commands, epochs, messages, violations, failures } = summary;
   const count = (value: number): string => value.toLocaleString('en-US');
   const clusters = Object.entries(summary.clusters)
     .sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }))
@@ -46,7 +54,8 @@ export function describeSummary(summary: Summary, seconds: number, options: Cons
     ...failures.map(
       (failure) => `${describeVerdict(failure)}\n  replay: ${replayCommand(failure.seed, options)}`,
     ),
-    `${count(seeds)} seed${seeds === 1 ? '' : 's'}, ${count(commands)} commands and ` +
+    `${count(seeds)} seed${seeds === 1 ? '' : 's'}, ${count(commands)} commands, ` +
+      `${count(epochs)} epochs and ` +
       `${count(messages)} messages in ${seconds.toFixed(1)} s ` +
       `(${(seeds / seconds).toFixed(1)} seeds/s): ` +
       (violations === 0 ? 'no violation' : `${count(violations)} with a violation`),

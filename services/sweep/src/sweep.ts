@@ -35,7 +35,7 @@ export async function simulate(options: SweepOptions): Promise<void> {
 }
 
 async function sweep(options: SweepOptions): Promise<void> {
-  const summary = new Summary();
+  const summary = new Summary(options.long);
   const startMs = performance.now();
   const bar = new SingleBar({
     format: '{bar} {value}/{total} seeds, {violations} violations, {eta_formatted} left',

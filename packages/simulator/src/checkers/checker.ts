@@ -10,6 +10,7 @@ export type Property =
   | 'external-validity'
   | 'at-most-once'
   | 'linearizability'
+  | 'revocation'
   | 'liveness'
   | 'promises'
   | 'anchors'

@@ -1,6 +1,6 @@
 import type { NodeEvent } from '@fastbft/execution';
-import { asReplicaId, asTag, asView } from '@fastbft/wire';
-import type { Decision } from '@fastbft/wire';
+import { asReplicaId, asTag, asView, encodeValue } from '@fastbft/wire';
+import type { Body, Decision } from '@fastbft/wire';
 import { dependencies } from '../handmade';
 import type { HandmadeRequest } from '../handmade';
 import { Simulation } from '../simulation';
@@ -24,7 +24,13 @@ function stage() {
     const { subject, bytes } = sim.sign(0, { type: 'FastVote', instance, body });
     referee.onSend(sim.world.messageOf(replica, subject, bytes));
   };
-  return { sim, x, y, emit, commit, execute, vote };
+  const say = <Type extends 'Vote' | 'Status'>(type: Type, view: number, body: Body<Type>) => {
+    const { subject, bytes } = sim.sign(0, { type, instance: x, view, to: 2, body });
+    referee.onSend(sim.world.messageOf(1, subject, bytes));
+  };
+  const status = (view: number, vote: Body<'Status'>['vote']) =>
+    say('Status', view, { fastVote: dependencies(), vote });
+  return { sim, x, y, emit, commit, execute, vote, say, status };
 }
 
 type Stage = ReturnType<typeof stage>;
@@ -62,6 +68,70 @@ test.each<[string, string, (stage: Stage) => unknown]>([
   ['external-validity', 'unsigned keys', ({ execute, x }) => execute(1, x, { writes: ['other'] })],
   ['at-most-once', 'a second execution', ({ execute, x }) => [execute(1, x), execute(1, x)]],
   ['promises', 'a second vote', ({ vote, x, y }) => [vote(1, x), vote(1, x, dependencies([y]))]],
+  [
+    'promises',
+    'a vote below a view that was entered',
+    ({ say, status }) => [status(2, null), say('Vote', 1, { value: null })],
+  ],
+  [
+    'promises',
+    'a status without an earlier vote',
+    ({ say, status }) => [say('Vote', 1, { value: null }), status(2, null)],
+  ],
+  [
+    'promises',
+    'a status with an older vote than the last',
+    ({ say, status }) => [
+      say('Vote', 2, { value: null }),
+      status(3, { view: asView(1), value: null }),
+    ],
+  ],
+  [
+    'promises',
+    'a status that alters a vote',
+    ({ say, status }) => [
+      say('Vote', 1, { value: dependencies() }),
+      status(2, { view: asView(1), value: null }),
+    ],
+  ],
+  [
+    'order',
+    'two orders of commands in distant tags',
+    ({ sim, execute, x }) => [execute(1, x), execute(2, sim.request({ tag: 4 }))],
+  ],
+  [
+    'revocation',
+    'a client barred that nobody revoked',
+    ({ execute, x }) => execute(1, x, { results: encodeValue([['revoked', '']]) }),
+  ],
+  [
+    'revocation',
+    'a revoked client served',
+    ({ sim, execute, x }) => {
+      sim.client('root', 'admin').revoke('script');
+      sim.settle();
+      execute(1, x, { results: encodeValue([[null]]) });
+    },
+  ],
+  [
+    'at-most-once',
+    'two results for one idempotency key',
+    ({ sim }) => {
+      const call = sim.client().submit({ op: 'get', key: 'k' }, { idempotencyKey: 'once' });
+      sim.settle();
+      sim.world.referee.idempotency.onAnswer('alice', 'once', { ...call, output: 'other' });
+    },
+  ],
+  [
+    'linearizability',
+    'a handmade command that sees half of another',
+    ({ sim, execute }) => {
+      execute(1, sim.request({ writes: ['a', 'b'], label: 'v' }), {
+        results: encodeValue([[null], [null]]),
+      });
+      execute(1, sim.request({ reads: ['a', 'b'] }), { results: encodeValue([['v'], [null]]) });
+    },
+  ],
   [
     'anchors',
     'a vote that omits what its sender knew',

@@ -27,6 +27,8 @@ export class Idempotency implements Checker {
   private violation: Violation | undefined;
   /** How many answers came from a record. */
   repeats = 0;
+  /** How many keys were used again after their span. */
+  expiries = 0;
 
   constructor(
     private readonly history: Linearizability,
@@ -40,6 +42,7 @@ export class Idempotency implements Checker {
       if (!key.startsWith(`${RECORD_PREFIX}${client}/`) || this.runs.has(`${id} ${key}`)) continue;
       const last = this.latest.get(key);
       const run = last && tagOf(id) <= tagOf(last.first) + this.span ? last : { first: id };
+      if (last && run !== last) this.expiries++;
       this.latest.set(key, run);
       this.runs.set(`${id} ${key}`, run);
     }

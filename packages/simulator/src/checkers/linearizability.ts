@@ -1,46 +1,70 @@
 import { inspect } from 'node:util';
-import { checkLinearizable } from '../linearizability';
+import type { NodeEvent } from '@fastbft/execution';
+import { decodeOutcomes } from '@fastbft/machine';
+import type { Id } from '@fastbft/wire';
+import { checkLinearizable, kvTxnModel } from '../linearizability';
 import type { Call, Model } from '../linearizability';
+import { Partitions } from '../linearizability/partitions';
 import { Violation } from './checker';
 import type { Checker } from './checker';
 
 /** What correct clients were told is what one machine, taking one call at a time, could say. */
 export class Linearizability implements Checker {
-  private readonly partitions = new Map<string, Set<Call<unknown>>>();
-  /** The partitions that may have stopped being linearizable since the last audit. */
-  private readonly changed = new Set<Set<Call<unknown>>>();
+  private readonly partitions: Partitions<unknown, unknown>;
+  /** Calls whose partitions may have stopped being linearizable since the last audit. */
+  private changed: Call<unknown>[] = [];
+  private readonly handmade = new Map<Id, { operations: readonly unknown[]; startMs: number }>();
 
-  constructor(private readonly model: Model<unknown, unknown> | undefined) {}
+  constructor(
+    private readonly model: Model<unknown, unknown> | undefined,
+    private readonly clock: { readonly nowMs: number },
+  ) {
+    this.partitions = new Partitions(model ?? {});
+  }
 
   /** Adds a call, or notes that one has ended. Its client keeps the entry itself up to date. */
   record(call: Call<unknown>): void {
-    const calls = this.partitionOf(call).add(call);
-    if (call.endMs !== null) this.changed.add(calls);
+    this.partitions.of(call).calls.add(call);
+    if (call.endMs !== null) this.changed.push(call);
   }
 
   /** Takes out a call that is said to have had no effect. If it has one, a read will show it. */
   withdraw(call: Call<unknown>): void {
-    const calls = this.partitionOf(call);
-    calls.delete(call);
-    this.changed.add(calls);
+    this.partitions.of(call).calls.delete(call);
+    this.changed.push(call);
+  }
+
+  /**
+   * Notes a command that no client waits for. On the key-value machine it is one call, which ends
+   * when a correct replica first executes it, with the results that it has there.
+   */
+  recordHandmade(id: Id, operations: readonly unknown[]): void {
+    const startMs = this.clock.nowMs;
+    if (this.model === kvTxnModel) this.handmade.set(id, { operations, startMs });
+    else for (const input of operations) this.record({ input, startMs, endMs: null });
+  }
+
+  onEvent(_: number, event: NodeEvent): void {
+    const command = event.type === 'executed' && this.handmade.get(event.id);
+    if (!command) return;
+    this.handmade.delete(event.id);
+    const outcomes = decodeOutcomes(event.results) ?? [];
+    const operations = command.operations.filter((_, at) => outcomes[at]?.ok);
+    const output = outcomes.flatMap((outcome) => (outcome.ok ? [outcome.value] : []));
+    const { startMs } = command;
+    this.record({ input: { op: 'command', operations }, output, startMs, endMs: this.clock.nowMs });
   }
 
   audit(): void {
-    const calls = [...this.changed].flatMap((partition) => [...partition]);
-    this.changed.clear();
-    if (this.model) this.check(calls, this.model);
-  }
-
-  private partitionOf({ input }: Call<unknown>): Set<Call<unknown>> {
-    const name = this.model?.partition?.(input) ?? '';
-    if (!this.partitions.has(name)) this.partitions.set(name, new Set());
-    return this.partitions.get(name)!;
-  }
-
-  private check(history: Call<unknown>[], model: Model<unknown, unknown>): void {
-    const result = checkLinearizable(history, model);
+    const partitions = new Set(this.changed.map((call) => this.partitions.of(call)));
+    this.changed = [];
+    if (!this.model) return;
+    const result = checkLinearizable(
+      [...partitions].flatMap(({ calls }) => [...calls]),
+      this.model,
+    );
     if (result.verdict === 'linearizable') return;
-    const calls = inspect(result.stuck, { depth: 4, breakLength: Infinity, compact: true });
+    const calls = inspect(result.stuck, { depth: 6, breakLength: Infinity, compact: true });
     const finding = result.verdict === 'undecided' ? 'the search gave up at' : 'no order explains';
     throw new Violation('linearizability', `${finding} ${calls}`);
   }

@@ -15,6 +15,7 @@ import { Ledger } from './ledger';
 import { Linearizability } from './linearizability';
 import { Applied, Order } from './order';
 import { Promises } from './promises';
+import { Revocation } from './revocation';
 import { Robustness } from './robustness';
 import { Visibility } from './visibility';
 
@@ -34,11 +35,12 @@ export class Referee {
     cluster: Cluster,
     private readonly byzantine: readonly number[],
     model: Model<unknown, unknown> | undefined,
+    clock: { readonly nowMs: number },
   ) {
     const ledger = new Ledger(cluster.quorum - byzantine.length);
     const appliedAt = (replica: number): Applied => this.applied[replica]!;
     this.ledger = ledger;
-    this.history = new Linearizability(model);
+    this.history = new Linearizability(model, clock);
     this.idempotency = new Idempotency(this.history, cluster.epoch.idempotencySpan);
     this.applied = cluster.replicaIds.map(() => new Applied());
     this.checkers = [
@@ -52,6 +54,7 @@ export class Referee {
       new Determinism(),
       new Promises(),
       new Anchors(ledger),
+      new Revocation(ledger),
       this.idempotency,
       this.history,
     ];

@@ -1,4 +1,5 @@
 import type { Call, Model, Specification, Verdict } from './history';
+import { Partitions } from './partitions';
 
 const DEFAULT_MAX_STEPS = 5_000_000;
 
@@ -106,20 +107,20 @@ export function checkLinearizable<State, Input, Output>(
   model: Model<State, Input, Output>,
   { maxSteps = DEFAULT_MAX_STEPS }: { readonly maxSteps?: number } = {},
 ): Verdict<Input, Output> {
-  const partitions = new Map<string, Call<Input, Output>[]>();
+  const partitions = new Partitions<Input, Output>(model);
   for (const call of history) {
     if (!(call.startMs <= (call.endMs === null ? Infinity : call.endMs))) {
       throw new RangeError(`a call cannot start at ${call.startMs} and end at ${call.endMs}`);
     }
-    const partition = model.partition?.(call.input) ?? '';
-    const calls = partitions.get(partition) ?? [];
-    partitions.set(partition, calls);
-    calls.push(call);
+    const { calls } = partitions.of(call);
+    // A history may hold one object twice, for two calls that are alike.
+    calls.add(calls.has(call) ? { ...call } : call);
   }
 
   let result: Verdict<Input, Output> = { verdict: 'linearizable' };
-  for (const [partition, calls] of partitions) {
-    calls.sort((a, b) => a.startMs - b.startMs);
+  for (const { names, calls: unsorted } of partitions.all) {
+    const partition = names[0]!;
+    const calls = [...unsorted].sort((a, b) => a.startMs - b.startMs);
     const search = new Search(calls, model.specify(calls));
     const verdict = search.run(maxSteps);
     if (verdict === 'linearizable') continue;

@@ -28,6 +28,8 @@ export interface Specification<State, Input, Output = unknown> {
 export interface Model<State, Input, Output = unknown> {
   /** Calls in different partitions must be independent. Without it there is one partition. */
   partition?(input: Input): string;
+  /** In place of `partition`, if a call can span several. Those are then checked as one. */
+  partitions?(input: Input): readonly string[];
   /** `calls` is one partition, in order of `startMs`. */
   specify(calls: readonly Call<Input, Output>[]): Specification<State, Input, Output>;
 }

@@ -1,3 +1,5 @@
 export * from './check';
 export * from './history';
-export * from './kv-model';
+export { kvModel } from './kv-model';
+export type { KvCall, KvInput, KvState } from './kv-model';
+export * from './kv-txn-model';

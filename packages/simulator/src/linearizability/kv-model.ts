@@ -35,7 +35,7 @@ function textOf(value: unknown): string {
 }
 
 /** The first index in the range that fails `test`, which holds for all before it. */
-function firstFailing(from: number, to: number, test: (index: number) => boolean): number {
+export function firstFailing(from: number, to: number, test: (index: number) => boolean): number {
   while (from < to) {
     const middle = (from + to) >> 1;
     if (test(middle)) from = middle + 1;
@@ -46,7 +46,7 @@ function firstFailing(from: number, to: number, test: (index: number) => boolean
 
 const isFinishedGet = (call: KvCall): boolean => call.input.op === 'get' && call.endMs !== null;
 
-class KeySpecification implements Specification<KvState, KvInput> {
+export class KeySpecification implements Specification<KvState, KvInput> {
   readonly initial = MISSING;
   private readonly observed: string[];
   /** For each get and cas, the index in `observed` of the value that it saw or expected. */
@@ -94,8 +94,7 @@ class KeySpecification implements Specification<KvState, KvInput> {
         if (state.kind === 'missing') return this.stateOf(input.value);
         return state.kind === 'string' ? this.extend(state, input.value) : undefined;
       case 'cas': {
-        const swaps =
-          input.expect === null ? state.kind === 'missing' : this.isObservedBy(call, state);
+        const swaps = this.isExpectedBy(call, state);
         if (!gives(swaps)) return undefined;
         return swaps ? this.stateOf(input.value) : state;
       }
@@ -130,6 +129,12 @@ class KeySpecification implements Specification<KvState, KvInput> {
       input.op === 'delete' ||
       ((input.op === 'put' || input.op === 'cas') && leadsThere(this.stateOf(input.value)));
     return !leadsThere(state) && !before.some(resetsThere) && !this.unknownResets.some(resetsThere);
+  }
+
+  /** Whether a cas would swap. */
+  isExpectedBy(cas: KvCall, state: KvState): boolean {
+    const expectsNone = cas.input.op === 'cas' && cas.input.expect === null;
+    return expectsNone ? state.kind === 'missing' : this.isObservedBy(cas, state);
   }
 
   private isObservedBy(call: KvCall, { from, to, length }: KvState): boolean {

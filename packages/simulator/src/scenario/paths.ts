@@ -1,9 +1,10 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { isCloseId } from '@fastbft/wire';
 import type { Simulation } from '../simulation';
+import { capsReached } from './caps';
 
 /** The parts of the protocol that a sweep must reach, or its silence proves little. */
-export const PATHS = {
+const SHORT_PATHS = {
   fast: 'commit on the fast path',
   recovered: 'commit in recovery',
   proposeVoted: "Propose: an earlier view's value",
@@ -29,7 +30,24 @@ export const PATHS = {
   resubmission: 'a client resubmits',
   unknownOutcome: 'a client is left in doubt',
 } as const;
+
+/** The limits that only long runs reach. */
+const LONG_PATHS = {
+  commandsCap: 'a tag is full of commands',
+  keysCap: 'a tag is full of keys',
+  bytesCap: 'a tag is full of bytes',
+  overflow: 'an inbox overflows',
+  revoked: 'a client is told that it is revoked',
+  idempotentRepeat: 'an idempotency key answers a repeat',
+  idempotencyExpiry: 'an idempotency key expires',
+} as const;
+
+export const PATHS = { ...SHORT_PATHS, ...LONG_PATHS };
 export type Path = keyof typeof PATHS;
+
+/** The paths that a sweep of short or of long runs must reach. */
+export const pathsDemanded = (long: boolean): Path[] =>
+  Object.keys(long ? PATHS : SHORT_PATHS) as Path[];
 
 const PROPOSALS = {
   voted: 'proposeVoted',
@@ -78,8 +96,20 @@ function pathsOf(event: NodeEvent): Path[] {
   }
 }
 
+function limitsReached(simulation: Simulation): Path[] {
+  const { correct, clients, world } = simulation;
+  const { repeats, expiries } = world.referee.idempotency;
+  const paths = [...capsReached(simulation)].map((cap): Path => `${cap}Cap`);
+  if (correct.some(({ inboxOverflows }) => inboxOverflows > 0)) paths.push('overflow');
+  const submissions = [...clients.values()].flatMap((client) => client.submissions);
+  if (submissions.some(({ error }) => error?.reason === 'revoked')) paths.push('revoked');
+  if (repeats > 0) paths.push('idempotentRepeat');
+  if (expiries > 0) paths.push('idempotencyExpiry');
+  return paths;
+}
+
 /** The paths that a run's correct replicas and clients took. */
-export function pathsReached(simulation: Simulation): Path[] {
+export function pathsReached(simulation: Simulation, long: boolean): Path[] {
   const paths = new Set(simulation.correct.flatMap(({ events }) => events.flatMap(pathsOf)));
   for (const message of simulation.world.network.messages) {
     const isCorrect = typeof message.from === 'string' && simulation.clients.has(message.from);
@@ -88,5 +118,5 @@ export function pathsReached(simulation: Simulation): Path[] {
   for (const { submissions } of simulation.clients.values()) {
     if (submissions.some(({ status }) => status === 'MAY_HAVE_RUN')) paths.add('unknownOutcome');
   }
-  return [...paths].sort();
+  return [...paths, ...(long ? limitsReached(simulation) : [])].sort();
 }

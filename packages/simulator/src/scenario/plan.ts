@@ -1,5 +1,5 @@
 import { faultsTolerated } from '@fastbft/wire';
-import type { Identity, Protocol } from '@fastbft/wire';
+import type { EpochSettings, Format, Identity, Protocol } from '@fastbft/wire';
 import { TACTIC_NAMES } from '../adversary/adversary';
 import type { Behaviour } from '../adversary/adversary';
 import type { Random } from '../random';
@@ -9,16 +9,22 @@ export interface Constraints {
   readonly replicas?: number;
   readonly protocol?: Protocol;
   readonly onRefuted?: Identity['onRefuted'];
+  readonly format?: Format;
+  /** Hundreds of commands and dozens of epochs, in place of a few. */
+  readonly long?: boolean;
 }
 
 /** The outline of one run. */
 export interface Plan extends Required<Constraints> {
   /**
    * `conflicts` is a few commands that race on a hostile network, which drives recovery deep.
-   * `epochs` is a longer run on a kinder one, with tiny tags, crashes and lost disks.
+   * `epochs` is a longer run on a kinder one, with tiny tags, crashes and lost disks. Every long
+   * run has that theme.
    */
   readonly theme: 'conflicts' | 'epochs';
   readonly epochCommands: number;
+  /** A long run's other limits, scaled down so that it reaches them. */
+  readonly epoch?: Omit<EpochSettings, 'commands'>;
   readonly byzantine: readonly { readonly id: number; readonly behaviour: Behaviour }[];
   /** Correct replicas that lose or damage their disks. With the Byzantine, they are at most f. */
   readonly unlucky: readonly number[];
@@ -26,6 +32,8 @@ export interface Plan extends Required<Constraints> {
   readonly gstDeltas: number;
   /** Whether each node's actors mail each other through a bus. */
   readonly actorsOverBus: boolean;
+  /** Whether each node verifies with caches of its own. */
+  readonly ownVerifiers: boolean;
 }
 
 /** The smallest cluster is the tightest and the quickest, so it comes up most. */
@@ -54,14 +62,27 @@ function drawBehaviour(random: Random): Behaviour {
   return random.subset(TACTIC_NAMES, random.pick([0.2, 0.4, 0.6]));
 }
 
+function drawLongRun(random: Random): Pick<Plan, 'epochCommands' | 'epoch' | 'gstDeltas'> {
+  return {
+    epochCommands: random.pick([8, 16, 16]),
+    epoch: {
+      keys: random.pick([48, 96]),
+      bytes: random.pick([4096, 8192]),
+      idempotencySpan: random.pick([2, 4]),
+    },
+    gstDeltas: random.integer(30, 70),
+  };
+}
+
 export function drawPlan(random: Random, wanted: Constraints): Plan {
   const [replicas, protocol] = drawShape(random, wanted);
   const onRefuted = random.pick(['noop', 'union'] as const);
-  const theme = random.chance(0.7) ? 'conflicts' : 'epochs';
+  const { long = false } = wanted;
+  const theme = random.chance(0.7) && !long ? 'conflicts' : 'epochs';
   const f = faultsTolerated(replicas, protocol);
   const faulty = random.shuffled([...Array(replicas).keys()]).slice(0, f);
   const unlucky = random.subset(faulty, theme === 'epochs' ? 0.3 : 0.05);
-  return {
+  const plan = {
     replicas,
     protocol,
     onRefuted: wanted.onRefuted ?? onRefuted,
@@ -73,5 +94,9 @@ export function drawPlan(random: Random, wanted: Constraints): Plan {
     unlucky,
     gstDeltas: theme === 'epochs' ? random.integer(15, 35) : random.integer(4, 20),
     actorsOverBus: random.chance(0.05),
-  };
+    ownVerifiers: random.chance(0.15),
+    format: random.pick([1, 2, 2] as const),
+    long,
+  } as const;
+  return { ...plan, format: wanted.format ?? plan.format, ...(long && drawLongRun(random)) };
 }

@@ -4,6 +4,7 @@ import { Violation } from '../checkers/checker';
 import type { Property } from '../checkers/checker';
 import { Random } from '../random';
 import { Simulation } from '../simulation';
+import { LongWorkload } from './long-workload';
 import { equip, scheduleMishaps } from './mishaps';
 import { pathsReached } from './paths';
 import type { Path } from './paths';
@@ -19,7 +20,9 @@ export interface SeedResult {
   readonly paths: readonly Path[];
   readonly messages: number;
   readonly commands: number;
-  /** The time from GST until all work was finished. */
+  /** The tags in which a command ran. */
+  readonly epochs: number;
+  /** The time from GST, or from the end of a long run's load, until all work was finished. */
   readonly settledDeltas: number;
   readonly violation: { readonly property: Property; readonly detail: string } | null;
 }
@@ -44,17 +47,19 @@ export function runSeed(
   simulation.world.network.weather = drawWeather(random.fork(), simulation, plan);
   for (const { id, behaviour } of plan.byzantine) corrupt(simulation, id, behaviour, random.fork());
   scheduleMishaps(random.fork(), simulation, plan);
-  const workload = new Workload(random.fork(), simulation, plan);
+  const workload = new (plan.long ? LongWorkload : Workload)(random.fork(), simulation, plan);
   workload.schedule();
 
   let violation: SeedResult['violation'] = null;
   let settledDeltas = 0;
   try {
     simulation.run(plan.gstDeltas);
+    if (workload instanceof LongWorkload) workload.finish();
+    const quietDeltas = simulation.nowDeltas;
     simulation.settle(CONVERGENCE_DELTAS);
-    settledDeltas = Math.round(simulation.nowDeltas - plan.gstDeltas);
+    settledDeltas = Math.round(simulation.nowDeltas - quietDeltas);
     workload.readBack();
-    simulation.settle(CONVERGENCE_DELTAS);
+    simulation.settle(CONVERGENCE_DELTAS, { toRest: plan.long });
   } catch (error) {
     if (!(error instanceof Violation)) throw new Error(`seed ${seed}: ${error}`, { cause: error });
     violation = { property: error.property, detail: error.detail };
@@ -63,9 +68,10 @@ export function runSeed(
   return {
     seed,
     plan,
-    paths: pathsReached(simulation),
+    paths: pathsReached(simulation, plan.long),
     messages: network.messages.length,
     commands: referee.ledger.executed.size,
+    epochs: referee.ledger.executedIn.size,
     settledDeltas,
     violation,
   };

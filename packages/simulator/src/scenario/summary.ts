@@ -1,4 +1,4 @@
-import { PATHS } from './paths';
+import { pathsDemanded } from './paths';
 import type { Path } from './paths';
 import type { SeedResult } from './run';
 
@@ -9,6 +9,7 @@ export class Summary {
   seeds = 0;
   messages = 0;
   commands = 0;
+  epochs = 0;
   longestSettledDeltas = 0;
   violations = 0;
   /** The failures with the lowest seeds. */
@@ -16,13 +17,14 @@ export class Summary {
   /** How many seeds ran each size, protocol and `onRefuted`. */
   readonly clusters: Record<string, number> = {};
   /** How many seeds reached each path. */
-  readonly paths = Object.fromEntries(Object.keys(PATHS).map((path) => [path, 0])) as Record<
-    Path,
-    number
-  >;
+  readonly paths: Partial<Record<Path, number>>;
+
+  constructor(long = false) {
+    this.paths = Object.fromEntries(pathsDemanded(long).map((path) => [path, 0]));
+  }
 
   get unreached(): Path[] {
-    return (Object.keys(PATHS) as Path[]).filter((path) => this.paths[path] === 0);
+    return (Object.keys(this.paths) as Path[]).filter((path) => this.paths[path] === 0);
   }
 
   add(result: SeedResult): void {
@@ -31,9 +33,10 @@ export class Summary {
     this.seeds++;
     this.messages += result.messages;
     this.commands += result.commands;
+    this.epochs += result.epochs;
     this.longestSettledDeltas = Math.max(this.longestSettledDeltas, result.settledDeltas);
     this.clusters[cluster] = (this.clusters[cluster] ?? 0) + 1;
-    for (const path of result.paths) this.paths[path]++;
+    for (const path of result.paths) this.paths[path] = (this.paths[path] ?? 0) + 1;
     if (!result.violation) return;
     this.violations++;
     this.failures = [...this.failures, result]

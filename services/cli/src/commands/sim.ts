@@ -1,7 +1,7 @@
 import type { LatencyOptions, SeedRange, SweepOptions } from '@fastbft/sweep';
 import { integer, printResult, protocolOption, withExamples, withJson } from '@fastbft/terminal';
 import type { JsonOptions } from '@fastbft/terminal';
-import { LIMITS } from '@fastbft/wire';
+import { LIMITS, NEWEST_FORMAT } from '@fastbft/wire';
 import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
 
@@ -35,6 +35,8 @@ export function register(program: Command): void {
         'union',
       ]),
     )
+    .option('--format <n>', "the cluster's format (default: by seed)", integer(1, NEWEST_FORMAT))
+    .option('--long', 'run hundreds of commands a seed, with limits scaled down')
     .option('--jobs <n>', 'how many processes share the seeds', integer(1, 256), 1)
     .option('--all-paths', 'fail unless the seeds reach every path')
     .addOption(
