@@ -83,6 +83,14 @@ describe('a cluster whose disks fail', () => {
     await client.submit({ op: 'put', key: 'later', value: id }).finally(() => cluster.resume(0));
   }
 
+  test('a backup says how far it has come', async () => {
+    const { code, stderr } = await cluster.cli('backup', join(files, 'watched.backup'));
+    expect(code).toBe(0);
+    expect(stderr).toMatch(
+      /waiting for a checkpoint[^]*fetching checkpoint \d+: [\d.]+ MB[^]*writing/,
+    );
+  });
+
   test('a backup is private, and one that is altered, cut or no backup at all is refused', async () => {
     expect(statSync(backup).mode & 0o777).toBe(0o600);
     expect(existsSync(`${backup}.partial`)).toBe(false);

@@ -15,15 +15,21 @@ export interface FetchOptions {
   readonly into: DiskState;
   /** How long it may go without getting anything. */
   readonly timeoutMs: number;
+  readonly onProgress?: (progress: FetchProgress) => void;
+}
+
+export interface FetchProgress {
+  readonly epoch: number;
+  readonly fetchedBytes: number;
 }
 
 /**
  * Fetches a checkpoint as a replica would. Returns the one that it completed, which is a later
- * one if the cluster moved on meanwhile.
+ * one if the replicas had moved on before they were asked to hold it.
  */
 export async function fetchState(
   stable: StableCheckpoint,
-  { client, verifier, into, timeoutMs }: FetchOptions,
+  { client, verifier, into, timeoutMs, onProgress }: FetchOptions,
 ): Promise<StableCheckpoint> {
   const { cluster } = verifier;
   let wake = (): void => {};
@@ -52,6 +58,7 @@ export async function fetchState(
     const progress = download.step(performance.now());
     const { fetchedBytes, staging } = download;
     if (fetchedBytes > last.fetchedBytes) last = { fetchedBytes, atMs: performance.now() };
+    onProgress?.({ epoch: download.target.epoch, fetchedBytes });
 
     if (staging.hasWrites) await into.written(staging.takeWrites());
     else if (progress === 'working') await nextTurn();

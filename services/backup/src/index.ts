@@ -3,5 +3,5 @@ export { startNewCluster } from './new-cluster';
 export type { NewCluster } from './new-cluster';
 export { restoreReplica } from './restore-replica';
 export { takeBackup } from './take-backup';
-export type { BackupOptions } from './take-backup';
+export type { BackupOptions, BackupProgress } from './take-backup';
 export { upgradeCluster } from './upgrade';

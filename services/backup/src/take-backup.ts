@@ -9,6 +9,7 @@ import { ConfigurationError, Verifier, ed25519 } from '@fastbft/wire';
 import type { Checkpoint } from '@fastbft/wire';
 import { openBackup, verifyBackup, writeBackup } from './backup-file';
 import { fetchState } from './fetch-state';
+import type { FetchProgress } from './fetch-state';
 import { freshCheckpoint, newestStable } from './fresh-checkpoint';
 
 export interface BackupOptions {
@@ -18,13 +19,20 @@ export interface BackupOptions {
   /** Takes the newest checkpoint that there is, and asks for no other. */
   readonly lastStable?: boolean;
   readonly timeoutMs: number;
+  /** Called at each change of stage, and often while it fetches. */
+  readonly onProgress?: (progress: BackupProgress) => void;
 }
+
+export type BackupProgress =
+  | { readonly stage: 'waiting' }
+  | ({ readonly stage: 'fetching' } & FetchProgress)
+  | { readonly stage: 'writing' };
 
 const NO_REPLICA = -1;
 
 /** The file appears only once it is whole, synced and read back. */
 export async function takeBackup(path: string, options: BackupOptions): Promise<Checkpoint> {
-  const { dir, natsUrl, credential, lastStable, timeoutMs } = options;
+  const { dir, natsUrl, credential, lastStable, timeoutMs, onProgress } = options;
   const folder = readCluster(dir);
   const { cluster } = folder;
   const parent = dirname(resolve(path));
@@ -41,6 +49,7 @@ export async function takeBackup(path: string, options: BackupOptions): Promise<
   const verifier = new Verifier(cluster, ed25519);
   const client = await connect({ dir, natsUrl, credential });
   try {
+    onProgress?.({ stage: 'waiting' });
     const first = await (lastStable
       ? newestStable(client, verifier)
       : freshCheckpoint(client, verifier, timeoutMs));
@@ -51,7 +60,14 @@ export async function takeBackup(path: string, options: BackupOptions): Promise<
     const draft = join(scratch, 'backup');
     const store = await openStore(scratch, { clusterId: cluster.id, replica: NO_REPLICA });
     try {
-      const stable = await fetchState(first, { client, verifier, into: store.state, timeoutMs });
+      const stable = await fetchState(first, {
+        client,
+        verifier,
+        into: store.state,
+        timeoutMs,
+        onProgress: (progress) => onProgress?.({ stage: 'fetching', ...progress }),
+      });
+      onProgress?.({ stage: 'writing' });
       const read = (part: Part): Buffer => {
         const bytes = readPart(store.state, part);
         if (bytes) return bytes;

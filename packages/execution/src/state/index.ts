@@ -1,4 +1,5 @@
 export * from './baseline-record';
+export * from './holds';
 export * from './parts';
 export * from './snapshot';
 export { EMPTY_STATE_HASH } from './trie-node';

@@ -5,6 +5,8 @@ import { baselineWrite, readBaseline, targetOf } from './baseline-record';
 import type { Target } from './baseline-record';
 import { ByteCache } from './byte-cache';
 import { encodeHistory, readHistory } from './history';
+import { Holds, heldMark } from './holds';
+import type { Held } from './holds';
 import { holdsValue, isHistoryPlace, readPart, recordKey, valuePart } from './parts';
 import type { Part } from './parts';
 import { EMPTY_LEAF, EMPTY_STATE_HASH, MAX_DEPTH, NIBBLES, childCount } from './trie-node';
@@ -16,6 +18,8 @@ import type { Changes, Difference, StoredPart } from './trie-update';
 const MiB = 1024 * 1024;
 const BRANCH_CACHE_BYTES = 8 * MiB;
 const LEAF_CACHE_BYTES = 32 * MiB;
+/** A held checkpoint is only asked which parts it has, in the order of their places. */
+const HELD_CACHE_BYTES = 2 * MiB;
 const LEASE_BYTES = 32 * MiB;
 const LEASE_EPOCHS = 2;
 const LEASED_PARTS_PER_SLICE = 256;
@@ -48,13 +52,15 @@ export class Snapshot {
   pending: Pending | undefined;
   /** Once damage is found, the snapshot refuses all work. The repair restarts the node. */
   damage: DamagedStateError | undefined;
+  /** The earlier checkpoints that stay on disk for their borrowers. */
+  readonly kept: Holds;
   private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] } = {
     parts: [],
     entries: [],
   };
   // By path, so they hold only nodes of the current tree.
-  private readonly branches = new ByteCache(BRANCH_CACHE_BYTES);
-  private readonly leaves = new ByteCache(LEAF_CACHE_BYTES);
+  private branches = new ByteCache(BRANCH_CACHE_BYTES);
+  private leaves = new ByteCache(LEAF_CACHE_BYTES);
   private unstored: ReadonlyMap<string, StoredPart> | undefined;
   private leased: { parts: ByteCache; through: number } | undefined;
 
@@ -63,6 +69,7 @@ export class Snapshot {
     readonly cluster: Cluster,
     private current: Target,
   ) {
+    this.kept = new Holds(cluster);
     if (current.historyHash === undefined) return;
     try {
       this.history = readHistory(current.historyHash, (part) => this.read(part));
@@ -145,11 +152,16 @@ export class Snapshot {
       throw new Error(`checkpoint ${epoch} is not the one that this node computed`);
     }
     yield* this.keepForLease(pending);
+    const heldParts = yield* this.heldAmong(pending.removed);
     this.refuseIfDamaged();
 
     const writes = [baselineWrite(stable, this.cluster)];
+    const isHeld = this.kept.keepIfWished(this.current, () => this.asHeld());
+    if (isHeld) writes.push(heldMark(true));
+    // A hold may have ended during the slices above.
+    const spared = this.kept.all.map((held) => heldParts.get(held));
     for (const [key, { place }] of pending.removed) {
-      writes.push([key, null]);
+      if (!isHeld && !spared.some((keys) => keys?.has(key))) writes.push([key, null]);
       this.branches.delete(place);
       this.leaves.delete(place);
     }
@@ -192,6 +204,11 @@ export class Snapshot {
     return node !== undefined && holdsValue(node, { place, hash });
   }
 
+  /** Whether the current checkpoint or a held one has this very part. */
+  uses(part: Part): boolean {
+    return this.holds(part) || this.kept.all.some((held) => held.has(part));
+  }
+
   /** `holds`, or undefined once the checkpoint is known to be damaged. */
   holdsIfKnown(part: Part): boolean | undefined {
     try {
@@ -204,12 +221,36 @@ export class Snapshot {
 
   /** Any part that this node can vouch for by its hash, current or not. */
   lend(part: Part): Buffer | undefined {
-    // A borrower needs several round trips, so what the next checkpoints replace is kept for it.
+    // For a borrower that has no hold, some of what the next checkpoints replace stays in memory.
     this.leased ??= { parts: new ByteCache(LEASE_BYTES), through: 0 };
     this.leased.through = this.epoch + LEASE_EPOCHS;
     const key = recordKey(part);
     const inMemory = this.pending?.added.get(key)?.bytes ?? this.leased.parts.get(key);
     return inMemory ?? readPart(this.reader, part);
+  }
+
+  /** Tells which parts the current checkpoint has, also once it has been replaced. */
+  private asHeld(): Held['has'] {
+    const copy = new Snapshot(this.reader, this.cluster, {
+      ...this.current,
+      historyHash: undefined,
+    });
+    copy.history = { parts: this.history.parts, entries: [] };
+    copy.branches = new ByteCache(HELD_CACHE_BYTES);
+    copy.leaves = new ByteCache(HELD_CACHE_BYTES);
+    return (part) => copy.holdsIfKnown(part) === true;
+  }
+
+  private *heldAmong(removed: Pending['removed']): Generator<void, Map<Held, Set<string>>> {
+    const found = new Map(this.kept.all.map((held) => [held, new Set<string>()]));
+    let count = 0;
+    for (const [held, keys] of found) {
+      for (const [key, part] of removed) {
+        if (held.has(part)) keys.add(key);
+        if (++count % LEASED_PARTS_PER_SLICE === 0) yield;
+      }
+    }
+    return found;
   }
 
   private *keepForLease({ epoch, removed }: Pending): Generator<void, void> {

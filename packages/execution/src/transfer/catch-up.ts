@@ -1,7 +1,7 @@
 import type { StateWrite } from '@fastbft/actors';
 import { PARTS_PER_REQUEST, replicaParty } from '@fastbft/wire';
 import type { ReplicaId, StableCheckpoint, Verified, Verifier } from '@fastbft/wire';
-import { baselineWrite } from '../state';
+import { baselineWrite, hasHeldMark, heldMark } from '../state';
 import type { Snapshot } from '../state';
 import { Download } from './download';
 import type { TransferEvent, TransferOutbox } from './mail';
@@ -10,6 +10,7 @@ import { scrub, sweep } from './upkeep';
 
 // In units of Δ.
 const RETRY_AFTER = 2;
+const CHECK_HOLDS_EVERY = 4;
 const REPORT_EVERY = 50;
 const SCRUB_EVERY = 600;
 /** Damage is likeliest after a stop, so only the first round hurries. It takes 2% of a slow core. */
@@ -32,6 +33,9 @@ export class CatchUp {
   private reportedAtMs = -Infinity;
   private stagedFor: number | undefined;
   private sweeping: Generator<StateWrite[], void> | undefined;
+  /** Deletes a checkpoint that is no longer held. */
+  private clearing: Generator<StateWrite[], void> | undefined;
+  private isMarkedHeld: boolean;
   private scrubFrom = '';
   private scrubAtMs = -Infinity;
   private scrubPace = SCRUB_SLICE_EVERY.first;
@@ -42,7 +46,9 @@ export class CatchUp {
     private readonly snapshot: Snapshot,
     private readonly out: TransferOutbox,
   ) {
-    this.stagedFor = readStagedMark(snapshot.reader);
+    // Holds end with the actors, and only a sweep can find what they kept.
+    this.isMarkedHeld = hasHeldMark(snapshot.reader);
+    this.stagedFor = readStagedMark(snapshot.reader) ?? (this.isMarkedHeld ? 0 : undefined);
   }
 
   fetch(stable: StableCheckpoint, nowMs: number): void {
@@ -63,7 +69,11 @@ export class CatchUp {
   /** Does a slice of work, and returns the time until the next. `mayRestart` allows the switch. */
   step(nowMs: number, mayRestart: boolean): number {
     if (this.snapshot.damage && !this.isRepairing) this.repair(nowMs);
-    return this.download ? this.transfer(this.download, nowMs, mayRestart) : this.tidy(nowMs);
+    const { kept } = this.snapshot;
+    kept.lapse(nowMs);
+    if (this.download) return this.transfer(this.download, nowMs, mayRestart);
+    const waitMs = this.clearHolds() ?? this.tidy(nowMs);
+    return kept.isIdle ? waitMs : Math.min(waitMs, CHECK_HOLDS_EVERY * this.deltaMs);
   }
 
   private get deltaMs(): number {
@@ -155,6 +165,26 @@ export class CatchUp {
     const { epoch } = target;
     const report: TransferEvent = { type: 'transfer', stage: 'finished', epoch, fetchedBytes };
     this.out.push({ type: 'restart', report });
+  }
+
+  /** Not during a download, which may lean on those parts. Undefined if there is nothing to do. */
+  private clearHolds(): number | undefined {
+    const { snapshot } = this;
+    const { kept, reader } = snapshot;
+    this.isMarkedHeld ||= kept.hasReleased;
+    const mayUnmark = this.isMarkedHeld && kept.isIdle && this.stagedFor === undefined;
+    if (!kept.hasReleased && !mayUnmark) return undefined;
+    if (this.isStoring) return this.deltaMs;
+    if (mayUnmark) {
+      this.isMarkedHeld = false;
+      this.store([heldMark(false)]);
+    } else {
+      this.clearing ??= kept.clearOldest(reader, (part) => snapshot.uses(part));
+      const slice = this.clearing.next();
+      if (slice.done) this.clearing = undefined;
+      else if (slice.value.length > 0) this.store(slice.value);
+    }
+    return this.isStoring ? this.deltaMs : 0;
   }
 
   private tidy(nowMs: number): number {

@@ -1,7 +1,7 @@
 import type { StateReader } from '@fastbft/actors';
 import { digestOf, openStable } from '@fastbft/wire';
 import type { Body, ReplicaId, StableCheckpoint, Verifier } from '@fastbft/wire';
-import { targetOf } from '../state';
+import { rootNames, targetOf } from '../state';
 import type { Target } from '../state';
 import { Pass } from './pass';
 import type { Need } from './pass';
@@ -27,10 +27,15 @@ const MAX_UNWRITTEN_BYTES = 4 * 1024 * 1024;
 /** Fewer parts than this are not worth a request to a second peer. */
 const MIN_SHARE = 4;
 const STRIKES_FOR_A_LIE = 8;
+/** Each request ends with the target's roots, which asks its source to hold that checkpoint. */
+const ROOTS = 2;
+/** The id of a request whose answer is not waited for. */
+const UNTRACKED = 0;
 
 /**
- * Fetches a stable checkpoint from untrusted peers, in passes. Peers move on and delete parts, so
- * a pass takes what it can, and the next aims at the newest checkpoint and keeps the rest.
+ * Fetches a stable checkpoint from untrusted peers, in passes. It asks them to hold that checkpoint.
+ * If they have moved on and deleted parts even so, a pass takes what it can, and the next aims at
+ * the newest checkpoint and keeps the rest.
  */
 export class Download {
   readonly staging: Staging;
@@ -41,6 +46,8 @@ export class Download {
   private readonly sources: Sources;
   /** The names that are in some request. */
   private readonly asked = new Set<string>();
+  /** The peers that have been asked to hold the target. */
+  private readonly told = new Set<ReplicaId>();
 
   constructor(
     /** The newest checkpoint that is known to be stable. */
@@ -50,7 +57,7 @@ export class Download {
     const { reader, holds, peers, verifier, partsPerRequest } = options;
     this.target = newest;
     this.staging = new Staging(reader, holds);
-    this.sources = new Sources(peers, verifier.cluster.deltaMs, partsPerRequest);
+    this.sources = new Sources(peers, verifier.cluster.deltaMs, partsPerRequest - ROOTS);
   }
 
   learn(stable: StableCheckpoint): void {
@@ -60,6 +67,7 @@ export class Download {
 
   /** Starts a pass for the newest checkpoint. All earlier writes must be on disk. */
   begin(): void {
+    if (this.target !== this.newest) this.told.clear();
     this.target = this.newest;
     this.pass = new Pass(this.target, this.staging);
   }
@@ -151,10 +159,17 @@ export class Download {
         this.asked.add(name);
         names.push(name);
       }
-      if (names.length === 0) continue;
-      const request = this.sources.ask(source, names, nowMs);
-      this.options.ask(source.replica, { request, names, maxBytes: source.maxBytes });
+      if (names.length > 0) this.ask(source, this.sources.ask(source, names, nowMs), names);
+      // By the time that there is work for all, those that were not told may have moved on.
+      else if (!this.told.has(source.replica)) this.ask(source, UNTRACKED, []);
     }
+  }
+
+  private ask({ replica, maxBytes }: Source, request: number, wanted: readonly string[]): void {
+    const roots = rootNames(this.target);
+    const names = [...wanted.filter((name) => !roots.includes(name)), ...roots];
+    this.told.add(replica);
+    this.options.ask(replica, { request, names, maxBytes });
   }
 
   /** Either nobody who answers has it, or a correct peer has moved on and deleted it. */

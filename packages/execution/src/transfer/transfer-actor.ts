@@ -4,7 +4,7 @@ import { revocationKey } from '@fastbft/machine';
 import { clientOf, encode, replicaParty } from '@fastbft/wire';
 import type { MessageType, Received, ReplicaId, Tag, Verified, Verifier } from '@fastbft/wire';
 import { DamagedStateError } from '../state';
-import type { Snapshot } from '../state';
+import type { Borrower, Snapshot } from '../state';
 import { CatchUp } from './catch-up';
 import { Diagnosis, compare } from './diagnosis';
 import { Pacer, lendParts } from './lender';
@@ -77,7 +77,7 @@ export class TransferActor implements Actor<TransferActorMail> {
       case 'diagnose':
         return this.diagnose(mail.epoch, nowMs);
       case 'export':
-        return this.exportParts(mail);
+        return this.exportParts(mail, nowMs);
       case 'envelope':
         return this.admit(mail.envelope as Received<TransferMessage>, nowMs);
     }
@@ -96,6 +96,7 @@ export class TransferActor implements Actor<TransferActorMail> {
     const to = message.from;
     switch (message.type) {
       case 'GetParts':
+        this.noteWish({ kind: 'peer', name: to }, message.body.names, nowMs);
         return this.pacer.offer(`${to} parts`, () => {
           const { answer, costBytes } = lendParts(snapshot, message.body);
           this.out.send({ type: 'Parts', to, body: answer });
@@ -115,7 +116,10 @@ export class TransferActor implements Actor<TransferActorMail> {
     }
   }
 
-  private exportParts({ to, nonce, wanted }: TransferActorMail & { type: 'export' }): void {
+  private exportParts(
+    { to, nonce, wanted }: TransferActorMail & { type: 'export' },
+    nowMs: number,
+  ): void {
     const { snapshot } = this.options;
     // A client repeats a question until the answer is in, and a slow link must not carry each.
     if (nonce === this.exportedNonce) return;
@@ -124,11 +128,22 @@ export class TransferActor implements Actor<TransferActorMail> {
       const json = JSON.stringify({ error: 'this client has been revoked' });
       return this.out.send({ type: 'Report', to, body: { nonce, json, data: new Uint8Array() } });
     }
+    // A nonce is its client's session and a count, so two backups may share a credential.
+    const name = `${to} ${nonce.slice(0, nonce.lastIndexOf('.'))}`;
+    this.noteWish({ kind: 'backup', name }, wanted.names, nowMs);
     this.pacer.offer('export', () => {
       const { answer, costBytes } = lendParts(snapshot, wanted);
       this.out.send({ type: 'Report', to, body: { nonce, json: '{}', data: encode(answer) } });
       return costBytes;
     });
+  }
+
+  private noteWish(borrower: Borrower, names: readonly string[], nowMs: number): void {
+    const { kept } = this.options.snapshot;
+    const wasIdle = kept.isIdle;
+    kept.hear(borrower, names, nowMs);
+    // From now on the steps must come often enough to see it lapse.
+    if (wasIdle && !kept.isIdle) this.stepSoon();
   }
 
   /** All the peers are asked, since some of those that signed another state may be lying. */

@@ -4,7 +4,7 @@ import type { Message, SimulatedReplica } from '@fastbft/simulator';
 import { digestOf } from '@fastbft/wire';
 import type { Body } from '@fastbft/wire';
 import { z } from 'zod';
-import { Snapshot, nameOf, recordKey, rootParts, walkParts } from '../state';
+import { Snapshot, nameOf, recordKey, rootNames, rootParts, walkParts } from '../state';
 
 const snapshotOf = (sim: Simulation, { disk }: SimulatedReplica) =>
   Snapshot.load({ get: (key) => disk.state.get(key), keys: () => [] }, sim.cluster);
@@ -107,6 +107,81 @@ test('a transfer ends although it is slow and its sources keep moving on', () =>
   expect(rounds).toBeLessThan(30);
   expectWhole(sim, late);
   expect(fetchedBy(late)).toBeLessThan(2_000_000);
+});
+
+describe('a source holds a checkpoint for its borrower', () => {
+  const partBytesOf = ({ disk }: SimulatedReplica) =>
+    [...disk.state].reduce((sum, [key, { length }]) => sum + (key.includes('/') ? length : 0), 0);
+  function overwriteAll(sim: Simulation, round: number) {
+    put(sim, 0, 100, 2000, `<${round}>`);
+    turn(sim);
+  }
+  function busy(options = {}) {
+    const sim = new Simulation(options, (replica) => void (replica.correct || replica.start()));
+    sim.replica(5).crash();
+    for (const round of [-3, -2, -1]) overwriteAll(sim, round);
+    const source = sim.replica(0);
+    const wish = (from: number, roots = snapshotOf(sim, source).target) => {
+      const body = { request: 0, names: rootNames(roots), maxBytes: 0 };
+      sim.deliver(sim.sign(from, { type: 'GetParts', to: 0, body }));
+      sim.run(1);
+    };
+    return { sim, source, wish, oneCopy: partBytesOf(source) };
+  }
+
+  test('so a transfer ends although every key is overwritten many times meanwhile', () => {
+    const { sim, source, oneCopy } = busy();
+    const late = sim.replica(5);
+    let freeAtMs = 0;
+    const { network, scheduler } = sim.world;
+    // State comes at 4 KB in each Δ.
+    network.weather = ({ type, bytes }, to) => {
+      if (to !== 5 || type !== 'Parts') return [10];
+      freeAtMs = Math.max(freeAtMs, scheduler.nowMs) + (bytes.length / 4000) * sim.cluster.deltaMs;
+      return [10 + freeAtMs - scheduler.nowMs];
+    };
+    late.start();
+    let rounds = 0;
+    for (; fetchedBy(late) === 0 && rounds < 40; rounds++) {
+      overwriteAll(sim, rounds);
+      expect(partBytesOf(source)).toBeLessThan(2.1 * oneCopy);
+    }
+    expect(rounds).toBeGreaterThan(5);
+    expect(rounds).toBeLessThan(40);
+    sim.run(400);
+    for (const replica of sim.replicas) expectWhole(sim, replica);
+    expect(source.disk.state.has('held')).toBe(false);
+  });
+
+  test.each(['it stops asking', 'the source restarts'])('until %s', (end) => {
+    const { sim, source, wish, oneCopy } = busy({ byzantine: [1] });
+    const held = snapshotOf(sim, source);
+    for (let round = 0; round < 4; round++) {
+      wish(1, held.target);
+      // Some parts leave the current state and come back.
+      put(sim, 0, 50, 2000, `<${(round % 2) - 2}>`);
+      turn(sim);
+      sim.run(60);
+    }
+    expect(() => [...walkParts(rootParts(held.target), (part) => held.read(part))]).not.toThrow();
+    put(sim, 0, 50, 2000, 'last');
+    turn(sim);
+    expect(partBytesOf(source)).toBeGreaterThan(1.4 * oneCopy);
+    if (end === 'the source restarts') source.restart();
+    sim.run(end === 'the source restarts' ? 10 : 140);
+    expectWhole(sim, source);
+    expect(source.disk.state.has('held')).toBe(false);
+  });
+
+  test('and one that wishes for each new checkpoint gets only one at a time', () => {
+    const { sim, source, wish, oneCopy } = busy({ byzantine: [1] });
+    for (let round = 0; round < 6; round++) {
+      wish(1);
+      overwriteAll(sim, round);
+      sim.run(5);
+      expect(Math.round(partBytesOf(source) / oneCopy)).toBe(2);
+    }
+  });
 });
 
 const LIES: Record<string, (answer: Body<'Parts'>) => Body<'Parts'> | undefined> = {

@@ -17,7 +17,7 @@ export function* sweep(snapshot: Snapshot): Generator<StateWrite[], void> {
     do {
       const keys = snapshot.reader.keys(prefix, SWEPT_KEYS_PER_SLICE, after);
       after = keys[SWEPT_KEYS_PER_SLICE - 1];
-      yield keys.filter((key) => !snapshot.holds(partOfRecord(key))).map((key) => [key, null]);
+      yield keys.filter((key) => !snapshot.uses(partOfRecord(key))).map((key) => [key, null]);
     } while (after !== undefined);
   }
   yield [stagedMark(null)];

@@ -1,12 +1,38 @@
 import { statSync } from 'node:fs';
-import type { BackupOptions } from '@fastbft/backup';
-import { integer, printResult, printable, withCluster, withExamples } from '@fastbft/terminal';
+import type { BackupOptions, BackupProgress } from '@fastbft/backup';
+import {
+  integer,
+  printNote,
+  printResult,
+  printable,
+  withCluster,
+  withExamples,
+} from '@fastbft/terminal';
 import type { JsonOptions } from '@fastbft/terminal';
 import type { Checkpoint } from '@fastbft/wire';
 import type { Command } from 'commander';
 
 interface Options extends BackupOptions, JsonOptions {
   readonly check?: boolean;
+}
+
+const PROGRESS_EVERY_MS = 2000;
+
+function describe(progress: BackupProgress): string {
+  if (progress.stage === 'waiting') return 'waiting for a checkpoint';
+  if (progress.stage === 'writing') return 'writing the file, and reading it back';
+  return `fetching checkpoint ${progress.epoch}: ${(progress.fetchedBytes / 1e6).toFixed(1)} MB so far`;
+}
+
+/** Says on standard error when a stage begins, and now and then how far it has come. */
+function progressNotes(): (progress: BackupProgress) => void {
+  let last = { stage: '', atMs: 0 };
+  return (progress) => {
+    const atMs = performance.now();
+    if (progress.stage === last.stage && atMs - last.atMs < PROGRESS_EVERY_MS) return;
+    last = { stage: progress.stage, atMs };
+    printNote(describe(progress));
+  };
 }
 
 async function check(file: string): Promise<Checkpoint> {
@@ -18,7 +44,10 @@ async function check(file: string): Promise<Checkpoint> {
 
 async function backup(file: string, options: Options): Promise<void> {
   const { takeBackup } = await import('@fastbft/backup');
-  const { epoch, stateHash } = await (options.check ? check(file) : takeBackup(file, options));
+  const onProgress = options.json ? undefined : progressNotes();
+  const { epoch, stateHash } = await (options.check
+    ? check(file)
+    : takeBackup(file, { ...options, onProgress }));
   const bytes = statSync(file).size;
   const text = `${file} holds checkpoint ${epoch}, verified: ${bytes} bytes, state ${stateHash}`;
   printResult(options, { file, epoch, stateHash, bytes }, printable(text));
