@@ -70,6 +70,7 @@ export class DiskLog implements Log {
       syncFolder(folder);
       if (!found.isSynced) log.copyLast();
       log.segments.release(log.last.first);
+      log.segments.deleteSpares();
       return log;
     } catch (error) {
       log?.close();

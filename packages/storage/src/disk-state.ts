@@ -1,5 +1,7 @@
 import { DamagedRecordError } from '@fastbft/actors';
 import type { StateStore, StateWrite } from '@fastbft/actors';
+import { WHILE_RUNNING } from './compaction';
+import type { Policy } from './compaction';
 import type { Environment } from './environment';
 import { writeFailure } from './errors';
 import { Slabs, openRecord, sealRecord } from './record';
@@ -68,6 +70,13 @@ export class DiskState implements StateStore {
     );
   }
 
+  /** Gives the file's free space back, if that is due. Nothing else may use the state meanwhile. */
+  async compact(policy: Policy): Promise<void> {
+    await this.draining;
+    await this.environment.compactIfDue(policy).catch(this.fail);
+    if (this.failure) throw this.failure;
+  }
+
   async close(): Promise<void> {
     await this.draining;
     await this.environment.close();
@@ -75,13 +84,18 @@ export class DiskState implements StateStore {
 
   private async drain(): Promise<void> {
     for (let batch; (batch = this.queue.shift());) {
-      await this.commit(batch.writes).catch((error: unknown) => {
-        this.failure ??= writeFailure(this.environment.path, error);
-      });
+      await this.commit(batch.writes).catch(this.fail);
       queueMicrotask(batch.done.bind(undefined, this.failure));
+      // More deletions may be on their way.
+      if (this.failure || this.queue.length > 0) continue;
+      await this.environment.compactIfDue(WHILE_RUNNING).catch(this.fail);
     }
     this.draining = undefined;
   }
+
+  private readonly fail = (error: unknown): void => {
+    this.failure ??= writeFailure(this.environment.path, error);
+  };
 
   private async commit(writes: readonly StateWrite[]): Promise<void> {
     if (this.failure) return;

@@ -1,6 +1,11 @@
 import { existsSync, renameSync, rmSync, statSync } from 'node:fs';
+import type { Stats } from 'node:fs';
+import { dirname } from 'node:path';
 import { open } from 'lmdb';
 import type { RootDatabase, RootDatabaseOptionsWithPath } from 'lmdb';
+import { copyCompactly, copyPath, isWorthCompacting } from './compaction';
+import type { Policy } from './compaction';
+import { syncFolder } from './durable-files';
 import { StorageError } from './errors';
 import { MapGauge } from './map-gauge';
 import { Witness, witnessPath } from './witness';
@@ -46,9 +51,14 @@ export class Environment {
   readonly witness: Witness;
   private hasWrittenInBackground = false;
   private retiring: Promise<unknown> | undefined;
-  private readonly inode: number;
+  private inode: number;
+  /** After a copy has failed, none is tried until the next start. */
+  private mayCompact = true;
 
   constructor(readonly path: string) {
+    // The last process may have ended in the middle of a compaction.
+    rmSync(copyPath(path), { force: true });
+    syncFolder(dirname(path));
     this.database = open({ ...optionsFor(path), pageSize: PAGE_BYTES });
     this.inode = statSync(path).ino;
     this.witness = new Witness(path);
@@ -60,17 +70,35 @@ export class Environment {
    */
   unmapIfDue(): void {
     if (this.retiring || !this.gauge.isFull() || !this.isLarge()) return;
-    const old = this.database;
-    if (this.hasWrittenInBackground) {
-      // Such a handle cannot close at once, so first another takes its place on the same map.
-      this.hasWrittenInBackground = false;
-      this.database = open(optionsFor(this.path));
-      this.retiring = old.close().then(() => (this.retiring = undefined));
-      return;
-    }
-    void old.close();
+    if (this.hasWrittenInBackground) return this.retire();
+    void this.database.close();
     this.gauge.reset();
     this.database = open(optionsFor(this.path));
+  }
+
+  /**
+   * LMDB reuses free pages and never gives them back, so a copy without them takes the file's place.
+   * Reads go on meanwhile, but nothing may write or unmap. A crash leaves one file or the other.
+   */
+  async compactIfDue(policy: Policy): Promise<void> {
+    const { path } = this;
+    if (!this.mayCompact || !isWorthCompacting(this.database, path, policy)) return;
+    await this.retiring;
+    this.mayCompact = await copyCompactly(this.database, path);
+    if (!this.mayCompact) return;
+    this.checkedFile();
+    this.retire();
+    await this.retiring;
+    void this.database.close();
+    try {
+      renameSync(copyPath(path), path);
+      // Or a power cut could bring back the old file, without the writes that follow.
+      syncFolder(dirname(path));
+    } finally {
+      this.gauge.reset();
+      this.database = open(optionsFor(path));
+      this.inode = statSync(path).ino;
+    }
   }
 
   async endBackgroundWrite(): Promise<void> {
@@ -86,11 +114,23 @@ export class Environment {
     this.witness.close();
   }
 
-  private isLarge(): boolean {
-    // A file that was deleted or replaced while in use must not be opened again.
+  /** A handle that has written cannot close at once, so first another takes its place on the map. */
+  private retire(): void {
+    const old = this.database;
+    this.hasWrittenInBackground = false;
+    this.database = open(optionsFor(this.path));
+    this.retiring = old.close().then(() => (this.retiring = undefined));
+  }
+
+  /** A file that was deleted or replaced while in use must not be opened again. */
+  private checkedFile(): Stats {
     const file = statSync(this.path, { throwIfNoEntry: false });
     if (file?.ino !== this.inode) throw new StorageError(`${this.path} was removed while in use`);
-    if (file.size > SMALL_FILE_BYTES) return true;
+    return file;
+  }
+
+  private isLarge(): boolean {
+    if (this.checkedFile().size > SMALL_FILE_BYTES) return true;
     this.gauge.reset();
     return false;
   }

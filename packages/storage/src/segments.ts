@@ -96,6 +96,11 @@ export class Segments {
     if (this.spareBytes > MAX_SPARE_BYTES) rmSync(this.takeSpare()!.path, { force: true });
   }
 
+  /** Gives back the space of the segments that are free, but for one. */
+  deleteSpares(): void {
+    while (this.spares.length > 1) rmSync(this.takeSpare()!.path, { force: true });
+  }
+
   close(): void {
     this.current?.file.close();
   }

@@ -316,3 +316,60 @@ onLinux('reading a large state does not keep it all in memory', async () => {
     expect(residentKiB()).toBeLessThan(96 * 1024);
   });
 });
+
+describe('the space of deleted records', () => {
+  const MiB = 1024 * 1024;
+  const value = (n: number) => Buffer.alloc(MiB / 4, n);
+  const range = (from: number, to: number) => Array.from({ length: to - from }, (_, n) => from + n);
+  const fill = ({ state }: DiskStore, count: number) =>
+    state.written(range(0, count).map((n) => [`big/${n}`, value(n)]));
+  const remove = ({ state }: DiskStore, from: number, to: number) =>
+    state.written(range(from, to).map((n) => [`big/${n}`, null]));
+  const fileOf = (dir: string) => statSync(join(dir, 'state.mdb'));
+
+  test('comes back while the store is in use, and no record or vote is lost', async () => {
+    const dir = usedFolder();
+    await using(dir, async (store) => {
+      for (let round = 0; round < 2; round++) {
+        await fill(store, 300);
+        expect(fileOf(dir).size).toBeGreaterThan(75 * MiB);
+        await remove(store, 2, 300);
+        let isWritten = false;
+        void store.state.written([['later', Buffer.of(round)]]).then(() => (isWritten = true));
+        while (!isWritten) {
+          expect(value(1).equals(store.state.get('big/1')!)).toBe(true);
+          await new Promise(setImmediate);
+        }
+        expect(fileOf(dir).size).toBeLessThan(2 * MiB);
+      }
+    });
+    expect(fileOf(dir).mode & 0o777).toBe(0o600);
+    await using(dir, (store) => {
+      expect(store.warnings).toEqual([]);
+      expect(textsOf(store)).toHaveLength(3);
+      expect(store.state.keys('big/', 9)).toEqual(['big/0', 'big/1']);
+      expect(store.state.get('later')).toEqual(Buffer.of(1));
+    });
+  });
+
+  test('comes back at a start if much remains, even after a crash during a copy', async () => {
+    const dir = usedFolder();
+    await using(dir, async (store) => {
+      await fill(store, 240);
+      await remove(store, 80, 240);
+      for (let n = 0; n < 6; n++) store.log.append([record(2, 'x'.repeat(3 * MiB))]);
+      store.log.truncate(asTag(2));
+      store.log.append([record(3, 'last vote')]);
+    });
+    expect(fileOf(dir).size).toBeGreaterThan(60 * MiB);
+    writeFileSync(join(dir, 'state.mdb-compact'), 'half a copy');
+    await using(dir, (store) => {
+      expect(store.warnings).toEqual([]);
+      expect(textsOf(store)).toEqual(['last vote']);
+      expect(range(0, 80).every((n) => value(n).equals(store.state.get(`big/${n}`)!))).toBe(true);
+    });
+    expect(fileOf(dir).size).toBeLessThan(25 * MiB);
+    expect(readdirSync(join(dir, 'log'))).toHaveLength(2);
+    expect(existsSync(join(dir, 'state.mdb-compact'))).toBe(false);
+  });
+});

@@ -3,6 +3,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Store } from '@fastbft/actors';
 import { ConfigurationError, messageOf } from '@fastbft/wire';
+import { AT_START } from './compaction';
 import { DiskLog, discardLog } from './disk-log';
 import { DiskState } from './disk-state';
 import { Environment, discardEnvironment } from './environment';
@@ -133,6 +134,7 @@ export async function openStore(dir: string, options: OpenOptions): Promise<Disk
     const fault = stateFault ?? (typeof scanned === 'string' && `${logPath(dir)} ${scanned}`);
     if (stateFault) await state.written([]);
     if (fault || !found?.owner) writeManifest(dir, manifest);
+    if (damaged?.length === 0) await state.compact(AT_START);
 
     const warnings = [];
     if (fault) warnings.push(`${fault}: this replica has lost its votes, and will rejoin`);
