@@ -19,6 +19,7 @@ tests:
       - { series: 'fastbft_actor_crashes_total{replica="0"}', values: 0x30 }
       - { series: 'fastbft_dropped_messages_total{reason="stale"}', values: 0+9000x30 }
       - { series: 'fastbft_on_first_broker{replica="0"}', values: 1x30 }
+      - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 2000000x30 }
     promql_expr_test:
       - { expr: 'count_over_time(ALERTS[1h])', eval_time: 30m, exp_samples: [] }
 
@@ -41,6 +42,7 @@ tests:
       - { series: 'fastbft_actor_crashes_total{replica="0"}', values: 0x24 1x5 }
       - { series: 'fastbft_dropped_messages_total{reason="overflow"}', values: 0+9000x30 }
       - { series: 'fastbft_on_first_broker{replica="0"}', values: 0x30 }
+      - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 1000000x30 }
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -57,3 +59,4 @@ tests:
           - { labels: '{alertname="FastbftActorCrashed"}', value: 1 }
           - { labels: '{alertname="FastbftOverloaded"}', value: 1 }
           - { labels: '{alertname="FastbftAwayFromOwnBroker"}', value: 1 }
+          - { labels: '{alertname="FastbftCertificateExpiring"}', value: 1 }

@@ -76,3 +76,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'Replica {{ $labels.replica }} is not connected to its own broker.'
+      - alert: FastbftCertificateExpiring
+        expr: fastbft_expiry_timestamp_seconds{of!="creds"} - time() < 21 * 86400
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The {{ $labels.of }} certificate of replica {{ $labels.replica }} expires soon.'

@@ -23,7 +23,13 @@ beforeAll(async () => {
   const { cluster } = await initMesh({ dir, hosts: IDS.map((id) => `broker-${id}`).join(',') });
   const zeros = (others: object) =>
     new Proxy(others, { get: (own, name) => Reflect.get(own, name) ?? 0 });
-  const sample = zeros({ silent: [], dropped: {}, evidenceFiles: [0], counters: zeros({}) });
+  const sample = zeros({
+    silent: [],
+    dropped: {},
+    evidenceFiles: [0],
+    expiries: [{ of: 'broker', untilMs: 0 }],
+    counters: zeros({}),
+  });
   scraped = await (await createMetrics(cluster, asReplicaId(0))).render(sample as Sample);
 });
 

@@ -1,7 +1,12 @@
-import { rmSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { initCluster } from '@fastbft/cluster';
+import { connect } from '@fastbft/connect';
+import { kv } from '@fastbft/machine';
 import { spawnChild, startNatsServer } from '@fastbft/nats';
-import { CLI, runCli, scratchFolder } from '../support/processes';
+import { createAuthority } from '../support/certificates';
+import { operatorMode } from '../support/operator-mode';
+import { CLI, runCli, scratchFolder, until } from '../support/processes';
 
 const cleanUps: (() => unknown)[] = [];
 let dir: string;
@@ -18,6 +23,23 @@ function start(...args: string[]) {
   const child = spawnChild(process.execPath, [CLI, ...args, '--dir', dir]);
   cleanUps.push(() => child.stop('SIGKILL'));
   return child;
+}
+
+function saved(name: string, text: string) {
+  writeFileSync(join(dir, name), text);
+  return join(dir, name);
+}
+
+async function broker(config: string, port = 0) {
+  const server = await startNatsServer({ config: saved('nats.conf', config), port });
+  cleanUps.push(server.stop);
+  return server;
+}
+
+async function client(options: Parameters<typeof connect>[0]) {
+  const connected = await connect({ ...options, dir, machine: kv });
+  cleanUps.push(() => connected.close({ timeoutMs: 0 }));
+  return connected;
 }
 
 test('with --wait-for-broker a replica stays alive and unready until its broker is up', async () => {
@@ -41,4 +63,106 @@ test('with --wait-for-broker a replica stays alive and unready until its broker 
 
   cleanUps.push((await startNatsServer({ port })).stop);
   await patient.waitForLine(/"ready"/);
+});
+
+test('every command gets into a broker that wants .creds, a client certificate and TLS first', async () => {
+  const [authority, operator] = [await createAuthority(dir), operatorMode()];
+  const [own, shown] = [await authority.issue('client'), await authority.issue('127.0.0.1', 20.5)];
+  const strict = `verify: true\nhandshake_first: true\nca_file: "${authority.caFile}"`;
+  const { url } = await broker(operator.config + shown.config(strict));
+  const flags = [
+    ...['--nats-url', url, '--nats-creds', saved('user.creds', operator.creds())],
+    ...['--nats-ca', authority.caFile, '--nats-tls-first'],
+    ...['--nats-cert', own.certFile, '--nats-key', own.keyFile],
+  ];
+  const soon = /certificate expires on .* in 20 days/;
+  const dev = start('dev', ...flags, '--port', '0', '--monitor-port', '0');
+  await dev.waitForLine(/^Ready/);
+  await dev.waitForLine(soon);
+
+  const cli = (...args: string[]) => runCli([...args, '--dir', dir]);
+  expect(await cli('kv', 'put', ...flags, 'colour', 'red')).toMatchObject({ code: 0 });
+  expect(await cli('status', ...flags)).toMatchObject({
+    code: 0,
+    stderr: expect.stringMatching(soon),
+  });
+  expect(await cli('backup', ...flags, join(dir, 'b'))).toMatchObject({ code: 0 });
+  const brief = ['--existing', '--seconds=0.1', '--warmup-seconds=0', '--keys=1', '--in-flight=1'];
+  expect(await cli('bench', ...flags, ...brief)).toMatchObject({ code: 0 });
+  await start('machine', '--id', '0', ...flags).waitForLine(/"ready"/);
+});
+
+test('connect takes each of them alone, and reads renewed files when it reconnects', async () => {
+  const authority = await createAuthority(dir);
+  const [own, shown] = [await authority.issue('client'), await authority.issue('127.0.0.1')];
+  const natsCa = authority.caFile;
+  const [before, after] = [operatorMode(), operatorMode()];
+  const cases = [
+    [shown.config(), {}, { natsCa }],
+    [
+      shown.config(`verify: true\nca_file: "${natsCa}"`),
+      { natsCa },
+      { natsCert: own.certFile, natsKey: own.keyFile },
+    ],
+    [shown.config('handshake_first: true'), { natsCa }, { natsTlsFirst: true }],
+  ] as const;
+  for (const [config, others, needed] of cases) {
+    const { url: natsUrl } = await broker(config);
+    await expect(client({ natsUrl, ...others })).rejects.toThrow(/--nats-(ca|cert|tls-first)/);
+    expect((await client({ natsUrl, ...others, ...needed })).link.bus.connected).toBe(true);
+  }
+
+  const first = await broker(before.config);
+  const { link } = await client({ natsUrl: first.url, natsCreds: saved('c', before.creds()) });
+  await first.stop();
+  await broker(after.config, first.port);
+  await until(() => /authorization violation/i.test(link.trouble ?? ''));
+  saved('c', after.creds());
+  await until(() => link.bus.connected);
+});
+
+test('a bad file for the brokers is named, and no secret is shown', async () => {
+  const authority = await createAuthority(dir);
+  const [one, other] = [await authority.issue('one'), await authority.issue('other')];
+  const creds = operatorMode().creds();
+  const { url: natsUrl } = await broker('');
+  const cases = [
+    [{ natsCreds: join(dir, 'none') }, /none: it does not exist; correct --nats-creds/],
+    [{ natsCreds: one.keyFile }, /not a .creds file/],
+    [{ natsCreds: saved('c', creds.replace(/^SU./m, 'SU7')) }, /damaged$/],
+    [{ natsCreds: creds }, /^--nats-creds takes the path of a file, not its content$/],
+    [{ natsCa: one.keyFile }, /--nats-ca: .* is not a certificate/],
+    [{ natsCert: one.certFile }, /together/],
+    [{ natsCert: one.certFile, natsKey: one.certFile }, /not a private key/],
+    [{ natsCert: one.certFile, natsKey: other.keyFile }, /is not the key of/],
+  ] as const;
+  for (const [options, message] of cases) {
+    await expect(client({ natsUrl, ...options })).rejects.toMatchObject({
+      code: 'CONFIGURATION',
+      message: expect.stringMatching(message),
+    });
+  }
+});
+
+test("a broker's limits reach the caller, at the start and in a timeout", async () => {
+  const mean = await broker('max_subscriptions: 2');
+  const where = ['--dir', dir, '--nats-url', mean.url];
+  for (const command of [['status'], ['replica', '--id', '0']]) {
+    expect(await runCli([...command, ...where], { timeoutMs: 60_000 })).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/^fastbft: .*raise its max_subscriptions/m),
+    });
+  }
+
+  const roomy = await broker('');
+  const waiting = await client({ natsUrl: roomy.url });
+  const warned = new Promise((resolve) =>
+    waiting.on('warning', ({ message }) => /--nats-creds/.test(message) && resolve(message)),
+  );
+  await roomy.stop();
+  await broker(operatorMode().config, roomy.port);
+  await warned;
+  await expect(waiting.submit({ op: 'get', key: 'a' }, { timeoutMs: 1 })).rejects.toThrow(
+    /timed out.*Authorization Violation/,
+  );
 });

@@ -6,6 +6,8 @@ export type Receive = (subject: string, bytes: Uint8Array) => void;
 export type BusEvent =
   | { readonly type: 'disconnected'; readonly url: string }
   | { readonly type: 'reconnected'; readonly url: string }
+  /** Another broker cannot be used, or a certificate is about to expire. */
+  | { readonly type: 'warning'; readonly message: string }
   /** The broker refused something, or a subscriber threw. The bus goes on. */
   | { readonly type: 'error'; readonly message: string };
 

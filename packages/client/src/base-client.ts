@@ -6,6 +6,7 @@ import type { Cluster, Credential, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
 import type { ClientLink } from './client-link';
 import { NotRunError, OperationFailedError } from './errors';
+import type { SubmitError } from './errors';
 import { Listeners } from './events';
 import type { ClientEvent, EventOf } from './events';
 import { neverSent } from './failures';
@@ -226,11 +227,18 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     return new Promise((resolve, reject) => {
       const submission = this.node.submit(prepared, { timeoutMs, receipt }, (settled) => {
         if (signal) this.aborts.forget(signal, submission);
-        if (!settled.ok) reject(settled.error);
+        if (!settled.ok) reject(this.withTrouble(settled.error));
         else resolve(receipt ? { result: settled.value, receipt: settled.receipt } : settled.value);
       });
       if (signal) this.aborts.watch(signal, submission);
     });
+  }
+
+  /** A timeout would otherwise blame the replicas for what a broker did. */
+  private withTrouble(error: SubmitError): SubmitError {
+    const { trouble } = this.link;
+    if (trouble && error.reason === 'timeout') error.message += `; ${trouble}`;
+    return error;
   }
 
   private onNodeEvent(event: ClientNodeEvent): void {

@@ -12,6 +12,8 @@ export type LinkEvent =
 export interface ClientLink extends Bus {
   readonly verifier: Verifier;
   readonly announcements: Announcements;
+  /** Why it has no broker, or what its broker has refused. */
+  readonly trouble?: string;
   /** Returns a way to stop watching. */
   watch(watcher: (event: LinkEvent) => void): () => void;
   /** A client hears too little. */

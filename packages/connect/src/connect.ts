@@ -1,6 +1,7 @@
 import { BaseClient, checkTimeout } from '@fastbft/client';
 import type { ClientEvent } from '@fastbft/client';
 import {
+  BROKER_OPTIONS,
   checkClusterMachine,
   loadClusterMachine,
   readCluster,
@@ -17,14 +18,14 @@ export class Client<M extends AnyMachine = AnyMachine> extends BaseClient<M, Lin
 export interface ConnectOptions<M extends AnyMachine = AnyMachine> extends LinkOptions {
   /** Gives operations and results their types. The default is the one that cluster.json names. */
   readonly machine?: M;
-  /** A connection from `openLink` to share, in place of `dir` and `natsUrl`. */
+  /** A connection from `openLink` to share, in place of `dir` and the options for brokers. */
   readonly link?: Link;
   /** The default for `submit`. */
   readonly timeoutMs?: number;
   readonly onEvent?: (event: ClientEvent) => void;
 }
 
-const OPTIONS = ['dir', 'natsUrl', 'credential', 'machine', 'link', 'timeoutMs', 'onEvent'];
+const OPTIONS = ['dir', ...BROKER_OPTIONS, 'credential', 'machine', 'link', 'timeoutMs', 'onEvent'];
 
 /**
  * Checks the files and reaches a broker. It does not wait for replicas: if too few are up, it is
@@ -45,6 +46,14 @@ export async function connect<M extends AnyMachine = AnyMachine>(
   const machine = options.machine
     ? checkClusterMachine(options.machine, folder)
     : () => loadClusterMachine(folder);
-  const link = options.link ?? (await Link.open(folder, credential, options.natsUrl));
-  return new Client({ link, ownsLink: !options.link, credential, machine, timeoutMs, onEvent });
+  const link = options.link ?? (await Link.open(folder, credential, options));
+  const ownsLink = !options.link;
+  const client = new Client<M>({ link, ownsLink, credential, machine, timeoutMs, onEvent });
+  try {
+    await link.bus.confirmSubscriptions();
+    return client;
+  } catch (error) {
+    await client.close({ timeoutMs: 0 });
+    throw error;
+  }
 }

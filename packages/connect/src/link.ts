@@ -2,8 +2,8 @@ import { systemClock } from '@fastbft/actors';
 import type { Receive } from '@fastbft/actors';
 import { Announcements, POLICY } from '@fastbft/client';
 import type { ClientLink, LinkEvent } from '@fastbft/client';
-import { brokerAccess, readCluster, readCredential } from '@fastbft/files';
-import type { ClusterFolder, CredentialFile } from '@fastbft/files';
+import { BROKER_OPTIONS, brokerAccess, readCluster, readCredential } from '@fastbft/files';
+import type { BrokerOptions, ClusterFolder, CredentialFile } from '@fastbft/files';
 import { connectBus } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
 import {
@@ -18,11 +18,9 @@ import {
 } from '@fastbft/wire';
 import type { DropReason, Received } from '@fastbft/wire';
 
-export interface LinkOptions {
+export interface LinkOptions extends BrokerOptions {
   /** The cluster's folder. The default is `.fastbft`. */
   readonly dir?: string;
-  /** One URL, or several with commas between, in place of those in the cluster file. */
-  readonly natsUrl?: string;
   /**
    * A name under the folder's `clients/`, the path of a credential file, or that file's content.
    * The default is the folder's only credential, or else `admin`.
@@ -62,9 +60,14 @@ export class Link implements ClientLink {
     });
   }
 
-  static async open(folder: ClusterFolder, login: CredentialFile, natsUrl?: string): Promise<Link> {
+  static async open(
+    folder: ClusterFolder,
+    login: CredentialFile,
+    brokers?: BrokerOptions | string,
+  ): Promise<Link> {
     const watchers = new Set<(event: LinkEvent) => void>();
-    const access = brokerAccess(folder, fromBase64(login.seed), { natsUrl });
+    const choice = typeof brokers === 'string' ? { natsUrl: brokers } : brokers;
+    const access = brokerAccess(folder, fromBase64(login.seed), choice);
     const bus = await connectBus({
       ...access,
       name: `fastbft client ${login.credential.name}`,
@@ -72,6 +75,10 @@ export class Link implements ClientLink {
       onEvent: (event) => watchers.forEach((watcher) => watcher(event)),
     });
     return new Link(folder, bus, access.urls.length, watchers);
+  }
+
+  get trouble(): string | undefined {
+    return this.bus.trouble;
   }
 
   publish(subject: string, bytes: Uint8Array): void {
@@ -153,8 +160,8 @@ export class Link implements ClientLink {
 
 /** Opens a connection to share, as `connect({ link })`. The credential is for the broker's login. */
 export async function openLink(options: LinkOptions = {}): Promise<Link> {
-  warnOfUnknownOptions('openLink', options, ['dir', 'natsUrl', 'credential']);
-  const { dir, natsUrl, credential } = options;
+  warnOfUnknownOptions('openLink', options, ['dir', ...BROKER_OPTIONS, 'credential']);
+  const { dir, credential } = options;
   const folder = readCluster(dir);
-  return Link.open(folder, readCredential(folder, credential), natsUrl);
+  return Link.open(folder, readCredential(folder, credential), options);
 }

@@ -5,6 +5,8 @@ import { nkeySeedOf } from '@fastbft/nats';
 import type { DialOptions } from '@fastbft/nats';
 import { ConfigurationError, FILE_VERSION, versionSchema } from '@fastbft/wire';
 import { z } from 'zod';
+import { brokerKeysReader } from './broker-options';
+import type { BrokerOptions } from './broker-options';
 import type { ClusterFile, ClusterFolder } from './cluster-file';
 import { readJsonFile, writeJsonFile } from './json-file';
 import { natsUrlSchema } from './network-settings';
@@ -44,9 +46,7 @@ export function advertiseDev(dir: string, natsUrl: string): () => void {
   return withdraw;
 }
 
-export interface BrokerChoice {
-  /** One URL, or several with commas between, in place of those that the folder names. */
-  readonly natsUrl?: string;
+export interface BrokerChoice extends BrokerOptions {
   /** Set by a replica and its workers, which prefer the broker at their own site. */
   readonly replica?: number;
 }
@@ -76,8 +76,14 @@ export function brokerAccess(
   folder: ClusterFolder,
   secret: Uint8Array,
   choice: BrokerChoice = {},
-): Pick<DialOptions, 'urls' | 'tls' | 'nkeySeed'> {
-  const urls = brokerUrls(folder, choice);
+): Omit<DialOptions, 'name'> {
   const { tls } = folder.file;
-  return tls ? { urls, tls, nkeySeed: nkeySeedOf(secret) } : { urls };
+  const rereadKeys = brokerKeysReader(choice, tls?.ca);
+  return {
+    urls: brokerUrls(folder, choice),
+    ...rereadKeys(),
+    rereadKeys,
+    tlsFirst: choice.natsTlsFirst,
+    nkeySeed: tls && nkeySeedOf(secret),
+  };
 }

@@ -1,3 +1,4 @@
+export * from './broker-options';
 export * from './brokers';
 export * from './cluster-file';
 export * from './credential-file';

@@ -1,34 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { headers } from 'nats';
-import { scratchFolder, until } from '../../../test/support/processes';
-import { connectBus, startNatsServer } from './index';
-import type { BusOptions, NatsBus, NatsServerOptions } from './index';
-
-const cleanUps: (() => unknown)[] = [];
-afterEach(async () => {
-  for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
-});
-
-async function broker(options?: NatsServerOptions) {
-  const server = await startNatsServer(options);
-  cleanUps.push(server.stop);
-  return server;
-}
-
-function configured(text: string) {
-  const folder = scratchFolder();
-  cleanUps.push(() => rmSync(folder, { recursive: true }));
-  writeFileSync(join(folder, 'nats.conf'), text);
-  return broker({ config: join(folder, 'nats.conf'), port: 0 });
-}
-
-async function open(urls: string[], options?: Partial<BusOptions>) {
-  const bus = await connectBus({ urls, name: 'test', ...options });
-  cleanUps.push(() => bus.close());
-  return bus;
-}
+import { until } from '../../../test/support/processes';
+import { broker, configured, isOn, open } from './brokers.fixture';
+import type { NatsBus } from './index';
 
 async function listen(bus: NatsBus) {
   const heard: Buffer[] = [];
@@ -36,8 +10,6 @@ async function listen(bus: NatsBus) {
   await bus.flush();
   return heard;
 }
-
-const isOn = (bus: NatsBus, { port }) => bus.connected && bus.url.endsWith(`:${port}`);
 
 test('messages of any size arrive in order, and are not echoed', async () => {
   const { url } = await configured('max_payload: 4096');

@@ -1,9 +1,14 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Bus, BusEvent, Receive } from '@fastbft/actors';
 import { messageOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { NatsConnection, Status } from 'nats';
-import { checkNatsUrl, dial } from './dial';
 import type { DialOptions } from './dial';
+import { Dialer } from './dialer';
+import { describeExpiry, isDue } from './expiry';
+import type { Expiry } from './expiry';
+import { TOO_MANY_SUBSCRIPTIONS, brokerError } from './failures';
+import type { Failure } from './failures';
 import { FastLane } from './fast-lane';
 import { Reassembler, fragmentsOf, isFragment, sizeLimits } from './fragments';
 import { protocolOf } from './internals';
@@ -31,30 +36,47 @@ export interface BusCounters {
 
 const DEFAULT_BUFFERED_BYTES = 32 * 1024 * 1024;
 const CLOSE_TIMEOUT_MS = 1000;
+const EXPIRY_CHECK_MS = 3_600_000;
+/** How long to look for a broker that takes all the subscriptions, and how often to check. */
+const CONFIRM_TIMEOUT_MS = 15_000;
+const CONFIRM_PERIOD_MS = 50;
 
 /** The `Bus` port on core NATS. */
 export class NatsBus implements Bus {
   readonly counters: BusCounters = { droppedOutgoing: 0, droppedFragments: 0, reconnects: 0 };
+  /** It stays the same object across reconnects. */
+  readonly connection: NatsConnection;
   readonly lane: FastLane;
   private readonly protocol: Protocol;
   private readonly maxBufferedBytes: number;
-  private readonly hosts: readonly string[];
-  private lastDialled: Protocol['transport'];
+  /** By URL, the brokers that took too few subscriptions when they were last used. */
+  private readonly tooSmall = new Map<string, Failure>();
+  /** The last thing that the broker in use refused. */
+  private complaint: string | undefined;
+  private refusedSubscriptions = 0;
+  private readonly expiryTimer: NodeJS.Timeout;
   private returnTimer: NodeJS.Timeout | undefined;
   private closed: Promise<void> | undefined;
 
   constructor(
-    /** It stays the same object across reconnects. */
-    readonly connection: NatsConnection,
+    private readonly dialer: Dialer,
     private readonly options: BusOptions,
   ) {
-    this.protocol = protocolOf(connection);
+    this.connection = dialer.connection;
+    this.protocol = protocolOf(this.connection);
     this.lane = new FastLane(this.protocol, (error) => this.report(error));
     this.lane.attach();
-    this.lastDialled = this.protocol.transport;
     this.maxBufferedBytes = options.maxBufferedBytes ?? DEFAULT_BUFFERED_BYTES;
-    this.hosts = options.urls.map((url) => checkNatsUrl(url).host);
-    this.tryNext(this.hosts.indexOf(this.protocol.server.src) + 1);
+    dialer.onTrouble = (message) => this.warn(message);
+    dialer.onComplaint = (complaint) => this.onComplaint(complaint);
+    // Not at once: the caller has yet to listen.
+    setImmediate(() => {
+      for (const [url, { kind, message }] of dialer.failures) {
+        if (kind === 'refused') this.warn(`cannot use the broker at ${url}: ${message}`);
+      }
+      this.warnOfExpiries();
+    });
+    this.expiryTimer = setInterval(() => void this.checkExpiries(), EXPIRY_CHECK_MS).unref();
     void this.watch();
     this.scheduleReturn();
   }
@@ -70,7 +92,24 @@ export class NatsBus implements Bus {
 
   /** Whether it is connected to the first broker of its list. */
   get onFirstBroker(): boolean {
-    return this.connected && this.protocol.server.src === this.hosts[0];
+    return this.connected && this.dialer.current === 0;
+  }
+
+  /** Why it has no broker, or what its broker has refused. */
+  get trouble(): string | undefined {
+    if (this.connected) return this.complaint;
+    const { failures } = this.dialer;
+    return failures.length > 0 ? brokerError(failures).message : undefined;
+  }
+
+  get expiries(): readonly Expiry[] {
+    return this.dialer.expiries;
+  }
+
+  /** A sentence for each certificate or `.creds` file that is due to be renewed. */
+  get expiryWarnings(): string[] {
+    const due = this.expiries.filter((expiry) => isDue(expiry));
+    return due.map((expiry) => `${this.dialer.url}: ${describeExpiry(expiry)}`);
   }
 
   get bufferedBytes(): number {
@@ -124,6 +163,21 @@ export class NatsBus implements Bus {
     return Promise.race([flushed, late]).finally(() => clearTimeout(timer));
   }
 
+  /** Throws a `BrokerError` if the brokers in reach allow fewer subscriptions than it has made. */
+  async confirmSubscriptions(): Promise<void> {
+    const { tooSmall, dialer } = this;
+    const endMs = performance.now() + CONFIRM_TIMEOUT_MS;
+    for (;;) {
+      const isAnswered = await this.flush();
+      if (tooSmall.size === 0 || (isAnswered && !tooSmall.has(dialer.url))) return;
+      const failures = [...new Map([...dialer.failures, ...tooSmall])];
+      if (failures.length === this.options.urls.length || performance.now() > endMs) {
+        throw brokerError(failures);
+      }
+      await sleep(CONFIRM_PERIOD_MS);
+    }
+  }
+
   /** Leaves this broker for the next in the list, as when it answers pings and delivers nothing. */
   moveToNextBroker(): void {
     if (this.connected) this.protocol.transport.socket?.destroy();
@@ -132,24 +186,13 @@ export class NatsBus implements Bus {
   /** Sends what is waiting, if the broker takes it soon, and disconnects. */
   close(): Promise<void> {
     clearTimeout(this.returnTimer);
+    clearInterval(this.expiryTimer);
     this.closed ??= this.flush(CLOSE_TIMEOUT_MS).then(async () => {
       const { socket } = this.protocol.transport;
       await this.connection.close();
       socket?.destroy();
     });
     return this.closed;
-  }
-
-  /**
-   * Sets where the next reconnect starts. Left alone, the library would retry the broker that has
-   * just failed, and would forget for good those that were down at the start.
-   */
-  private tryNext(index: number): void {
-    const { servers } = this.protocol;
-    servers.getServers().length = 0;
-    for (const host of [...this.hosts.slice(index), ...this.hosts.slice(0, index)]) {
-      servers.addServer(host);
-    }
   }
 
   private scheduleReturn(): void {
@@ -160,14 +203,47 @@ export class NatsBus implements Bus {
   }
 
   private async returnToFirst(): Promise<void> {
-    if (!this.connected || this.protocol.server.src === this.hosts[0]) return;
-    const probe = await dial({ ...this.options, urls: this.options.urls.slice(0, 1) }).catch(
-      () => undefined,
-    );
-    if (!probe) return;
-    await probe.close();
-    this.tryNext(0);
+    if (!this.connected || this.dialer.current === 0) return;
+    const { urls, rereadKeys } = this.options;
+    try {
+      const probe = await Dialer.dial({
+        ...this.options,
+        ...rereadKeys?.(),
+        urls: urls.slice(0, 1),
+      });
+      await probe.connection.close();
+    } catch {
+      return;
+    }
+    this.dialer.next = 0;
     this.moveToNextBroker();
+  }
+
+  private async checkExpiries(): Promise<void> {
+    if (!this.connected || this.expiryWarnings.length === 0) return;
+    await this.dialer.refreshExpiries();
+    this.warnOfExpiries();
+  }
+
+  private warnOfExpiries(): void {
+    for (const warning of this.expiryWarnings) this.warn(warning);
+  }
+
+  private warn(message: string): void {
+    if (!this.closed) this.options.onEvent?.({ type: 'warning', message });
+  }
+
+  private onComplaint(complaint: Failure): void {
+    const { url } = this.dialer;
+    this.complaint = `the broker at ${url} refused something: ${complaint.message}`;
+    this.report(this.complaint);
+    if (!TOO_MANY_SUBSCRIPTIONS.test(complaint.message)) return;
+    // The first to be refused are the latest, such as those of the services API, which can be spared.
+    this.refusedSubscriptions++;
+    const refused = this.protocol.subscriptions.all().slice(-this.refusedSubscriptions);
+    if (!refused.some(({ sid }) => this.lane.receivers.has(sid))) return;
+    this.tooSmall.set(url, complaint);
+    if (this.options.urls.length > 1) this.moveToNextBroker();
   }
 
   private report(error: unknown): void {
@@ -178,7 +254,7 @@ export class NatsBus implements Bus {
     for await (const status of this.connection.status()) this.onStatus(status);
   }
 
-  private onStatus({ type, data, permissionContext }: Status): void {
+  private onStatus({ type, data }: Status): void {
     const { onEvent } = this.options;
     switch (type as string) {
       case 'disconnect':
@@ -186,24 +262,18 @@ export class NatsBus implements Bus {
       case 'reconnect':
         this.counters.reconnects++;
         this.lane.attach();
-        return onEvent?.({ type: 'reconnected', url: String(data) });
+        this.tooSmall.delete(this.dialer.url);
+        this.complaint = undefined;
+        this.refusedSubscriptions = 0;
+        onEvent?.({ type: 'reconnected', url: String(data) });
+        return this.warnOfExpiries();
       case 'staleConnection':
         return this.moveToNextBroker();
-      case 'reconnecting':
-        // An attempt that timed out on a frozen broker leaves its socket open.
-        if (this.lastDialled !== this.protocol.transport) this.lastDialled.socket?.destroy();
-        this.lastDialled = this.protocol.transport;
-        return;
-      case 'error': {
-        const { operation, subject } = permissionContext ?? {};
-        const what = operation ? ` (${operation} on ${subject})` : '';
-        return onEvent?.({ type: 'error', message: `the broker says ${String(data)}${what}` });
-      }
     }
   }
 }
 
 /** Throws a `BrokerError` if no broker lets it in. Once connected, it reconnects for ever. */
 export async function connectBus(options: BusOptions): Promise<NatsBus> {
-  return new NatsBus(await dial(options), options);
+  return new NatsBus(await Dialer.dial(options), options);
 }

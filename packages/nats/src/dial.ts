@@ -1,26 +1,27 @@
-import { ConfigurationError, messageOf } from '@fastbft/wire';
-import type { ConnectionOptions, NatsConnection } from 'nats';
-import { nkeyLogin } from './login';
+import { ConfigurationError } from '@fastbft/wire';
+import type { ConnectionOptions } from 'nats';
+import { credsLogin, nkeyLogin } from './login';
+import type { TlsSettings } from './socket';
 
-/** Each is PEM text, or the path of a PEM file. */
-export interface TlsSettings {
-  readonly ca?: string;
-  readonly cert?: string;
-  readonly key?: string;
-  readonly caFile?: string;
-  readonly certFile?: string;
-  readonly keyFile?: string;
+/** What a connection takes from files, which may be renewed while it lasts. */
+export interface BrokerKeys {
+  /** If given, a broker without TLS is refused. */
+  readonly tls?: TlsSettings;
+  /** The text of a `.creds` file. It is the login, in place of `nkeySeed`. */
+  readonly creds?: string;
 }
 
-export interface DialOptions {
+export interface DialOptions extends BrokerKeys {
   /** Tried in this order. One may hold `user:password@` or `token@`. */
   readonly urls: readonly string[];
   /** What the broker's monitoring calls this connection. */
   readonly name: string;
   /** Hear what this connection publishes itself. */
   readonly echo?: boolean;
-  /** If given, a broker without TLS is refused. */
-  readonly tls?: TlsSettings;
+  /** Starts with the TLS handshake, and not with the broker's greeting. */
+  readonly tlsFirst?: boolean;
+  /** Called before each reconnect. */
+  readonly rereadKeys?: () => BrokerKeys;
   readonly nkeySeed?: string | Uint8Array;
   /** For requests' replies, where permissions confine an identity to its own subjects. */
   readonly inboxPrefix?: string;
@@ -28,18 +29,6 @@ export interface DialOptions {
   readonly connectTimeoutMs?: number;
   /** A broker that misses two pings in a row is left. */
   readonly pingIntervalMs?: number;
-}
-
-/** No broker could be reached, or none would let this identity in. */
-export class BrokerError extends Error {
-  override readonly name = 'BrokerError';
-
-  constructor(
-    readonly code: 'BROKER_UNREACHABLE' | 'BROKER_REFUSED',
-    message: string,
-  ) {
-    super(message);
-  }
 }
 
 /** The URL without its password or token, fit for a log. */
@@ -72,38 +61,20 @@ function loginOf(urls: readonly URL[]): Pick<ConnectionOptions, 'user' | 'pass' 
   }
 }
 
-function explain(error: unknown, urls: readonly string[]): BrokerError {
-  const where = urls.map(redactUrl).join(', ');
-  const reason = messageOf(error);
-  if (/authoriz|authentic/i.test(reason)) {
-    const advice = 'check that its configuration admits this login';
-    return new BrokerError('BROKER_REFUSED', `the NATS broker at ${where} refused us: ${advice}`);
-  }
-  if (/tls|certificate|ssl/i.test(reason)) {
-    const cause = reason === 'tls' ? 'it offers no TLS' : reason;
-    const advice = 'check the TLS settings on both sides';
-    return new BrokerError('BROKER_REFUSED', `TLS to ${where} failed (${cause}): ${advice}`);
-  }
-  const cause = reason.replace(/^[A-Z_]+$/, (code) => code.toLowerCase().replaceAll('_', ' '));
-  return new BrokerError(
-    'BROKER_UNREACHABLE',
-    `no NATS broker answers at ${where} (${cause}): start one, as "fastbft dev" does, or correct --nats-url`,
-  );
-}
-
-/** Connects once, or throws. From then on the connection never gives up reconnecting. */
-export async function dial(options: DialOptions): Promise<NatsConnection> {
+/** The library's settings. It is given no TLS, since it is handed sockets that have it already. */
+export function librarySettings(options: DialOptions, keys: () => BrokerKeys): ConnectionOptions {
   if (options.urls.length === 0) {
     throw new ConfigurationError('no NATS broker is named: run "fastbft dev", or give --nats-url');
   }
   const urls = options.urls.map(checkNatsUrl);
-  const { connect } = await import('nats');
-  const tls = options.tls ?? (urls.some(({ protocol }) => protocol === 'tls:') ? {} : undefined);
-  const settings: ConnectionOptions = {
+  const withNkey = options.nkeySeed ? nkeyLogin(options.nkeySeed) : undefined;
+  return {
     servers: urls.map(({ host }) => host),
     ...loginOf(urls),
-    ...(tls && { tls }),
-    ...(options.nkeySeed && { authenticator: nkeyLogin(options.nkeySeed) }),
+    authenticator(nonce) {
+      const { creds } = keys();
+      return (creds === undefined ? withNkey : credsLogin(creds))?.(nonce);
+    },
     ...(options.inboxPrefix && { inboxPrefix: options.inboxPrefix }),
     name: options.name,
     noEcho: !options.echo,
@@ -111,18 +82,8 @@ export async function dial(options: DialOptions): Promise<NatsConnection> {
     // A broker is not trusted to say where else to connect.
     ignoreClusterUpdates: true,
     ignoreAuthErrorAbort: true,
-    maxReconnectAttempts: -1,
-    reconnectTimeWait: 250,
-    reconnectJitter: 100,
-    reconnectJitterTLS: 100,
-    timeout: options.connectTimeoutMs ?? 3000,
     pingInterval: options.pingIntervalMs ?? 2000,
     maxPingOut: 2,
     noAsyncTraces: true,
   };
-  try {
-    return await connect(settings);
-  } catch (error) {
-    throw explain(error, options.urls);
-  }
 }

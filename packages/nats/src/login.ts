@@ -26,11 +26,40 @@ export const nkeyOf = (secret: Uint8Array): string =>
  * Signs a broker's challenge. The library's own way derives the key anew each time, in plain
  * JavaScript, so on a busy machine it can miss every broker's deadline for a login.
  */
-export function nkeyLogin(nkeySeed: string | Uint8Array): Authenticator {
+export function nkeyLogin(nkeySeed: string | Uint8Array, jwt?: string): Authenticator {
   const signer = signerFromSeed(Codec.decodeSeed(Buffer.from(nkeySeed)).buf);
   const nkey = nkeyText(signer.publicKey);
   return (nonce) => ({
     nkey,
+    ...(jwt && { jwt }),
     sig: nonce ? asBuffer(signer.sign(Buffer.from(nonce))).toString('base64') : '',
   });
+}
+
+export interface Creds {
+  readonly jwt: string;
+  readonly seed: string;
+  /** When it was issued and when it expires, in seconds since 1970. */
+  readonly claims: { readonly iat?: number; readonly exp?: number };
+}
+
+/** Reads the text of a `.creds` file. Its errors never quote the text, which holds a secret. */
+export function parseCreds(text: string): Creds {
+  const [, jwt, payload] = /^\s*(ey[\w-]+\.([\w-]+)\.[\w-]+)\s*$/m.exec(text) ?? [];
+  const seed = /^\s*(SU[A-Z2-7]{56})\s*$/m.exec(text)?.[1];
+  if (!jwt || !payload || !seed) throw new Error("it needs both a user's JWT and an NKey seed");
+  try {
+    Codec.decodeSeed(Buffer.from(seed));
+    const { iat, exp } = JSON.parse(
+      Buffer.from(payload, 'base64url').toString(),
+    ) as Creds['claims'];
+    return { jwt, seed, claims: { iat, exp } };
+  } catch {
+    throw new Error('its JWT or its seed is damaged');
+  }
+}
+
+export function credsLogin(text: string): Authenticator {
+  const { seed, jwt } = parseCreds(text);
+  return nkeyLogin(seed, jwt);
 }

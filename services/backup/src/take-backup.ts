@@ -3,7 +3,8 @@ import { dirname, join, resolve } from 'node:path';
 import { connect } from '@fastbft/connect';
 import { readPart, recordKey } from '@fastbft/execution';
 import type { Part } from '@fastbft/execution';
-import { readCluster, readCredential } from '@fastbft/files';
+import { brokerOptionsOf, readCluster, readCredential } from '@fastbft/files';
+import type { BrokerOptions } from '@fastbft/files';
 import { openStore, syncFolder } from '@fastbft/storage';
 import { ConfigurationError, Verifier, ed25519 } from '@fastbft/wire';
 import type { Checkpoint } from '@fastbft/wire';
@@ -12,9 +13,8 @@ import { fetchState } from './fetch-state';
 import type { FetchProgress } from './fetch-state';
 import { freshCheckpoint, newestStable } from './fresh-checkpoint';
 
-export interface BackupOptions {
+export interface BackupOptions extends BrokerOptions {
   readonly dir: string;
-  readonly natsUrl?: string;
   readonly credential?: string;
   /** Takes the newest checkpoint that there is, and asks for no other. */
   readonly lastStable?: boolean;
@@ -32,7 +32,7 @@ const NO_REPLICA = -1;
 
 /** The file appears only once it is whole, synced and read back. */
 export async function takeBackup(path: string, options: BackupOptions): Promise<Checkpoint> {
-  const { dir, natsUrl, credential, lastStable, timeoutMs, onProgress } = options;
+  const { dir, credential, lastStable, timeoutMs, onProgress } = options;
   const folder = readCluster(dir);
   const { cluster } = folder;
   const parent = dirname(resolve(path));
@@ -47,7 +47,7 @@ export async function takeBackup(path: string, options: BackupOptions): Promise<
   }
 
   const verifier = new Verifier(cluster, ed25519);
-  const client = await connect({ dir, natsUrl, credential });
+  const client = await connect({ dir, credential, ...brokerOptionsOf(options) });
   try {
     onProgress?.({ stage: 'waiting' });
     const first = await (lastStable

@@ -1,6 +1,7 @@
 import { connect, openLink } from '@fastbft/connect';
 import type { Client, Link } from '@fastbft/connect';
-import type { CredentialFile } from '@fastbft/files';
+import { brokerOptionsOf } from '@fastbft/files';
+import type { BrokerOptions, CredentialFile } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { costsBetween, surveyReplicas } from './costs';
 import type { Costs } from './costs';
@@ -11,7 +12,7 @@ import { createOperation, preload } from './workload';
 import type { Driver, Workload } from './workload';
 
 /** A cluster to put load on. */
-export interface Target {
+export interface Target extends BrokerOptions {
   readonly dir: string;
   readonly natsUrl: string | undefined;
   /** The replicas that should be running. */
@@ -38,13 +39,13 @@ export async function withClients<Result>(
   { clients: count, shareConnection }: Pick<LoadSettings, 'clients' | 'shareConnection'>,
   use: (clients: readonly [KvClient, ...KvClient[]]) => Promise<Result>,
 ): Promise<Result> {
-  const { dir, natsUrl } = target;
+  const where = { dir: target.dir, ...brokerOptionsOf(target) };
   const links: Link[] = [];
   const clients: KvClient[] = [];
   try {
     for (let index = 0; index < count; index++) {
       const credential = target.credential(index);
-      if (index === 0 || !shareConnection) links.push(await openLink({ dir, natsUrl, credential }));
+      if (index === 0 || !shareConnection) links.push(await openLink({ ...where, credential }));
       clients.push(await connect({ link: links.at(-1), credential, machine: kv }));
     }
     return await use(clients as [KvClient, ...KvClient[]]);

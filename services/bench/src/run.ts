@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { fewestReplicas } from '@fastbft/cluster';
-import { readCluster } from '@fastbft/files';
+import { brokerOptionsOf, readCluster } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { ConfigurationError, faultsTolerated } from '@fastbft/wire';
@@ -72,6 +72,7 @@ async function benchExisting(options: BenchOptions): Promise<BenchResult> {
   const credentials = options.credential?.split(',');
   const target: Target = {
     dir,
+    ...brokerOptionsOf(options),
     natsUrl: options.natsUrl,
     liveReplicas: () => cluster.replicaIds,
     credential: (index) => credentials?.[index % credentials.length],

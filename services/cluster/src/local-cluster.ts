@@ -1,10 +1,10 @@
-import { readCluster } from '@fastbft/files';
-import type { ClusterFolder } from '@fastbft/files';
+import { brokerOptionsOf, brokerVariables, readCluster } from '@fastbft/files';
+import type { BrokerOptions, ClusterFolder } from '@fastbft/files';
 import { spawnChild, startNatsServer } from '@fastbft/nats';
 import type { Child, NatsServer } from '@fastbft/nats';
 import { ConfigurationError, messageOf } from '@fastbft/wire';
 
-export interface LocalClusterOptions {
+export interface LocalClusterOptions extends BrokerOptions {
   /** A folder that `init` has filled. */
   readonly dir: string;
   /** A broker to use. Without it, one is started. */
@@ -61,6 +61,11 @@ export class LocalCluster {
 
   get natsUrl(): string {
     return this.options.natsUrl ?? this.broker.url;
+  }
+
+  /** How a client gets in. A broker that it starts itself asks for nothing. */
+  get access(): BrokerOptions {
+    return this.options.natsUrl ? brokerOptionsOf(this.options) : { natsUrl: this.natsUrl };
   }
 
   get broker(): NatsServer {
@@ -129,7 +134,7 @@ export class LocalCluster {
       [YOUNG_HEAP, ...(nodeArguments?.(id) ?? []), ...command, ...(replicaArguments?.(id) ?? [])],
       {
         // Not an argument, which any user can read: the URL may hold a password.
-        env: { ...environmentForChildren(), FASTBFT_NATS_URL: natsUrl },
+        env: { ...environmentForChildren(), ...brokerVariables({ ...this.access, natsUrl }) },
         onLine: (line) => onLine?.(id, line),
       },
     );

@@ -7,7 +7,8 @@ import type { ProxyProcess } from '@fastbft/bench';
 import { LocalCluster, initCluster } from '@fastbft/cluster';
 import type { ShapeOptions } from '@fastbft/cluster';
 import { connect } from '@fastbft/connect';
-import { createCredential, readAuthority } from '@fastbft/files';
+import { brokerOptionsOf, createCredential, readAuthority } from '@fastbft/files';
+import type { BrokerOptions } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { checkNatsUrl, redactUrl } from '@fastbft/nats';
 import { printLine, printNote, untilStopped } from '@fastbft/terminal';
@@ -15,8 +16,7 @@ import type { JsonOptions } from '@fastbft/terminal';
 import { compareStates, contendForOneKey, killUnderLoad, writeWithoutConflicts } from './demo-acts';
 import type { KvClient, Stage } from './demo-acts';
 
-export interface DemoOptions extends JsonOptions, ShapeOptions {
-  readonly natsUrl?: string;
+export interface DemoOptions extends BrokerOptions, JsonOptions, ShapeOptions {
   readonly actorsOverNats?: boolean;
 }
 
@@ -37,7 +37,7 @@ class Demo {
   ) {
     this.cluster = new LocalCluster({
       dir,
-      natsUrl: options.natsUrl,
+      ...brokerOptionsOf(options),
       replicaArguments: () => (options.actorsOverNats ? ['--actors-over-nats'] : []),
       replicaNatsUrl: (id, natsUrl) => this.detours.get(id) ?? natsUrl,
       onFetch: (what) => printNote(`Fetching ${what}, once.`),
@@ -50,13 +50,13 @@ class Demo {
       if (!this.closed) (options.json ? printNote : printLine)(line);
     };
     const { n, f, protocol } = cluster.folder.cluster;
-    const { dir, natsUrl } = await cluster.start();
+    const { dir, natsUrl, access } = await cluster.start();
     say(`Started ${n} replica processes on NATS at ${redactUrl(natsUrl)}.`);
     say(`Under ${protocol}, ${f} of them may crash or lie.`);
     const { signer } = readAuthority(cluster.folder);
     for (const name of WRITERS) {
       const credential = createCredential(name, 'admin', signer);
-      clients.push(await connect({ dir, natsUrl, credential, machine: kv }));
+      clients.push(await connect({ dir, credential, machine: kv, ...access }));
     }
     const stage: Stage = {
       cluster,
@@ -86,6 +86,8 @@ class Demo {
   /** The proxy reads the broker's frames, so it needs a plain one on this machine. */
   private async addJitter(ids: readonly number[], jitterMs: number): Promise<boolean> {
     const url = checkNatsUrl(this.cluster.natsUrl.split(',')[0]!);
+    const { natsCa, natsCert, natsTlsFirst } = this.cluster.access;
+    if (natsCa || natsCert || natsTlsFirst) return false;
     if (url.protocol !== 'nats:' || !['127.0.0.1', 'localhost'].includes(url.hostname))
       return false;
     const port = Number(url.port || DEFAULT_NATS_PORT);

@@ -5,6 +5,7 @@ import type { ShapeOptions } from '@fastbft/cluster';
 import { connect } from '@fastbft/connect';
 import {
   advertiseDev,
+  brokerOptionsOf,
   clusterPath,
   describeCluster,
   loadClusterMachine,
@@ -92,7 +93,7 @@ export async function dev(options: DevOptions): Promise<void> {
   const machine = await loadClusterMachine(folder, options.machine);
   const cluster = await LocalCluster.start({
     dir,
-    natsUrl: options.natsUrl,
+    ...brokerOptionsOf(options),
     natsPort: options.natsPort,
     replicaArguments: () => [
       ...(options.machine ? ['--machine', resolve(options.machine)] : []),
@@ -105,14 +106,14 @@ export async function dev(options: DevOptions): Promise<void> {
   const closers: (() => unknown)[] = [() => cluster.stop()];
   let serving = true;
   try {
-    const { natsUrl } = cluster;
+    const { natsUrl, access } = cluster;
     closers.push(advertiseDev(dir, natsUrl));
-    const client = await connect({ dir, natsUrl, machine });
+    const client = await connect({ dir, machine, ...access });
     closers.push(() => client.close({ timeoutMs: 0 }));
     const gateway = await listen(options.port, (port) => startGateway({ client, port }));
     closers.push(() => gateway.close());
     const monitor = await listen(options.monitorPort, (port) =>
-      startMonitor({ dir, natsUrl, port }),
+      startMonitor({ dir, port, ...access }),
     );
     closers.push(() => monitor.close());
 

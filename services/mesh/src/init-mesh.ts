@@ -1,4 +1,3 @@
-import { X509Certificate } from 'node:crypto';
 import { copyFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { DEFAULT_NAME, initFromMembers, refuseToOverwrite } from '@fastbft/cluster';
@@ -6,9 +5,9 @@ import type { InitOptions } from '@fastbft/cluster';
 import {
   DEFAULT_CLIENT,
   clusterPath,
+  readCertificates,
   readCluster,
   readCredential,
-  readTextFile,
   writeJsonFile,
 } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
@@ -29,16 +28,6 @@ export interface MeshOptions {
   readonly operators?: readonly string[];
   /** The brokers exist already, and this file holds the certificate that vouches for them. */
   readonly brokerCa?: string;
-}
-
-/** Only the certificates are taken, in case the file holds a private key too. */
-function readCertificates(path: string): string {
-  const blocks = readTextFile(path).match(/-+BEGIN CERTIFICATE-+[^-]+-+END CERTIFICATE-+/g) ?? [''];
-  try {
-    return blocks.map((block) => new X509Certificate(block).toString()).join('');
-  } catch {
-    throw new ConfigurationError(`--broker-ca: ${path} is not a certificate in PEM`);
-  }
 }
 
 function checkCount(hosts: number, replicas: number | undefined, source: string): void {
@@ -68,7 +57,7 @@ export async function initMesh(options: InitOptions & MeshOptions): Promise<Clus
   refuseToOverwrite([clusterPath(dir), ...folders, observerPath, caPath]);
 
   const authority = brokerCa === undefined ? await createCertificateAuthority(name) : undefined;
-  const ca = authority?.certificate ?? readCertificates(brokerCa!);
+  const ca = authority?.certificate ?? readCertificates(brokerCa!, '--broker-ca');
   const observer = generateSeed();
   const mesh: Mesh = {
     version: FILE_VERSION,

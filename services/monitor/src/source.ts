@@ -1,15 +1,16 @@
 import { connect } from '@fastbft/connect';
 import type { Client, LinkOptions } from '@fastbft/connect';
-import { readCluster, readCredential } from '@fastbft/files';
+import { brokerOptionsOf, readCluster, readCredential } from '@fastbft/files';
 import { ConfigurationError } from '@fastbft/wire';
 
 /** Puts a question to all the replicas, and gives the answers that came in time. */
 export type Ask = (question: object) => Promise<readonly { replica: number; answer: unknown }[]>;
 
 /** Replicas describe instances, and a mesh shows others' traffic, only to an admin. */
-export function connectAsAdmin({ dir, natsUrl, credential }: LinkOptions): Promise<Client> {
+export function connectAsAdmin(options: LinkOptions): Promise<Client> {
+  const { dir, credential } = options;
   const { name, role } = readCredential(readCluster(dir), credential).credential;
-  if (role === 'admin') return connect({ dir, natsUrl, credential });
+  if (role === 'admin') return connect({ dir, credential, ...brokerOptionsOf(options) });
   throw new ConfigurationError(
     `this takes an admin's credential, and "${name}" is a client's: name another with --credential`,
   );

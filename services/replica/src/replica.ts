@@ -7,7 +7,7 @@ import {
   readReplicaKey,
   replicaDataPath,
 } from '@fastbft/files';
-import type { ClusterFolder } from '@fastbft/files';
+import type { BrokerOptions, ClusterFolder } from '@fastbft/files';
 import { RemoteMachine, Watchdog, kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
@@ -20,10 +20,9 @@ import { EventLog } from './event-log';
 import { Host } from './host';
 import { Observer } from './observe/observer';
 
-export interface ReplicaOptions {
+export interface ReplicaOptions extends BrokerOptions {
   readonly dir: string;
   readonly id: number;
-  readonly natsUrl?: string;
   /** The path of the machine's file, in place of the one in the cluster file. */
   readonly machine?: string;
   /** Leaves the machine to workers on NATS, and loads no machine file. */
@@ -67,12 +66,12 @@ function remoteMachine(
 
 /** Wires one replica to its disk and its broker, and resolves once it is taking messages. */
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
-  const { id, natsUrl, logger } = options;
+  const { id, logger } = options;
   const folder = readCluster(options.dir);
   const { cluster } = folder;
   const self = asReplicaId(id);
   const { signer, seed } = readReplicaKey(folder, id);
-  const access = brokerAccess(folder, fromBase64(seed), { natsUrl, replica: id });
+  const access = brokerAccess(folder, fromBase64(seed), { ...options, replica: id });
   const local = options.workers ? undefined : await loadClusterMachine(folder, options.machine);
   const dataFolder = replicaDataPath(folder.dir, id);
   const eventLog = new EventLog(logger);
@@ -132,6 +131,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     closers.push(() => observer.stop());
     const failure = await Promise.race([failed, host.start()]);
     if (failure) throw failure;
+    await Promise.all([bus.confirmSubscriptions(), actorBus?.confirmSubscriptions()]);
     await observer.start();
     await bus.flush();
     const { metricsUrl } = observer;

@@ -7,6 +7,7 @@ export {
   integer,
   port,
   protocolOption,
+  withBrokerLogin,
   withCluster,
   withExamples,
   withJson,

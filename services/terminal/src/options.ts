@@ -1,3 +1,4 @@
+import type { BrokerOptions } from '@fastbft/files';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LOG_LEVELS } from './logger';
 import type { LogLevel } from './logger';
@@ -7,21 +8,30 @@ export interface JsonOptions {
 }
 
 /** What `withCluster` adds to a command's options. */
-export interface ClusterOptions extends JsonOptions {
+export interface ClusterOptions extends BrokerOptions, JsonOptions {
   readonly dir: string;
-  /** One URL, or several with commas between them. */
-  readonly natsUrl?: string;
 }
 
 export const withJson = (command: Command): Command =>
   command.option('--json', 'print the result as JSON');
 
-/** Adds `--dir`, `--nats-url` and `--json`. */
+/** Adds what it takes to get into brokers that fastbft did not configure. */
+export const withBrokerLogin = (command: Command): Command =>
+  command
+    .option('--nats-creds <file>', 'a .creds file, for brokers in operator mode')
+    .option('--nats-ca <file>', 'the certificates that vouch for the brokers')
+    .option('--nats-cert <file>', 'a client certificate to show to the brokers')
+    .option('--nats-key <file>', "that certificate's private key")
+    .option('--nats-tls-first', 'start with TLS, for brokers that have handshake_first');
+
+/** Adds `--dir`, the options for brokers, and `--json`. */
 export const withCluster = (command: Command): Command =>
   withJson(
-    command
-      .option('--dir <folder>', "the cluster's folder", './.fastbft')
-      .option('--nats-url <url>', 'the broker to use, in place of the one in the cluster file'),
+    withBrokerLogin(
+      command
+        .option('--dir <folder>', "the cluster's folder", './.fastbft')
+        .option('--nats-url <url>', 'the broker to use, in place of the one in the cluster file'),
+    ),
   );
 
 /** Ends a command's `--help` with these command lines. */

@@ -1,5 +1,6 @@
 import type { BenchOptions } from '@fastbft/bench';
 import { DEFAULT_LOAD, MIXES } from '@fastbft/bench/settings';
+import { BROKER_OPTIONS } from '@fastbft/files';
 import {
   decimal,
   integer,
@@ -24,7 +25,7 @@ const FOR_THROWAWAY = [
   'dead',
   'profile',
 ];
-const FOR_EXISTING = ['dir', 'natsUrl', 'credential'];
+const FOR_EXISTING = ['dir', ...BROKER_OPTIONS, 'credential'];
 const MAX_IN_FLIGHT = 1_000_000;
 
 /** An option that does not apply would otherwise give figures for something else than was meant. */

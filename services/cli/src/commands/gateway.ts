@@ -28,6 +28,8 @@ async function serve(client: Client, options: Options): Promise<void> {
   client.on('disconnected', ({ url }) => log.warn({ url }, 'lost the broker'));
   client.on('reconnected', ({ url }) => log.info({ url }, 'connected to a broker'));
   client.on('error', ({ message }) => log.warn(message));
+  client.on('warning', ({ message }) => log.warn(message));
+  for (const warning of client.link.bus.expiryWarnings) log.warn(warning);
   client.on('disagreement', ({ id, replicas }) => log.warn({ id, replicas }, 'replies differ'));
   const stopped = untilStopped();
   const onError = (error: unknown): void => log.error({ err: error }, 'a request failed');

@@ -23,14 +23,14 @@ const RETURN_TO_OWN_BROKER_MS = 10_000;
 const DRAIN_MS = 2000;
 
 async function runWorker(file: string | undefined, options: Options): Promise<void> {
-  const { id, natsUrl } = options;
+  const { id } = options;
   const folder = readCluster(options.dir);
   const group = readWorkerGroup(folder, id);
   const loaded = await loadClusterMachine(folder, file);
   const logger = await createLogger(`worker-${id}`, options.logLevel);
   const machine = new Watchdog(`worker-${id}`, logger).over(loaded);
   const bus = await connectBus({
-    ...brokerAccess(folder, group.secret, { natsUrl, replica: id }),
+    ...brokerAccess(folder, group.secret, { ...options, replica: id }),
     name: `fastbft ${group.cluster} worker ${id}`,
     returnToFirstMs: RETURN_TO_OWN_BROKER_MS,
     onEvent: (event) => logger[event.type === 'reconnected' ? 'info' : 'warn'](event, event.type),

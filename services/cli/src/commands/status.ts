@@ -2,6 +2,7 @@ import { describeCluster } from '@fastbft/files';
 import type { ReplicaReport } from '@fastbft/replica';
 import {
   integer,
+  printNote,
   printResult,
   printable,
   table,
@@ -48,12 +49,13 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
 
 async function status(options: Options): Promise<void> {
   const { connect } = await import('@fastbft/connect');
-  const { readCluster } = await import('@fastbft/files');
+  const { brokerOptionsOf, readCluster } = await import('@fastbft/files');
   const { askStatus } = await import('@fastbft/replica');
-  const { dir, natsUrl, credential, timeoutMs } = options;
+  const { dir, credential, timeoutMs } = options;
   const folder = readCluster(dir);
   const { cluster } = folder;
-  const client = await connect({ dir, natsUrl, credential });
+  const client = await connect({ dir, credential, ...brokerOptionsOf(options) });
+  for (const warning of client.link.bus.expiryWarnings) printNote(printable(warning));
   const replicas = await askStatus(client, cluster, { timeoutMs }).finally(() => client.close());
   const { name, protocol, n, f, quorum } = cluster;
   const up = replicas.filter((report) => report.up).length;

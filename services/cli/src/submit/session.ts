@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { toJson } from '@fastbft/client';
 import { connect } from '@fastbft/connect';
 import type { Client } from '@fastbft/connect';
-import { writeJsonFile } from '@fastbft/files';
+import { brokerOptionsOf, writeJsonFile } from '@fastbft/files';
 import { prepare } from '@fastbft/machine';
 import type { AnyMachine, Prepared } from '@fastbft/machine';
 import { integer, printable, withCluster } from '@fastbft/terminal';
@@ -42,11 +42,18 @@ export const withOperation = (command: Command): Command =>
 export const jsonLine = (value: unknown): string => printable(JSON.stringify(toJson(value)));
 
 export async function withClient<Result>(
-  { dir, natsUrl, credential, timeoutMs }: SessionOptions,
+  options: SessionOptions,
   machine: AnyMachine | undefined,
   use: (client: Client) => Promise<Result>,
 ): Promise<Result> {
-  const client = await connect({ dir, natsUrl, credential, timeoutMs, machine });
+  const { dir, credential, timeoutMs } = options;
+  const client = await connect({
+    dir,
+    credential,
+    timeoutMs,
+    machine,
+    ...brokerOptionsOf(options),
+  });
   try {
     return await use(client);
   } finally {

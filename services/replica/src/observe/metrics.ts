@@ -1,3 +1,4 @@
+import type { Expiry } from '@fastbft/nats';
 import type { Cluster, DropReason, ReplicaId } from '@fastbft/wire';
 import type { ReplicaStatus } from '../status';
 
@@ -6,6 +7,7 @@ export interface Sample extends ReplicaStatus {
   readonly ready: boolean;
   readonly brokerConnected: boolean;
   readonly onFirstBroker: boolean;
+  readonly expiries: readonly Expiry[];
   readonly transfers: number;
   readonly damagedRecords: number;
   readonly droppedLogLines: number;
@@ -60,6 +62,12 @@ const DEFINITIONS: readonly Definition[] = [
   metric('unfinished_instances', 'Instances not yet decided', (s) => s.unfinished),
   metric('broker_connected', 'Whether it has a broker', (s) => s.brokerConnected),
   metric('on_first_broker', 'Whether that is the one it prefers', (s) => s.onFirstBroker),
+  metric(
+    'expiry_timestamp_seconds',
+    "When its broker's certificate, its own, or its .creds file expires",
+    (s) => Object.fromEntries(s.expiries.map(({ of, untilMs }) => [of, untilMs / 1000])),
+    'of',
+  ),
   metric('disk_bytes', 'The size of its data folder', (s) => s.diskBytes),
   metric(
     'evidence_files',

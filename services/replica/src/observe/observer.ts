@@ -120,6 +120,7 @@ export class Observer {
       ready: this.obstacles(status).length === 0,
       brokerConnected: bus.connected,
       onFirstBroker: bus.onFirstBroker,
+      expiries: bus.expiries,
       transfers: this.transfers,
       damagedRecords: this.damagedRecords,
       droppedLogLines: this.options.droppedLogLines?.() ?? 0,
