@@ -15,7 +15,7 @@ import { generateSiteKeys, initMesh } from '@fastbft/mesh';
 import { findNatsServer } from '@fastbft/nats';
 import { fromBase64 } from '@fastbft/wire';
 import { connect } from 'nats';
-import { run, runCli, scratchFolder, until } from '../support/cluster';
+import { ROOT, run, runCli, scratchFolder, until } from '../support/cluster';
 import { listen, observerSeed, plainClient } from './identities';
 import { IDS, Sites, fastbft, loopbackHosts } from './sites';
 
@@ -59,6 +59,41 @@ test('mesh --hosts moves the brokers, and keeps the cluster and its keys', async
   expect(certificate.verify(new X509Certificate(moved.file.tls!.ca).publicKey)).toBe(true);
 });
 
+test.each([
+  ['renew the certificates', []],
+  ['move brokers to new hosts', ['--hosts', names('new.example')]],
+])("to %s as the manual says keeps a host's accounts.conf", async (task, flags) => {
+  const [dir, host] = [join(root, task), join(root, `${task} host`)];
+  await initMesh({ dir, hosts: names('example') });
+  const bundle = join(dir, 'hosts', '0');
+  cpSync(bundle, host, { recursive: true });
+  appendFileSync(join(host, 'broker', 'accounts.conf'), 'include "account-second.conf"\n');
+  const old = read(host, 'broker', 'certificate.pem');
+
+  const printed = await fastbft('mesh', '--dir', dir, ...flags);
+  const manual = read(ROOT, 'docs/operating/deployment.md').split('\n');
+  const cell = manual.find((line) => line.startsWith(`| ${task}`))!.split('|')[3];
+  for (const [, path] of cell.matchAll(/`(.+?)`/g)) {
+    expect(printed).toContain(path);
+    cpSync(join(bundle, path), join(host, path), { recursive: true });
+  }
+  expect(read(host, 'broker', 'certificate.pem')).not.toBe(old);
+  expect(read(host, 'broker', 'accounts.conf')).toContain('account-second.conf');
+
+  // A bundle that was moved away does not get a new one, which could be copied by mistake.
+  rmSync(bundle, { recursive: true });
+  await fastbft('mesh', '--dir', dir, ...flags);
+  expect(readdirSync(join(bundle, 'broker'))).not.toContain('accounts.conf');
+});
+
+test('--hosts takes a trailing comma, and one host a line', async () => {
+  const hosts = IDS.map((id) => `bft${id}.example`);
+  for (const [at, list] of [`${hosts},`, `${hosts.join('\r\n')}\n`, hosts.join(' ,\n ')].entries()) {
+    const { file } = await initMesh({ dir: join(root, `list-${at}`), hosts: list });
+    expect(file.replicas.map(({ natsUrl }) => natsUrl)).toEqual(hosts.map((host) => `tls://${host}:4222`));
+  }
+});
+
 describe('init writes nothing, and names the cause, given', () => {
   const hosts = names('example');
   const parts = IDS.map((id) => generateSiteKeys(id).operator);
@@ -73,6 +108,10 @@ describe('init writes nothing, and names the cause, given', () => {
       () => ({ hosts: `${hosts}"\n}` }),
       /is not HOST/,
     ],
+    ...['127.0.0.999', '10.0.1', '010.0.0.1', '4222', 'a.0x7f', '[a.example]'].map(
+      (host): [string, () => object, RegExp] => [`the mistyped address ${host}`, () => ({ hosts: `${hosts},${host}` }), /is not HOST/],
+    ),
+    ['a gap in the list', () => ({ hosts: hosts.replace(',', ',,') }), /is not HOST/],
     ['a port out of range', () => ({ hosts: `${hosts}:70000` }), /is not HOST/],
     ['one address twice', () => ({ hosts: `${hosts},bft0.example` }), /bft0.example:4222 twice/],
     ['too few hosts', () => ({ hosts: 'a,b,c' }), /tolerate no fault/],
@@ -95,6 +134,7 @@ describe('init writes nothing, and names the cause, given', () => {
     ['an authority that is none', () => ({ hosts, brokerCa: __filename }), /not a certificate/],
   ])('%s', async (_, options, message) => {
     const dir = join(root, 'refused');
+    rmSync(dir, { recursive: true, force: true });
     await expect(initMesh({ dir, ...options() })).rejects.toMatchObject({
       code: 'CONFIGURATION',
       message: expect.stringMatching(message),

@@ -9,8 +9,8 @@ const FRAMING_BYTES = 20;
 
 /**
  * Carries the bus's own messages straight to and from the library's socket. The library's way
- * takes several promises for each read and several copies for each message. It still connects,
- * subscribes and reconnects, and is given every other frame.
+ * takes several promises for each read and several copies for each message. It still logs in
+ * and subscribes, and is given every other frame.
  */
 export class FastLane {
   /** By the subscription's id. */

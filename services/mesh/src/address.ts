@@ -4,6 +4,8 @@ import { z } from 'zod';
 
 const LABEL = '[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?';
 const DNS_NAME = new RegExp(`^${LABEL}(\\.${LABEL})*$`);
+/** URLs and resolvers read a host that ends in a number as an IPv4 address, in octal if need be. */
+const ENDS_IN_NUMBER = /(^|\.)(\d+|0x[\da-f]*)$/;
 const portSchema = z.int().min(1).max(65_535);
 
 /** Where one broker listens. The host is safe to write into a URL or a configuration file. */
@@ -24,7 +26,9 @@ function parseAddress(text: string): BrokerAddress {
     clientPort: Number(match?.[3] ?? 4222),
     routePort: Number(match?.[4] ?? 6222),
   });
-  if (address.success) return address.data;
+  const [, bracketed, bare = ''] = match ?? [];
+  const isMistyped = bracketed ? isIP(bracketed) === 0 : ENDS_IN_NUMBER.test(bare) && isIP(bare) === 0;
+  if (address.success && !isMistyped) return address.data;
   throw new ConfigurationError(
     `--hosts: ${JSON.stringify(text)} is not HOST[:CLIENT_PORT[:ROUTE_PORT]], such as bft1.example.org or [::1]:4222:6222`,
   );
@@ -36,9 +40,12 @@ export const hostAndPort = (host: string, port: number): string =>
 export const clientUrl = ({ host, clientPort }: BrokerAddress): string =>
   `tls://${hostAndPort(host, clientPort)}`;
 
-/** Parses the value of `--hosts`: one address for each replica, in the order of their ids. */
+/**
+ * Parses the value of `--hosts`: one address for each replica, in the order of their ids, with
+ * commas or line ends between. A gap is refused, since it would shift the ids.
+ */
 export function parseHosts(list: string): BrokerAddress[] {
-  const addresses = list.split(',').map((text) => parseAddress(text.trim()));
+  const addresses = list.trim().replace(/\s*,$/, '').split(/\s*,\s*|\s*[\r\n]\s*/).map(parseAddress);
   const ports = addresses.flatMap(({ host, clientPort, routePort }) => [
     hostAndPort(host, clientPort),
     hostAndPort(host, routePort),

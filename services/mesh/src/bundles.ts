@@ -49,9 +49,28 @@ export async function writeBundles(folder: ClusterFolder): Promise<void> {
     replaceFile(brokerFile(dir, id, 'certificate.pem'), await issueCertificate(authority, broker));
     replaceFile(brokerFile(dir, id, 'ca.pem'), authority.certificate);
     replaceFile(brokerFile(dir, id, 'nats-server.conf'), serverConfig(cluster.name, mesh, id));
-    const accounts = brokerFile(dir, id, 'accounts.conf');
-    if (!existsSync(accounts)) replaceFile(accounts, accountListConfig(cluster.name));
   }
+}
+
+/** Only for new bundles. From then on the file is its host's, and a fresh one could be copied over it. */
+export function writeAccountLists({ dir, cluster }: ClusterFolder): void {
+  for (const id of cluster.replicaIds) {
+    replaceFile(brokerFile(dir, id, 'accounts.conf'), accountListConfig(cluster.name));
+  }
+}
+
+/** The files of a bundle that its host needs after a change, and no others: it may have edited those. */
+export function filesToCopy(
+  { dir, cluster }: ClusterFolder,
+  changed: { readonly hosts: boolean; readonly logins: boolean },
+): string[] {
+  const ownsBrokers = !readMesh(dir).sharesBrokers;
+  return [
+    ...(ownsBrokers ? ['broker/certificate.pem'] : []),
+    ...(ownsBrokers && changed.hosts ? ['broker/nats-server.conf'] : []),
+    ...(changed.logins || !ownsBrokers ? [`broker/${accountFileName(cluster.name)}`] : []),
+    ...(changed.hosts ? ['cluster.json'] : []),
+  ];
 }
 
 export const reloadAdvice = ({ dir, cluster }: ClusterFolder): string =>

@@ -71,7 +71,7 @@ export async function createCertificateAuthority(cluster: string): Promise<Certi
   return { certificate: `${certificate.toString('pem')}\n`, privateKey: key.privateKey };
 }
 
-/** When it dials an IP address, nats.js gives Node no name to check, and Node assumes "localhost". */
+/** Clients and replicas of the first release check a broker at an IP address against "localhost". */
 const namesOf = (host: string): X509.JsonGeneralNames =>
   isIP(host)
     ? [

@@ -1,4 +1,4 @@
-export { admitClient, dismissClient, writeBundles } from './bundles';
+export { admitClient, dismissClient, filesToCopy, writeBundles } from './bundles';
 export { initMesh, moveBrokers } from './init-mesh';
 export type { MeshOptions } from './init-mesh';
 export { bundlePath } from './mesh-file';

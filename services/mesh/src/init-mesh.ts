@@ -14,7 +14,7 @@ import type { ClusterFolder } from '@fastbft/files';
 import { nkeyOf, nkeySeedOf } from '@fastbft/nats';
 import { ConfigurationError, FILE_VERSION, generateSeed } from '@fastbft/wire';
 import { clientUrl, parseHosts } from './address';
-import { admitClient, writeBundles } from './bundles';
+import { admitClient, writeAccountLists, writeBundles } from './bundles';
 import { createCertificateAuthority } from './certificates';
 import { bundlePath, meshPath, readMesh, tlsAuthorityPath } from './mesh-file';
 import type { Mesh } from './mesh-file';
@@ -80,6 +80,7 @@ export async function initMesh(options: InitOptions & MeshOptions): Promise<Clus
   });
   admitClient(folder, readCredential(folder, DEFAULT_CLIENT));
   await writeBundles(folder);
+  if (authority) writeAccountLists(folder);
   if (machine !== undefined) {
     for (const { id } of operators) {
       copyFileSync(machine, join(bundlePath(dir, id), basename(machine)));

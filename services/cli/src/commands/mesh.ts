@@ -10,7 +10,7 @@ interface Options extends ClusterOptions {
 }
 
 async function mesh(options: Options): Promise<void> {
-  const { dismissClient, writeBundles, moveBrokers, bundlePath } = await import('@fastbft/mesh');
+  const { dismissClient, filesToCopy, writeBundles, moveBrokers, bundlePath } = await import('@fastbft/mesh');
   const { hosts, removeLogin } = options;
   let folder = readCluster(options.dir);
   if (removeLogin !== undefined && !dismissClient(folder, removeLogin)) {
@@ -19,12 +19,14 @@ async function mesh(options: Options): Promise<void> {
   if (hosts !== undefined) folder = moveBrokers(folder, hosts);
   await writeBundles(folder);
   const bundles = folder.cluster.replicaIds.map((id) => bundlePath(folder.dir, id));
+  const copy = filesToCopy(folder, { hosts: hosts !== undefined, logins: removeLogin !== undefined });
   printResult(
     options,
-    { bundles },
+    { bundles, copy },
     [
-      `Wrote cluster.json and broker/ again in ${printable(bundles[0]!)} and the other bundles.`,
-      'Copy those two to each host, never replica-<id>/, and reload the brokers (SIGHUP).',
+      `Updated ${printable(bundles[0]!)} and the other bundles.`,
+      `Copy to each host, from its bundle, only: ${copy.join(', ')}.`,
+ 'Then reload the brokers (SIGHUP).',
       ...(hosts ? ['For the new addresses, restart each site in turn, then the clients.'] : []),
     ].join('\n'),
   );
