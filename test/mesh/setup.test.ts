@@ -88,9 +88,15 @@ test.each([
 
 test('--hosts takes a trailing comma, and one host a line', async () => {
   const hosts = IDS.map((id) => `bft${id}.example`);
-  for (const [at, list] of [`${hosts},`, `${hosts.join('\r\n')}\n`, hosts.join(' ,\n ')].entries()) {
+  for (const [at, list] of [
+    `${hosts},`,
+    `${hosts.join('\r\n')}\n`,
+    hosts.join(' ,\n '),
+  ].entries()) {
     const { file } = await initMesh({ dir: join(root, `list-${at}`), hosts: list });
-    expect(file.replicas.map(({ natsUrl }) => natsUrl)).toEqual(hosts.map((host) => `tls://${host}:4222`));
+    expect(file.replicas.map(({ natsUrl }) => natsUrl)).toEqual(
+      hosts.map((host) => `tls://${host}:4222`),
+    );
   }
 });
 
@@ -109,7 +115,11 @@ describe('init writes nothing, and names the cause, given', () => {
       /is not HOST/,
     ],
     ...['127.0.0.999', '10.0.1', '010.0.0.1', '4222', 'a.0x7f', '[a.example]'].map(
-      (host): [string, () => object, RegExp] => [`the mistyped address ${host}`, () => ({ hosts: `${hosts},${host}` }), /is not HOST/],
+      (host): [string, () => object, RegExp] => [
+        `the mistyped address ${host}`,
+        () => ({ hosts: `${hosts},${host}` }),
+        /is not HOST/,
+      ],
     ),
     ['a gap in the list', () => ({ hosts: hosts.replace(',', ',,') }), /is not HOST/],
     ['a port out of range', () => ({ hosts: `${hosts}:70000` }), /is not HOST/],

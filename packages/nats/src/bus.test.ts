@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { headers } from 'nats';
 import { until } from '../../../test/support/processes';
-import { broker, configured, isOn, open } from './brokers.fixture';
+import { broker, configured, isOn, open } from '../../../test/support/brokers';
 import type { NatsBus } from './index';
 
 async function listen(bus: NatsBus) {

@@ -6,7 +6,7 @@ import { createAuthority } from '../../../test/support/certificates';
 import type { TestAuthority } from '../../../test/support/certificates';
 import { operatorMode } from '../../../test/support/operator-mode';
 import { until } from '../../../test/support/processes';
-import { broker, configured, folder, isOn, open } from './brokers.fixture';
+import { broker, configured, folder, isOn, open } from '../../../test/support/brokers';
 
 let authority: TestAuthority;
 let tls: { ca: string };

@@ -27,7 +27,9 @@ function parseAddress(text: string): BrokerAddress {
     routePort: Number(match?.[4] ?? 6222),
   });
   const [, bracketed, bare = ''] = match ?? [];
-  const isMistyped = bracketed ? isIP(bracketed) === 0 : ENDS_IN_NUMBER.test(bare) && isIP(bare) === 0;
+  const isMistyped = bracketed
+    ? isIP(bracketed) === 0
+    : ENDS_IN_NUMBER.test(bare) && isIP(bare) === 0;
   if (address.success && !isMistyped) return address.data;
   throw new ConfigurationError(
     `--hosts: ${JSON.stringify(text)} is not HOST[:CLIENT_PORT[:ROUTE_PORT]], such as bft1.example.org or [::1]:4222:6222`,
@@ -45,7 +47,11 @@ export const clientUrl = ({ host, clientPort }: BrokerAddress): string =>
  * commas or line ends between. A gap is refused, since it would shift the ids.
  */
 export function parseHosts(list: string): BrokerAddress[] {
-  const addresses = list.trim().replace(/\s*,$/, '').split(/\s*,\s*|\s*[\r\n]\s*/).map(parseAddress);
+  const addresses = list
+    .trim()
+    .replace(/\s*,$/, '')
+    .split(/\s*,\s*|\s*[\r\n]\s*/)
+    .map(parseAddress);
   const ports = addresses.flatMap(({ host, clientPort, routePort }) => [
     hostAndPort(host, clientPort),
     hostAndPort(host, routePort),

@@ -10,7 +10,8 @@ interface Options extends ClusterOptions {
 }
 
 async function mesh(options: Options): Promise<void> {
-  const { dismissClient, filesToCopy, writeBundles, moveBrokers, bundlePath } = await import('@fastbft/mesh');
+  const { dismissClient, filesToCopy, writeBundles, moveBrokers, bundlePath } =
+    await import('@fastbft/mesh');
   const { hosts, removeLogin } = options;
   let folder = readCluster(options.dir);
   if (removeLogin !== undefined && !dismissClient(folder, removeLogin)) {
@@ -19,14 +20,17 @@ async function mesh(options: Options): Promise<void> {
   if (hosts !== undefined) folder = moveBrokers(folder, hosts);
   await writeBundles(folder);
   const bundles = folder.cluster.replicaIds.map((id) => bundlePath(folder.dir, id));
-  const copy = filesToCopy(folder, { hosts: hosts !== undefined, logins: removeLogin !== undefined });
+  const copy = filesToCopy(folder, {
+    hosts: hosts !== undefined,
+    logins: removeLogin !== undefined,
+  });
   printResult(
     options,
     { bundles, copy },
     [
       `Updated ${printable(bundles[0]!)} and the other bundles.`,
       `Copy to each host, from its bundle, only: ${copy.join(', ')}.`,
- 'Then reload the brokers (SIGHUP).',
+      'Then reload the brokers (SIGHUP).',
       ...(hosts ? ['For the new addresses, restart each site in turn, then the clients.'] : []),
     ].join('\n'),
   );

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { scratchFolder } from '../../../test/support/processes';
-import { connectBus, startNatsServer } from './index';
-import type { BusOptions, NatsBus, NatsServer, NatsServerOptions } from './index';
+import { scratchFolder } from './processes';
+import { connectBus, startNatsServer } from '@fastbft/nats';
+import type { BusOptions, NatsBus, NatsServer, NatsServerOptions } from '@fastbft/nats';
 
 /** For a test file's own use. It is removed after the last test. */
 export const folder = scratchFolder();
