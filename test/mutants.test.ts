@@ -1,12 +1,11 @@
 import { join } from 'node:path';
-import { AGREEMENT_MUTANTS } from '../scripts/mutants/agreement';
-import { EPOCH_MUTANTS } from '../scripts/mutants/epochs';
+import { MUTANTS } from '../scripts/mutants/all';
 import { mutant, patchedSources } from '../scripts/mutants/mutant';
 
 const root = join(__dirname, '..');
 
 test('every mutant still applies to the source', () => {
-  for (const each of [...AGREEMENT_MUTANTS, ...EPOCH_MUTANTS]) {
+  for (const each of MUTANTS) {
     expect(patchedSources(root, each).size).toBeGreaterThan(0);
   }
 });

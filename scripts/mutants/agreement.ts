@@ -1,4 +1,4 @@
-import { mutant } from './mutant';
+import { bySchedule, mutant } from './mutant';
 
 const RULES = 'consensus/rules.ts';
 const VALIDITY = 'consensus/validity.ts';
@@ -13,26 +13,35 @@ export const AGREEMENT_MUTANTS = [
     'withSupport(fastVotes, cluster.threshold)',
     'withSupport(fastVotes, cluster.threshold + 1)',
   ]),
-  mutant('R3: votes counted by view', [
-    VALIDITY,
-    'label: labelOf(vote),',
-    'label: labelOf(vote) + 1000 * body.vote.view,',
-  ]),
+  ...bySchedule(
+    'a-recovery',
+    mutant('R3: votes counted by view', [
+      VALIDITY,
+      'label: labelOf(vote),',
+      'label: labelOf(vote) + 1000 * body.vote.view,',
+    ]),
+  ),
   mutant("an earlier view's votes ignored", [RULES, 'if (voted) return voted;', '']),
   mutant('an unchecked union', [
     VALIDITY,
     "if (step.type === 'propose') return",
     "if (step.type === 'propose') return step.case === 'union' && !isCloseId(x.id) ? undefined :",
   ]),
-  mutant('validation unchecked by voters', [
-    VALIDITY,
-    ' ?? this.validated(x, candidate, message)',
-    '',
-  ]),
-  mutant(
-    'waits on higher ranks',
-    [RECOVERY, '.filter((y) => y.id < x.id)', ''],
-    [VALIDITY, 'y >= x.id ||', ''],
+  ...bySchedule(
+    'evidence',
+    mutant('validation unchecked by voters', [
+      VALIDITY,
+      ' ?? this.validated(x, candidate, message)',
+      '',
+    ]),
+  ),
+  ...bySchedule(
+    'a-recovery',
+    mutant(
+      'waits on higher ranks',
+      [RECOVERY, '.filter((y) => y.id < x.id)', ''],
+      [VALIDITY, 'y >= x.id ||', ''],
+    ),
   ),
   mutant('validators forget committed commands', [
     RECOVERY,
@@ -44,31 +53,40 @@ export const AGREEMENT_MUTANTS = [
     ['consensus/recovery.ts', 'refutes(explicit, waiter)', 'false'],
     [VALIDITY, 'waits.some((y) => this.isRefutedBy(x, y))', 'false'],
   ),
-  mutant('R4: the first Q answers frozen', [
-    'consensus/coordinator.ts',
-    'if (this.validations.has(validation.replica))',
-    'if (this.validations.has(validation.replica) || this.validations.size >= this.cluster.quorum)',
-  ]),
+  ...bySchedule(
+    'a-recovery',
+    mutant('R4: the first Q answers frozen', [
+      'consensus/coordinator.ts',
+      'if (this.validations.has(validation.replica))',
+      'if (this.validations.has(validation.replica) || this.validations.size >= this.cluster.quorum)',
+    ]),
+  ),
   mutant(
     'two votes in one view',
     [RECOVERY, 'if (x.vote?.view === view) return;', ''],
     ['consensus/replica/dispatch.ts', '!isConsistent(context, x, message, mayKeep)', 'false'],
   ),
-  mutant('R2: a proposal does not move a replica to its view', [
-    RECOVERY,
-    'if (objection) return objection; enterView(context, x, view);',
-    'if (objection) return objection;',
-  ]),
+  ...bySchedule(
+    'a-recovery',
+    mutant('R2: a proposal does not move a replica to its view', [
+      RECOVERY,
+      'if (objection) return objection; enterView(context, x, view);',
+      'if (objection) return objection;',
+    ]),
+  ),
   mutant('one replica can change the view', [
     'consensus/replica/views.ts',
     'needed = context.cluster.f + 1',
     'needed = 1',
   ]),
-  mutant('unknown dependencies accepted', [
-    VALIDITY,
-    'if (!y) unknown.push(id);',
-    'if (!y) continue;',
-  ]),
+  ...bySchedule(
+    'a-recovery',
+    mutant('unknown dependencies accepted', [
+      VALIDITY,
+      'if (!y) unknown.push(id);',
+      'if (!y) continue;',
+    ]),
+  ),
   mutant('R6: a commit does not make a command known', [
     'consensus/replica/commit.ts',
     'context.ledger.know(x);',
@@ -99,11 +117,14 @@ export const AGREEMENT_MUTANTS = [
     'this.out.persist(',
     'this.out.persistLazily(',
   ]),
-  mutant('R11: certificates not logged', [
-    'consensus/replica/commit.ts',
-    "context.remember(x, { kind: 'commit',",
-    "void (x, { kind: 'commit',",
-  ]),
+  ...bySchedule(
+    'c-epochs',
+    mutant('R11: certificates not logged', [
+      'consensus/replica/commit.ts',
+      "context.remember(x, { kind: 'commit',",
+      "void (x, { kind: 'commit',",
+    ]),
+  ),
   mutant('R12: nothing resent', ['consensus/replica/tick.ts', 'resendOverdue(context);', '']),
   mutant("clients' signatures unchecked", [
     'wire/signatures/verifier.ts',

@@ -1,4 +1,4 @@
-import { mutant } from './mutant';
+import { bySchedule, mutant } from './mutant';
 
 const TURNS = 'consensus/epoch/turns.ts';
 const VOTING = 'consensus/replica/voting.ts';
@@ -9,10 +9,13 @@ const CHECKPOINTER = 'execution/checkpointer.ts';
 export const EPOCH_MUTANTS = [
   // This is also what keeps E6's wait for all tags up to e−2.
   mutant('E1: a tag opens without its checkpoint', [TURNS, '|| this.open > this.stable + 1', '']),
-  mutant(
-    'E1: the asks not passed on',
-    [TURNS, "this.out.send({ type: 'Turn', to: ALL_REPLICAS,", 'void ({'],
-    [TURNS, 'if (open >= this.open || this.evidence.length === 0) return;', 'return;'],
+  ...bySchedule(
+    'c-epochs',
+    mutant(
+      'E1: the asks not passed on',
+      [TURNS, "this.out.send({ type: 'Turn', to: ALL_REPLICAS,", 'void ({'],
+      [TURNS, 'if (open >= this.open || this.evidence.length === 0) return;', 'return;'],
+    ),
   ),
   mutant('E2 (i): on-time votes after signing the list', [
     VOTING,
@@ -29,21 +32,27 @@ export const EPOCH_MUTANTS = [
     'ledger.known.isOvertaken(x)',
     'false',
   ]),
-  mutant('E2: a refusal not logged', [
-    VOTING,
-    "context.promise(x, { kind: 'refusal', id: x.id });",
-    '',
-  ]),
+  ...bySchedule(
+    'epoch-rules',
+    mutant('E2: a refusal not logged', [
+      VOTING,
+      "context.promise(x, { kind: 'refusal', id: x.id });",
+      '',
+    ]),
+  ),
   mutant('E3: no dependencies on the tag before', [
     'consensus/ledger/instance.ts',
     '|| tag === this.tag - 1',
     '',
   ]),
-  mutant('E3: refused requests not kept', [
-    REQUESTS,
-    'payer === undefined || !book.chargeUnvoted(payer, request.size)',
-    'true',
-  ]),
+  ...bySchedule(
+    'a-recovery',
+    mutant('E3: refused requests not kept', [
+      REQUESTS,
+      'payer === undefined || !book.chargeUnvoted(payer, request.size)',
+      'true',
+    ]),
+  ),
   mutant('E4: the members are the union of the lists', [
     'consensus/rules.ts',
     'lists.get(id)! >= cluster.threshold',
@@ -104,11 +113,14 @@ export const EPOCH_MUTANTS = [
     ['wire/messages/request.ts', 'Refusal: 4 * f + 1', 'Refusal: f + 1'],
     ['client/answers.ts', "'Refusal', 4 * f + 1", "'Refusal', f + 1"],
   ),
-  mutant('transferred state unchecked', [
-    'execution/transfer/download.ts',
-    '!name.endsWith(digestOf(content))',
-    'false',
-  ]),
+  ...bySchedule(
+    'epoch-rules',
+    mutant('transferred state unchecked', [
+      'execution/transfer/download.ts',
+      '!name.endsWith(digestOf(content))',
+      'false',
+    ]),
+  ),
   mutant('voting at once after losing the disk', [
     'consensus/epoch/rejoin.ts',
     'asTag(this.highest + 3)',

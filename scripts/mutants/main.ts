@@ -5,21 +5,21 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { messageOf } from '@fastbft/wire';
-import { AGREEMENT_MUTANTS } from './agreement';
-import { EPOCH_MUTANTS } from './epochs';
+import { MUTANTS } from './all';
 import { mutant } from './mutant';
-import { SERVICE_MUTANTS } from './service';
 import { Trial } from './trial';
 
 type Finding = 'seeds' | 'schedule' | 'survived';
 
 const MAX_JOBS = 8;
 
-async function judge(trial: Trial, seeds: number): Promise<[Finding, string]> {
+async function judge(trial: Trial, seeds: number, file?: string): Promise<[Finding, string]> {
+  const [meant] = file ? await trial.failingSchedules(file) : [];
+  if (meant) return ['schedule', `schedule: ${meant}`];
   const seed = await trial.firstFailingSeed(seeds);
   if (seed) return ['seeds', seed];
   const [schedule] = await trial.failingSchedules();
-  return schedule ? ['schedule', `only by schedule: ${schedule}`] : ['survived', 'NOT CAUGHT'];
+  return schedule ? ['schedule', `schedule: ${schedule}`] : ['survived', 'NOT CAUGHT'];
 }
 
 async function main(scratch: string): Promise<boolean> {
@@ -29,7 +29,7 @@ async function main(scratch: string): Promise<boolean> {
   });
   if (!/^\d+$/.test(values.seeds)) throw new Error('--seeds takes a whole number');
   const seeds = Number(values.seeds);
-  const chosen = [...AGREEMENT_MUTANTS, ...EPOCH_MUTANTS, ...SERVICE_MUTANTS].filter(
+  const chosen = MUTANTS.filter(
     ({ name }) => positionals.length === 0 || positionals.some((part) => name.includes(part)),
   );
   if (chosen.length === 0) throw new Error(`no mutant is named like ${positionals.join(', ')}`);
@@ -45,7 +45,7 @@ async function main(scratch: string): Promise<boolean> {
   let isControlClean = false;
   const work = async (): Promise<void> => {
     for (let next; (next = queue.shift());) {
-      const [finding, evidence] = await judge(next.trial, seeds);
+      const [finding, evidence] = await judge(next.trial, seeds, next.each.schedule);
       if (next.each === control) isControlClean = finding === 'survived';
       else counts[finding]++;
       const text = next.each === control && isControlClean ? 'passes' : evidence;
@@ -56,7 +56,7 @@ async function main(scratch: string): Promise<boolean> {
 
   console.log(
     `\n${chosen.length} mutants: ${counts.seeds} caught by seeds 1..${seeds}, ` +
-      `${counts.schedule} only by a written schedule, ${counts.survived} not caught`,
+      `${counts.schedule} by a written schedule, ${counts.survived} not caught`,
   );
   if (!isControlClean) console.log('The control fails too, so this shows nothing: mend it first.');
   return isControlClean && counts.survived === 0;

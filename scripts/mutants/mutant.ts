@@ -8,9 +8,14 @@ export type Patch = readonly [file: string, find: string, replacement: string];
 export interface Mutant {
   readonly name: string;
   readonly patches: readonly Patch[];
+  /** The file of schedules that is meant to catch it. It is tried first, which saves minutes. */
+  readonly schedule?: string;
 }
 
 export const mutant = (name: string, ...patches: Patch[]): Mutant => ({ name, patches });
+
+export const bySchedule = (schedule: string, ...mutants: Mutant[]): Mutant[] =>
+  mutants.map((each) => ({ ...each, schedule }));
 
 /** Matches the text however it is wrapped. */
 const patternOf = (text: string): RegExp =>

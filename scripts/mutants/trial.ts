@@ -43,10 +43,11 @@ export class Trial {
     return JSON.parse(stdout) as string | null;
   }
 
-  /** The names of the written schedules that fail. */
-  async failingSchedules(): Promise<string[]> {
+  /** The names of the written schedules that fail: in one file, or in all but the long ones. */
+  async failingSchedules(file?: string): Promise<string[]> {
     const imports = readdirSync(join(this.root, SCHEDULES))
-      .filter((name) => name.endsWith('.test.ts'))
+      .filter((name) => name.endsWith('.test.ts') && !name.includes('.long.'))
+      .filter((name) => file === undefined || name === `${file}.test.ts`)
       .map((name) => `import './${SCHEDULES}/${name}';`);
     await this.bundle('schedules.test.js', imports.join('\n'));
     const config = join(this.scratch, 'jest.config.json');

@@ -1,0 +1,257 @@
+import { asTag, asView, commandId, digestOf } from '@fastbft/wire';
+import { dependencies } from '../handmade';
+import { Mob } from '../siege/mob';
+import type { Simulation } from '../simulation';
+import { CORRECT, Z, dropsAt, execute, first, openTag, see, senders } from './script';
+import { statusOfZ, statusesOf, turn, untilCommitted, withZ } from './script';
+
+// P5 to P9: what a replica can cost. Each test isolates one defence.
+
+const mobOf = (sim: Simulation) => new Mob(sim, sim.world.random.fork(), 0, [Z]);
+const times = <Item>(length: number, make: (at: number) => Item) =>
+  Array.from({ length }, (_, at) => make(at));
+/** They are of the tag before the first, so they are void and need no request. */
+const invented = (count: number) =>
+  dependencies(times(count, (at) => commandId(asTag(0), digestOf(`${at}`))));
+
+/** Z says that it is there, and nothing else. */
+function keepAlive(sim: Simulation, mutedThrough = () => 0) {
+  const open = asTag(openTag(sim));
+  const progress = { boot: 'z', first: 0, from: 0, ids: [] };
+  const body = { open, stable: open, mutedThrough: asTag(mutedThrough()), progress };
+  sim.world.network.send(sim.sign(Z, { type: 'Heartbeat', body }));
+  sim.after(1, () => keepAlive(sim, mutedThrough));
+}
+
+/** Three rivals reach the replicas in such orders that x has no candidate. */
+function scatter(sim: Simulation, coordinator: number, key = 'k') {
+  const [y, w] = times(2, () => sim.request({ writes: [key], coordinator: 1 }));
+  const x = sim.request({ writes: [key], coordinator });
+  see(sim, [1, 2], x, y, w);
+  see(sim, [3, 4], y, x, w);
+  see(sim, [5], y, w, x);
+  return { x, rivals: [y, w] };
+}
+
+describe('P5', () => {
+  test.each([1, 2])('in format %i a coordinator leaves a padded status out of S', (format) => {
+    const sim = withZ({ format, onRefuted: 'union' });
+    const { x, rivals } = scatter(sim, 1);
+    sim.deliver(statusOfZ(sim, x, invented(500)));
+    untilCommitted(sim, x);
+    expect(sim.replica(1).commitOf(x)).toMatchObject({ view: 1, value: dependencies(rivals) });
+  });
+
+  test('a proposal from an unbalanced S gets no vote', () => {
+    const sim = withZ();
+    const { x, rivals } = scatter(sim, Z);
+    const padded = invented(500);
+    const statuses = [...statusesOf(sim, x, [1, 3, 4, 5]), statusOfZ(sim, x, padded).bytes];
+    const value = dependencies([...rivals, ...padded.explicit]);
+    const body = { value, statuses, validations: [], refuter: null };
+    sim.deliver(sim.sign(Z, { type: 'Propose', instance: x, view: 1, body }));
+    expect(senders(sim, { type: 'Vote', instance: x })).toEqual([]);
+    expect(dropsAt(sim, 1)).toEqual(['invalid']);
+  });
+
+  /** A hundred writers have executed, and the last is an anchor for all. */
+  function withHistory() {
+    const sim = withZ({ epochCommands: 1024, delayDeltas: 0.001 });
+    const history = times(100, () => sim.request());
+    for (const y of history) execute(sim, y);
+    sim.run(0.1);
+    return { sim, history, anchor: history.at(-1) };
+  }
+
+  test('a proposal that spells out what its anchor stands for gets no vote', () => {
+    const { sim, history, anchor } = withHistory();
+    const { x, rivals } = scatter(sim, Z);
+    const fastVote = dependencies(rivals.slice(1), [anchor]);
+    const statuses = [...statusesOf(sim, x, [1, 3, 4, 5]), statusOfZ(sim, x, fastVote).bytes];
+    const value = dependencies([...rivals, ...history.slice(0, -1)], [anchor]);
+    const body = { value, statuses, validations: [], refuter: null };
+    sim.deliver(sim.sign(Z, { type: 'Propose', instance: x, view: 1, body }));
+    expect(dropsAt(sim, 1)).toEqual(['invalid']);
+  });
+
+  test('a padded vote that matches stays out of certificates, its own and those shown', () => {
+    const { sim, history, anchor } = withHistory();
+    const x = sim.request();
+    sim.hold({ type: 'FastVote', from: 5 });
+    sim.deliver(x);
+    const padded = sim.sign(Z, { type: 'FastVote', instance: x, body: dependencies(history) });
+    sim.deliver(padded);
+    sim.run(0.002);
+    const others = [1, 2, 3, 4].map((from) => first(sim, { type: 'FastVote', instance: x, from }));
+    const votes = [padded, ...others].map(({ bytes }) => bytes);
+    sim.deliver(sim.sign(Z, { type: 'Commit', instance: x, body: { votes } }));
+    expect(sim.replica(1).commitOf(x)).toBeUndefined();
+    sim.release({ type: 'FastVote' });
+    expect(sim.replica(1).commitOf(x)).toMatchObject({
+      view: 0,
+      value: dependencies([], [anchor]),
+    });
+  });
+
+  test('a padded recovery vote stays out of the certificate', () => {
+    const { sim, history, anchor } = withHistory();
+    sim.hold({ type: 'Vote', from: 5 });
+    const { x } = scatter(sim, 1);
+    const { value } = first(sim, { type: 'Vote', instance: x, from: 1 }).body;
+    const padded = dependencies([...value.explicit, ...history.slice(0, -1)], [anchor]);
+    const { view } = first(sim, { type: 'Vote', instance: x, from: 1 });
+    sim.deliver(sim.sign(Z, { type: 'Vote', instance: x, view, body: { value: padded } }));
+    sim.run(0.002);
+    expect(sim.replica(1).commitOf(x)).toBeUndefined();
+  });
+
+  test('correct votes that differ widely still come to an outcome, in a later view', () => {
+    const sim = withZ({ onRefuted: 'union', epochCommands: 1024 });
+    const mob = mobOf(sim);
+    sim.drop({ type: 'Ask' });
+    const readers = times(120, (at) => mob.request(`name-${at % 2}`, 1, { reads: ['k'] }));
+    const x = sim.request({ below: readers.map(({ id }) => id).sort()[0] });
+    sim.drop({ instance: readers, type: ['FastVote', 'Status'] });
+    see(sim, [1], ...readers);
+    sim.deliver(x);
+    untilCommitted(sim, x);
+    expect(sim.replica(1).commitOf(x).view).toBeGreaterThan(2);
+  });
+});
+
+describe('P6', () => {
+  const deltasTo = (sim: Simulation, done: () => unknown) => {
+    const start = sim.nowDeltas;
+    sim.runUntil(done);
+    return sim.nowDeltas - start;
+  };
+
+  test('a coordinator that only sends heartbeats costs one short view, and then none', () => {
+    const sim = withZ({ onRefuted: 'union', delayDeltas: 0.01 });
+    keepAlive(sim);
+    const [once, again] = ['a', 'b'].map((key) => {
+      const { x } = scatter(sim, Z, key);
+      return deltasTo(sim, () => sim.replica(1).commitOf(x));
+    });
+    expect(once).toBeLessThan(1.5);
+    expect(again).toBeLessThan(0.15);
+  });
+
+  test('a replica that withholds the deciding fast vote is not waited for a whole Δ', () => {
+    const sim = withZ({ onRefuted: 'union', delayDeltas: 0.01 });
+    keepAlive(sim);
+    const [y, x] = times(2, () => sim.request({ coordinator: 1 }));
+    see(sim, [1, 2, 3, 4], y, x);
+    see(sim, [5], x, y);
+    expect(deltasTo(sim, () => sim.replica(1).commitOf(y))).toBeLessThan(0.3);
+  });
+
+  test('views that are too hasty for the network give way to ones that follow Δ', () => {
+    const sim = withZ({ onRefuted: 'union' });
+    keepAlive(sim);
+    sim.drop({ type: 'Ask' });
+    const { deltaMs } = sim.cluster;
+    sim.world.network.weather = ({ type }) => [
+      ['FastVote', 'ViewChange', 'NewView'].includes(type) ? 0 : 0.9 * deltaMs,
+    ];
+    const { x } = scatter(sim, 1);
+    sim.runUntil(() => sim.replica(1).commitOf(x), 12);
+    expect(sim.replica(1).commitOf(x).view).toBe(4);
+  });
+});
+
+describe('P7', () => {
+  test("one name's long queue of large votes holds up neither the close nor another name", () => {
+    const sim = withZ({ epochCommands: 4096 });
+    const mob = mobOf(sim);
+    const reads = times(250, (at) => `k${at}`).sort();
+    sim.drop({ from: 1, type: 'FastVote' });
+    for (let at = 0; at < 200; at++) mob.send(mob.request(`r${at % 4}`, 1, { reads }), [1]);
+    sim.run(0);
+    for (const key of reads) mob.forward(mob.request('mallory', 1, { writes: [key] }), [1]);
+    sim.run(0);
+    const light = sim.request({ client: 'alice', writes: ['mine'] });
+    sim.deliver(light, [1]);
+    sim.drop({ type: 'Status' });
+    turn(sim);
+    sim.run(4.5);
+
+    const from = sim.world.network.messages.length;
+    sim.run(2);
+    const resent = sim.world.network.messages.slice(from).filter((m) => m.from === 1 && m.instance);
+    const bytes = resent.reduce((sum, { envelope }) => sum + envelope.content.length, 0);
+    expect(bytes).toBeGreaterThan(1.5 * 2 ** 20);
+    expect(bytes).toBeLessThan(2.2 * 2 ** 20);
+    expect(resent[0].instance).toBe('00000001-close');
+    expect(resent.findIndex(({ instance }) => instance === light.id)).toBeLessThan(10);
+  });
+
+  test('a thousand votes that were lost are all sent again in one tick', () => {
+    const sim = withZ({ epochCommands: 4096 });
+    const mob = mobOf(sim);
+    sim.drop({ from: 1 });
+    for (let at = 0; at < 1000; at++) mob.send(mob.request(`c${at % 32}`, 1), [1]);
+    sim.run(4.5);
+    expect(sim.sent({ type: 'FastVote', from: 1 })).toHaveLength(2000);
+  });
+
+  test('a request that has no vote asks for no turn', () => {
+    const sim = withZ();
+    const revocation = sim.client('root', 'admin').revoke('mallory');
+    sim.runUntil(() => revocation.status === 'ok');
+    sim.run(1);
+    const mob = mobOf(sim);
+    mob.forward(mob.request('mallory', 1));
+    sim.run(30);
+    expect(openTag(sim)).toBe(1);
+  });
+});
+
+describe('P8', () => {
+  test("a peer's large votes have bounded room until their instances end, and none afterwards", () => {
+    const sim = withZ();
+    const padded = invented(sim.cluster.maxDependencies);
+    const flood = (key: string) => {
+      const stall = sim.hold({ type: 'FastVote', from: 5 });
+      const requests = times(60, (at) => sim.request({ writes: [`${key}${at}`], client: key }));
+      // The lowest rank always has room, so it comes first.
+      for (const x of requests.sort((a, b) => (a.id < b.id ? -1 : 1))) {
+        sim.deliver(x);
+        sim.deliver(sim.sign(Z, { type: 'FastVote', instance: x, body: padded }), [1]);
+      }
+      stall.lift();
+      sim.run(0.2);
+      return dropsAt(sim, 1).length;
+    };
+    sim.drop({ type: 'Ask' });
+    expect([flood('a'), flood('b')]).toEqual([13, 26]);
+    expect(sim.replica(1).weighMemory()).toBeLessThan(sim.replica(2).weighMemory() + 1_000_000);
+  });
+
+  test("a flood is read behind other parties' messages", () => {
+    const sim = withZ();
+    const junk = sim.sign(Z, {
+      type: 'NewView',
+      instance: sim.request(),
+      view: asView(1),
+      body: {},
+    });
+    let readFirst = -1;
+    sim.world.network.onlookers.push(({ type, from }) => {
+      if (type === 'FastVote' && from === 1) readFirst = dropsAt(sim, 1).length;
+    });
+    sim.replica(1).pause();
+    for (let at = 0; at < 2000; at++) sim.world.network.inject(junk, [1]);
+    sim.deliver(sim.request(), [1]);
+    sim.replica(1).resume();
+    sim.run(0);
+    expect([readFirst, dropsAt(sim, 1).length]).toEqual([128, 2000]);
+  });
+});
+
+test('P9: a claim of lost votes ends eight tags early, and then one in 50Δ', () => {
+  const sim = withZ();
+  keepAlive(sim, () => openTag(sim) + 1);
+  sim.run(250);
+  expect(CORRECT.map((id) => openTag(sim, id) - 1)).toEqual(Array(5).fill(8 + 4));
+});
