@@ -95,6 +95,7 @@ export class SimulatedReplica implements Endpoint {
       store: this.disk.open(process),
       nonce: `${this.nonce}-${this.starts++}`,
       machine,
+      inboxLimits: this.world.options.inboxLimits,
       actorBus: this.mailDelayMs && process.createEchoBus(this.mailDelayMs),
       onEvent: (event) => void (process.alive && this.onEvent(event)),
       onFailure: (error) => void (process.alive && this.onFailure(error)),

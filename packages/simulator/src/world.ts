@@ -1,3 +1,4 @@
+import type { InboxLimits } from '@fastbft/actors';
 import type { NodeEvent } from '@fastbft/execution';
 import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
@@ -42,6 +43,8 @@ export interface SimulationOptions {
    * allows, and a command that needs over half of either then never runs.
    */
   readonly epoch?: Partial<EpochSettings>;
+  /** For each replica's inbox, in place of the production limits. */
+  readonly inboxLimits?: InboxLimits;
   /** Gives each node a production verifier with caches of its own, which is slower. */
   readonly ownVerifiers?: boolean;
   /** The checkers ignore these replicas. They are silent unless they are started. */
@@ -74,7 +77,7 @@ export class World {
   private readonly signers = new Map<Who, Signer>();
   private readonly credentials = new Map<string, Credential>();
 
-  constructor(private readonly options: SimulationOptions) {
+  constructor(readonly options: SimulationOptions) {
     const { seed = 0, protocol = '5f+1', onRefuted = 'noop', machine = kv } = options;
     const { replicas = protocol === '5f+1' ? 6 : 8, epochCommands = 256 } = options;
     this.random = new Random(seed);

@@ -15,7 +15,7 @@ export const replayCommand = (seed: number, constraints: Constraints): string =>
   ['fastbft sim --seeds', seed, ...flagsOf(constraints), '--trace'].join(' ');
 
 export function describePlan({ seed, plan }: { seed: number; plan: Plan }): string[] {
-  const { replicas, protocol, onRefuted, format, epochCommands, epoch, gstDeltas } = plan;
+  const { replicas, protocol, onRefuted, format, epochCommands, epoch, siege, gstDeltas } = plan;
   return [
     `seed ${seed}: n=${replicas}, ${protocol}, onRefuted ${onRefuted}, format ${format}, ` +
       `${epochCommands} commands a tag, GST at ${gstDeltas}Δ`,
@@ -27,6 +27,7 @@ export function describePlan({ seed, plan }: { seed: number; plan: Plan }): stri
     ...plan.byzantine.map(
       ({ id, behaviour }) => `r${id} is Byzantine: ${[behaviour].flat().join(', ') || 'no lies'}`,
     ),
+    ...(siege ? [`it ends in a siege: ${[siege.clients, siege.replicas].flat().join(', ')}`] : []),
     ...plan.unlucky.map((id) => `r${id} has a failing disk`),
     ...(plan.actorsOverBus ? ["each node's actors mail each other through a bus"] : []),
     ...(plan.ownVerifiers ? ['each node has a verifier of its own'] : []),

@@ -1,10 +1,9 @@
+import { INBOX_LIMITS } from '@fastbft/actors';
 import { ALL_REPLICAS, digestOf, requestId, tagOf } from '@fastbft/wire';
 import type { HandmadeRequest } from '../handmade';
 import type { Message } from '../message';
 import type { Random } from '../random';
 import type { Simulation } from '../simulation';
-
-const FLOOD_COPIES = 140;
 
 /** What clients with real credentials can do wrong. */
 export class FaultyClients {
@@ -56,7 +55,9 @@ export class FaultyClients {
     const { random, simulation } = this;
     const { id, openTag } = random.pick(simulation.correct);
     const { message } = simulation.request({ client: 'flood', tag: openTag, writes: ['flood'] });
-    for (let copy = 0; copy < FLOOD_COPIES; copy++) simulation.world.network.inject(message, [id]);
+    const { perClient } = simulation.world.options.inboxLimits ?? INBOX_LIMITS;
+    for (let copy = 0; copy <= perClient.messages; copy++)
+      simulation.world.network.inject(message, [id]);
   }
 
   /** A second attempt whose only proof that the first is dead is the Byzantine replicas' word. */

@@ -2,7 +2,7 @@ import { runSeed } from './run';
 import { Summary } from './summary';
 
 test('a long run has hundreds of commands and dozens of epochs, and reaches limits', () => {
-  const result = runSeed(2, { long: true, replicas: 6, format: 1 });
+  const result = runSeed(3, { long: true, replicas: 6, format: 1 });
   expect(result).toMatchObject({ violation: null, plan: { format: 1 } });
   expect(result.commands).toBeGreaterThanOrEqual(200);
   expect(result.epochs).toBeGreaterThanOrEqual(24);

@@ -41,7 +41,7 @@ export class LongWorkload {
       );
     }
     this.every(12, () => faulty.misbehave());
-    this.every(40, () => faulty.fillTag());
+    if (!plan.siege) this.every(40, () => faulty.fillTag());
     this.every(60, () => faulty.floodInboxes());
     const sometime = (act: () => void): void =>
       simulation.after(random.between(1, plan.gstDeltas + LEAST.deltas), act);
@@ -56,8 +56,8 @@ export class LongWorkload {
     const { simulation } = this;
     const { executed, executedIn } = simulation.world.referee.ledger;
     const endDeltas = simulation.nowDeltas + MOST_DELTAS;
-    const isEnough = (): boolean =>
-      executed.size >= LEAST.commands && executedIn.size >= LEAST.epochs;
+    const epochs = this.plan.siege ? 0 : LEAST.epochs;
+    const isEnough = (): boolean => executed.size >= LEAST.commands && executedIn.size >= epochs;
     simulation.run(LEAST.deltas);
     simulation.runUntil(() => isEnough() || simulation.nowDeltas >= endDeltas, 2 * MOST_DELTAS);
     this.isStopped = true;

@@ -1,8 +1,11 @@
+import type { InboxLimits } from '@fastbft/actors';
 import { faultsTolerated } from '@fastbft/wire';
 import type { EpochSettings, Format, Identity, Protocol } from '@fastbft/wire';
 import { TACTIC_NAMES } from '../adversary/adversary';
 import type { Behaviour } from '../adversary/adversary';
 import type { Random } from '../random';
+import type { SiegePlan } from '../siege';
+import { drawSiege } from './besiege';
 
 /** What the user fixes. Each seed draws the rest. */
 export interface Constraints {
@@ -25,6 +28,9 @@ export interface Plan extends Required<Constraints> {
   readonly epochCommands: number;
   /** A long run's other limits, scaled down so that it reaches them. */
   readonly epoch?: Omit<EpochSettings, 'commands'>;
+  readonly inboxLimits?: InboxLimits;
+  /** A long run may end in a siege. Its tags are then large enough to share among all the names. */
+  readonly siege?: SiegePlan;
   readonly byzantine: readonly { readonly id: number; readonly behaviour: Behaviour }[];
   /** Correct replicas that lose or damage their disks. With the Byzantine, they are at most f. */
   readonly unlucky: readonly number[];
@@ -62,15 +68,24 @@ function drawBehaviour(random: Random): Behaviour {
   return random.subset(TACTIC_NAMES, random.pick([0.2, 0.4, 0.6]));
 }
 
-function drawLongRun(random: Random): Pick<Plan, 'epochCommands' | 'epoch' | 'gstDeltas'> {
+const SMALL_INBOX: InboxLimits = {
+  perReplica: { messages: 256, bytes: 256 * 1024 },
+  perClient: { messages: 16, bytes: 16 * 1024 },
+  allClients: { messages: 128, bytes: 128 * 1024 },
+};
+
+function drawLongRun(random: Random): Partial<Plan> {
+  const gstDeltas = random.integer(30, 70);
+  const idempotencySpan = random.pick([2, 4]);
+  if (random.chance(0.1)) {
+    const epoch = { keys: 4096, bytes: 1024 * 1024, idempotencySpan };
+    return { gstDeltas, epochCommands: 128, epoch, siege: drawSiege(random) };
+  }
   return {
+    gstDeltas,
     epochCommands: random.pick([8, 16, 16]),
-    epoch: {
-      keys: random.pick([48, 96]),
-      bytes: random.pick([4096, 8192]),
-      idempotencySpan: random.pick([2, 4]),
-    },
-    gstDeltas: random.integer(30, 70),
+    epoch: { keys: random.pick([48, 96]), bytes: random.pick([4096, 8192]), idempotencySpan },
+    inboxLimits: SMALL_INBOX,
   };
 }
 

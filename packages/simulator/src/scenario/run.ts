@@ -4,6 +4,7 @@ import { Violation } from '../checkers/checker';
 import type { Property } from '../checkers/checker';
 import { Random } from '../random';
 import { Simulation } from '../simulation';
+import { besiege } from './besiege';
 import { LongWorkload } from './long-workload';
 import { equip, scheduleMishaps } from './mishaps';
 import { pathsReached } from './paths';
@@ -58,6 +59,10 @@ export function runSeed(
     const quietDeltas = simulation.nowDeltas;
     simulation.settle(CONVERGENCE_DELTAS);
     settledDeltas = Math.round(simulation.nowDeltas - quietDeltas);
+    if (plan.siege) {
+      besiege(random.fork(), simulation, plan);
+      simulation.settle(CONVERGENCE_DELTAS);
+    }
     workload.readBack();
     simulation.settle(CONVERGENCE_DELTAS, { toRest: plan.long });
   } catch (error) {
