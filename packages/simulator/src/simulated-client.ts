@@ -84,7 +84,7 @@ export class SimulatedClient implements Endpoint {
     return call;
   }
 
-  /** Revokes a name for good, if this client is an admin. */
+  /** Revokes a name for good. In format 2 replicas ignore this from a client that is no admin. */
   revoke(name: string, options: Omit<SubmitOptions, 'idempotencyKey'> = {}): Submission {
     return this.send({ revoke: name }, prepareRevocation(name), options);
   }
