@@ -1,8 +1,8 @@
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { scratchFolder } from '../../../test/support/processes';
-import { findNatsServer, unpackServer } from './find-server';
+import { VERSION, findNatsServer, unpackServer } from './find-server';
 import { startNatsServer } from './server';
 
 let folder: string;
@@ -38,6 +38,24 @@ test('a failed fetch says how to install a broker, and leaves nothing in the cac
     expect(outcome).toMatch(/network is down/);
     expect(readdirSync(join(folder, 'fastbft'))).toEqual([]);
   }
+});
+
+test.each([
+  ['darwin', 'arm64', 'brew install nats-server'],
+  ['win32', 'x64', 'scoop install nats-server'],
+  ['linux', 'arm64', 'apt install nats-server'],
+])('%s on %s is told its own way to a broker, and takes no x86-64 one', async (os, cpu, advice) => {
+  // A home folder may be shared with another kind of machine.
+  mkdirSync(join(folder, 'fastbft'));
+  program(`fastbft/nats-server-${VERSION}`, '');
+  const own = Object.getOwnPropertyDescriptors(process);
+  Object.defineProperties(process, { platform: { value: os }, arch: { value: cpu } });
+  const outcome = await findNatsServer({ env: { PATH: folder, XDG_CACHE_HOME: folder } })
+    .catch((error) => error.message)
+    .finally(() => Object.defineProperties(process, { platform: own.platform, arch: own.arch }));
+  if (outcome === '/usr/sbin/nats-server') return console.warn('skipped: a broker is installed');
+  expect(outcome).toContain(`fetches none for ${os} ${cpu}`);
+  expect(outcome.match(/\w+ install nats-server/g)).toEqual([advice]);
 });
 
 test("a port that is taken gives the broker's own reason", async () => {
