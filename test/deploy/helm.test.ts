@@ -79,6 +79,26 @@ testWith('helm', "the chart fits Kubernetes' schemas, and runs commands that exi
   await expectCommandsExist(pods.map(({ containers }) => containers[0]!.args!));
 });
 
+testWith(
+  'helm',
+  'an upgrade deletes no site, and no worker before its successor runs',
+  async () => {
+    const resources = await render('bft', '--set', EVERYTHING, '--is-upgrade');
+    const sites = only(resources, 'StatefulSet')[0]!.spec!;
+    expect(sites.updateStrategy).toEqual({ type: 'OnDelete', rollingUpdate: null });
+    expect(only(resources, 'PodDisruptionBudget')[0]!.spec).toEqual({
+      maxUnavailable: 1,
+      selector: sites.selector,
+    });
+    const [, ...workers] = only(resources, 'Deployment');
+    expect(workers).toHaveLength(6);
+    for (const { spec } of workers) {
+      expect(spec!.strategy).toEqual({ rollingUpdate: { maxUnavailable: 0 } });
+      expect(spec!.minReadySeconds).toBeGreaterThan(0);
+    }
+  },
+);
+
 testWith('helm', 'the chart refuses brokers that are not named after its pods', async () => {
   await expect(render('other')).rejects.toThrow(/its pod is other-0.other/);
 });

@@ -14,7 +14,7 @@ replica:
     requests: { cpu: '1', memory: 1Gi }
 
 broker:
-  image: nats:2.11-alpine
+  image: nats:2.14-alpine
   resources:
     requests: { cpu: 250m, memory: 256Mi }
 

@@ -39,7 +39,14 @@ spec:
   # The membership is fixed by the cluster file: do not scale this.
   replicas: {{ len $cluster.replicas }}
   serviceName: {{ .Release.Name }}
+  # No pod is ready before a quorum is up, so they cannot start in order.
   podManagementPolicy: Parallel
+  # A rolling update of parallel pods deletes one while another is down, whatever the disruption
+  # budget says. deploy/helm/roll.mjs replaces them instead. The null removes the default that
+  # Kubernetes gave an earlier install, and refuses beside OnDelete.
+  updateStrategy:
+    type: OnDelete
+    rollingUpdate: null
   minReadySeconds: 10
   selector:
     matchLabels: {{- $labels | nindent 6 }}
@@ -102,6 +109,7 @@ spec:
           command: [sh, -c, 'exec fastbft "$@" --id=${POD##*-}', sh]
           args:
             - replica
+            - --wait-for-broker
             - --metrics-host=0.0.0.0
             - --metrics-port=9464
             {{- if .Values.workers.perReplica }}

@@ -15,6 +15,11 @@ metadata:
   labels: {{- $labels | nindent 4 }}
 spec:
   replicas: {{ $.Values.workers.perReplica }}
+  # Every replica's workers roll at once, and have no probe. So an old one stays until a new one
+  # has run for a while: else one bad image would leave the whole cluster without workers.
+  minReadySeconds: 30
+  strategy:
+    rollingUpdate: { maxUnavailable: 0 }
   selector:
     matchLabels: {{- $labels | nindent 6 }}
   template:
