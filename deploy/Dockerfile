@@ -1,11 +1,13 @@
 # From the root of a clone: docker build -f deploy/Dockerfile -t fastbft .
-FROM node:24-bookworm-slim AS build
+ARG NODE_IMAGE=node:24-bookworm-slim
+
+FROM ${NODE_IMAGE} AS build
 WORKDIR /source
 COPY . .
 RUN npm ci --ignore-scripts && node scripts/build.mjs --no-types \
   && npm prune --omit=dev --ignore-scripts && rm -rf node_modules/@fastbft
 
-FROM node:24-bookworm-slim
+FROM ${NODE_IMAGE}
 ENV NODE_ENV=production FASTBFT_DIR=/cluster
 # See "Memory" in docs/operating/operations.md.
 ENV NODE_OPTIONS=--max-semi-space-size=16

@@ -9,7 +9,7 @@ x-confined:
 
 x-broker: &broker
   <<: *confined
-  image: nats:2.11-alpine
+  image: ${NATS_IMAGE:-nats:2.14-alpine}
   working_dir: /broker
   command: [nats-server, -c, nats-server.conf]
 
@@ -22,7 +22,8 @@ x-replica: &replica
       - CMD
       - node
       - -e
-      - "fetch('http://127.0.0.1:9464/readyz').then((answer) => process.exit(answer.ok ? 0 : 1))"
+      # Without spaces, at which podman would split it.
+      - "fetch('http://127.0.0.1:9464/readyz').then((answer)=>process.exit(answer.ok?0:1))"
     interval: 10s
 
 services:
@@ -31,7 +32,7 @@ services:
     volumes: ['./cluster/hosts/0/broker:/broker:ro']
   replica-0:
     <<: *replica
-    command: [replica, --id=0, --metrics-host=0.0.0.0, --metrics-port=9464]
+    command: [replica, --id=0, --wait-for-broker, --metrics-host=0.0.0.0, --metrics-port=9464]
     volumes: ['./cluster/hosts/0:/cluster']
     depends_on: [broker-0]
   broker-1:
@@ -39,7 +40,7 @@ services:
     volumes: ['./cluster/hosts/1/broker:/broker:ro']
   replica-1:
     <<: *replica
-    command: [replica, --id=1, --metrics-host=0.0.0.0, --metrics-port=9464]
+    command: [replica, --id=1, --wait-for-broker, --metrics-host=0.0.0.0, --metrics-port=9464]
     volumes: ['./cluster/hosts/1:/cluster']
     depends_on: [broker-1]
   broker-2:
@@ -47,7 +48,7 @@ services:
     volumes: ['./cluster/hosts/2/broker:/broker:ro']
   replica-2:
     <<: *replica
-    command: [replica, --id=2, --metrics-host=0.0.0.0, --metrics-port=9464]
+    command: [replica, --id=2, --wait-for-broker, --metrics-host=0.0.0.0, --metrics-port=9464]
     volumes: ['./cluster/hosts/2:/cluster']
     depends_on: [broker-2]
   broker-3:
@@ -55,7 +56,7 @@ services:
     volumes: ['./cluster/hosts/3/broker:/broker:ro']
   replica-3:
     <<: *replica
-    command: [replica, --id=3, --metrics-host=0.0.0.0, --metrics-port=9464]
+    command: [replica, --id=3, --wait-for-broker, --metrics-host=0.0.0.0, --metrics-port=9464]
     volumes: ['./cluster/hosts/3:/cluster']
     depends_on: [broker-3]
   broker-4:
@@ -63,7 +64,7 @@ services:
     volumes: ['./cluster/hosts/4/broker:/broker:ro']
   replica-4:
     <<: *replica
-    command: [replica, --id=4, --metrics-host=0.0.0.0, --metrics-port=9464]
+    command: [replica, --id=4, --wait-for-broker, --metrics-host=0.0.0.0, --metrics-port=9464]
     volumes: ['./cluster/hosts/4:/cluster']
     depends_on: [broker-4]
   broker-5:
@@ -71,7 +72,7 @@ services:
     volumes: ['./cluster/hosts/5/broker:/broker:ro']
   replica-5:
     <<: *replica
-    command: [replica, --id=5, --metrics-host=0.0.0.0, --metrics-port=9464]
+    command: [replica, --id=5, --wait-for-broker, --metrics-host=0.0.0.0, --metrics-port=9464]
     volumes: ['./cluster/hosts/5:/cluster']
     depends_on: [broker-5]
 
@@ -82,13 +83,16 @@ services:
     environment:
       FASTBFT_TOKEN: ${TOKEN:?set TOKEN to the secret that HTTP callers must show}
     volumes:
-      - ./cluster/cluster.json:/cluster/cluster.json:ro
+      # A bundle's public files, and none of its keys. MACHINE is the name of the machine's file.
+      # The key-value machine has none, and since a mount cannot be left out, it gets a spare one.
+      - ./cluster/hosts/0/cluster.json:/cluster/cluster.json:ro
+      - ./cluster/hosts/0/${MACHINE:-cluster.json}:/cluster/${MACHINE:-unused}:ro
       - ./cluster/clients/gateway.json:/cluster/clients/gateway.json:ro
     ports: ['127.0.0.1:4270:4270']
     depends_on: [broker-0]
 
   prometheus:
-    image: prom/prometheus:v3.5.0
+    image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}
     restart: unless-stopped
     volumes:
       - ../prometheus:/etc/prometheus:ro
@@ -96,7 +100,7 @@ services:
     ports: ['127.0.0.1:9090:9090']
 
   grafana:
-    image: grafana/grafana:12.1.0
+    image: ${GRAFANA_IMAGE:-grafana/grafana:12.1.0}
     restart: unless-stopped
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: 'true'

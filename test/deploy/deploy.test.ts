@@ -1,14 +1,15 @@
 import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { isAbsolute, join } from 'node:path';
 import { initMesh } from '@fastbft/mesh';
 import { asReplicaId } from '@fastbft/wire';
 import { validate } from 'dockerfile-utils';
 import { parse, stringify } from 'yaml';
+import { VERSION as NATS_VERSION } from '../../packages/nats/src/find-server';
 import { createMetrics } from '../../services/replica/src/observe/metrics';
 import type { Sample } from '../../services/replica/src/observe/metrics';
 import { IDS } from '../mesh/sites';
 import { ROOT, run, scratchFolder } from '../support/cluster';
-import { DEPLOY, check, expectCommandsExist, testWith } from './tools';
+import { DEPLOY, check, expectCommandsExist, systemdRecipe, testWith } from './tools';
 
 const scratch = scratchFolder();
 const dir = join(scratch, 'cluster');
@@ -44,6 +45,28 @@ test('the Dockerfile is well formed, and its image does not run as root', () => 
   ).toMatch(/^USER [1-9]\d*:\d+$/m);
   const sources = read('Dockerfile.dockerignore').match(/(?<=^!).+/gm)!;
   expect(sources.filter((source) => !existsSync(join(ROOT, source)))).toEqual([]);
+});
+
+test('Compose and the chart name the series of NATS that the tests run', () => {
+  for (const file of ['compose/compose.yml', 'helm/fastbft/values.yaml']) {
+    expect(read(file).match(/(?<=nats:)[\d.]+/g)).toEqual([NATS_VERSION.replace(/\.\d+$/, '')]);
+  }
+});
+
+test('every replica that is started beside its broker waits for it', () => {
+  const files = ['systemd/fastbft-replica@.service', 'helm/fastbft/templates/replicas.yaml'];
+  for (const file of files) expect(read(file)).toContain('--wait-for-broker');
+  const { services } = parse(read('compose/compose.yml'));
+  for (const id of IDS) expect(services[`replica-${id}`].command).toContain('--wait-for-broker');
+});
+
+test("the systemd recipe masks the package's broker, and creates every unit's user", () => {
+  const recipe = systemdRecipe();
+  expect(recipe).toMatch(/^systemctl mask --now nats-server\n[^]*enable --now fastbft-broker/m);
+  for (const name of readdirSync(join(DEPLOY, 'systemd'))) {
+    const user = /^User=(.+)/m.exec(read('systemd', name))![1];
+    expect(recipe.match(/(?<=useradd --system )\S+/g)).toContain(user);
+  }
 });
 
 test('the alerts and the dashboard use only metrics that a replica has', () => {
@@ -83,22 +106,35 @@ testWith(
 
 testWith('docker-compose', 'the Compose file is valid, and mounts what init writes', async () => {
   const cwd = join(DEPLOY, 'compose');
-  const env = { OWNER: '1000:1000', TOKEN: 'test' };
-  await check('docker-compose', ['-f', 'compose.yml', 'config', '--quiet'], { cwd, env });
+  type Service = { image: string; command: string[]; volumes: (string | Mount)[] };
+  type Mount = { source: string; target: string };
+  const servicesWith = async (MACHINE: string): Promise<Record<string, Service>> => {
+    const env = { OWNER: '1000:1000', TOKEN: 'test', MACHINE };
+    const text = await check('docker-compose', ['-f', 'compose.yml', 'config'], { cwd, env });
+    return parse(text).services;
+  };
+  // Compose 1 prints a mount as text, and Compose 2 as an object.
+  const mountsOf = ({ volumes }: Service): string[][] =>
+    volumes.map((each) =>
+      typeof each === 'string' ? each.split(':', 2) : [each.source, each.target],
+    );
 
-  type Service = { image: string; command: string[]; volumes: string[] };
-  const services = Object.values<Service>(
-    parse(read('compose/compose.yml'), { merge: true }).services,
-  );
+  expect(mountsOf((await servicesWith('bank.ts')).gateway!).sort()).toEqual([
+    [join(cwd, 'cluster/clients/gateway.json'), '/cluster/clients/gateway.json'],
+    [join(cwd, 'cluster/hosts/0/bank.ts'), '/cluster/bank.ts'],
+    [join(cwd, 'cluster/hosts/0/cluster.json'), '/cluster/cluster.json'],
+  ]);
+
+  const services = Object.values(await servicesWith(''));
   await expectCommandsExist(
     services.flatMap(({ image, command }) => (image === 'fastbft' ? [command] : [])),
   );
   const missing = services
-    .flatMap(({ volumes }) => volumes.map((volume) => volume.split(':')[0]!))
-    .filter((path) => path.startsWith('.'))
-    .filter((path) => !existsSync(join(path.startsWith('./cluster/') ? scratch : cwd, path)));
+    .flatMap(mountsOf)
+    .map(([source]) => source!.replace(join(cwd, 'cluster'), dir))
+    .filter((path) => isAbsolute(path) && !existsSync(path));
   // `fastbft client add gateway` writes this one.
-  expect(missing).toEqual(['./cluster/clients/gateway.json']);
+  expect(missing).toEqual([join(dir, 'clients/gateway.json')]);
 });
 
 testWith('systemd-analyze', 'systemd accepts the units', async () => {

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join, resolve } from 'node:path';
 import { ROOT, run, runCli } from '../support/cluster';
 import type { RunOptions } from '../support/cluster';
@@ -23,6 +23,13 @@ export async function check(tool: string, args: string[], options?: RunOptions):
   const { code, stdout, stderr } = await run(findTool(tool) ?? tool, args, options);
   if (code !== 0) throw new Error(`${tool} exited with ${code}:\n${stdout}${stderr}`);
   return stdout;
+}
+
+/** The commands in the manual's section on systemd, as one script. */
+export function systemdRecipe(): string {
+  const manual = readFileSync(join(ROOT, 'docs/operating/deployment.md'), 'utf8');
+  const section = /^### systemd\n[^]*?(?=^### )/m.exec(manual)![0];
+  return section.match(/(?<=^```sh\n)[^]*?(?=^```)/gm)!.join('');
 }
 
 /** Checks that `fastbft` has these commands, with these options. */
