@@ -1,5 +1,4 @@
 import { checkMachine, simulate } from 'fastbft/testing';
-import { World } from '../packages/machine/src/commands.fixture';
 import ledger from './ledger';
 import locks from './locks';
 import stock from './stock';
@@ -9,12 +8,12 @@ const bob = { client: 'bob' };
 const admin = { client: 'admin', role: 'admin' } as const;
 
 describe('the ledger', () => {
-  let world: World;
+  let world;
   const balances = () => world.submit({ op: 'balances', accounts: ['a', 'b'] });
   const transfer = (to: string, amount: number, sender = {}) =>
     world.submit({ op: 'transfer', from: 'a', to, amount }, sender);
   beforeEach(() => {
-    world = new World(ledger);
+    world = simulate(ledger);
     world.submit({ op: 'open', account: 'a' });
     world.submit({ op: 'open', account: 'b' }, bob);
     world.submit({ op: 'mint', account: 'a', amount: 100 }, admin);
@@ -59,7 +58,7 @@ test('a lock has one holder, and each holder a higher token than the last', () =
 });
 
 describe('stock', () => {
-  let world: World;
+  let world;
   const items = ['nut', 'bolt'];
   const available = () => items.map((item) => world.submit({ op: 'available', item }));
   const reserve = (order: string, ...quantities: number[]) => {
@@ -67,7 +66,7 @@ describe('stock', () => {
     return world.submit({ op: 'reserve', order, lines });
   };
   beforeEach(() => {
-    world = new World(stock);
+    world = simulate(stock);
     for (const item of items) world.submit({ op: 'restock', item, quantity: 5 });
     reserve('first', 1, 4);
   });

@@ -1,4 +1,5 @@
 import type { FailureCode } from '@fastbft/machine';
+import { shareAcrossCopies } from '@fastbft/wire';
 import type { Id } from '@fastbft/wire';
 
 interface Details {
@@ -48,10 +49,14 @@ export class OutcomeUnknownError extends ReasonedError<Interruption | 'forgotten
   readonly code = 'MAY_HAVE_RUN';
 }
 
+shareAcrossCopies(NotRunError, 'NotRunError');
+shareAcrossCopies(OperationFailedError, 'OperationFailedError');
+shareAcrossCopies(OutcomeUnknownError, 'OutcomeUnknownError');
+
 export type SubmitError = NotRunError | OperationFailedError | OutcomeUnknownError;
 
 const CODES: readonly unknown[] = ['NOT_RUN', 'FAILED', 'MAY_HAVE_RUN'];
 
-/** Unlike `instanceof`, this holds across copies of the library. */
+/** Whether it is any of the three. */
 export const isSubmitError = (error: unknown): error is SubmitError =>
   typeof error === 'object' && error !== null && 'code' in error && CODES.includes(error.code);

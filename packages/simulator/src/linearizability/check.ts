@@ -1,3 +1,4 @@
+import { warnOfUnknownOptions } from '@fastbft/wire';
 import type { Call, Model, Specification, Verdict } from './history';
 import { Partitions } from './partitions';
 
@@ -105,8 +106,10 @@ class Search<State, Input, Output> {
 export function checkLinearizable<State, Input, Output>(
   history: Iterable<Call<Input, Output>>,
   model: Model<State, Input, Output>,
-  { maxSteps = DEFAULT_MAX_STEPS }: { readonly maxSteps?: number } = {},
+  options: { readonly maxSteps?: number } = {},
 ): Verdict<Input, Output> {
+  warnOfUnknownOptions('checkLinearizable', options, ['maxSteps']);
+  const { maxSteps = DEFAULT_MAX_STEPS } = options;
   const partitions = new Partitions<Input, Output>(model);
   for (const call of history) {
     if (!(call.startMs <= (call.endMs === null ? Infinity : call.endMs))) {

@@ -67,3 +67,53 @@ test('a simulated cluster returns results, names the signer and throws failures'
   const who = simulate(counter((_, __, context) => context.client));
   expect(who.submit({ key: 'a' }, { client: 'carol' })).toBe('carol');
 });
+
+test('a check in which every operation failed is a problem, with the first failure', () => {
+  const broken = counter(({ key }, state) => state.get(key).count);
+  expect(checkMachine(broken, { operations, runs: 2 }).problems).toEqual([
+    { kind: 'all-failed', operation: { key: 'a' }, message: expect.stringContaining('TypeError') },
+  ]);
+});
+
+test('a check can sign as an admin', () => {
+  const guarded = counter((_, __, { role }) => {
+    if (role !== 'admin') throw new Error('only an admin');
+  });
+  const check = { operations, runs: 1, clients: ['root'], admins: ['root'] };
+  expect(checkMachine(guarded, check)).toEqual({ problems: [], succeeded: 3, failed: 0 });
+});
+
+test('a simulated cluster takes a role and an idempotency key', () => {
+  const who = simulate(counter((_, __, context) => ({ ...context })));
+  expect(who.submit({ key: 'a' })).toEqual({ client: 'alice', role: 'client' });
+  expect(who.submit({ key: 'a' }, { role: 'admin' })).toEqual({ client: 'admin', role: 'admin' });
+  expect(() => who.submit({ key: 'a' }, { client: 'alice', role: 'admin' })).toThrow('already');
+
+  const cluster = simulate(kv);
+  const append = (value) =>
+    cluster.submit({ op: 'append', key: 'k', value }, { idempotencyKey: 'i' });
+  append('x');
+  append('x');
+  expect(cluster.submit({ op: 'get', key: 'k' })).toBe('x');
+  expect(() => append('y')).toThrow(expect.objectContaining({ reason: 'idempotency-conflict' }));
+});
+
+test("its errors are the client's, also for a program that has another copy of the classes", () => {
+  let other;
+  jest.isolateModules(() => (other = jest.requireActual('@fastbft/client')));
+  const cluster = simulate(kv);
+  cluster.submit({ op: 'put', key: 'n', value: 1 });
+  const errorOf = (operation) => {
+    try {
+      return cluster.submit(operation);
+    } catch (error) {
+      return error;
+    }
+  };
+  const [invalid, failed] = [{ op: 'frob' }, { op: 'append', key: 'n', value: 'x' }].map(errorOf);
+  expect(invalid).toMatchObject({ code: 'NOT_RUN', reason: 'invalid' });
+  expect(invalid).toBeInstanceOf(other.NotRunError);
+  expect(failed).toBeInstanceOf(other.OperationFailedError);
+  expect(failed).not.toBeInstanceOf(other.NotRunError);
+  expect(invalid).not.toBeInstanceOf(class extends other.NotRunError {});
+});

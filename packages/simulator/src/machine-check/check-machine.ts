@@ -1,18 +1,21 @@
 import { decodeOutcomes, describePayload } from '@fastbft/machine';
 import type { AnyMachine, OperationOf } from '@fastbft/machine';
-import { ConfigurationError } from '@fastbft/wire';
+import { ConfigurationError, warnOfUnknownOptions } from '@fastbft/wire';
 import { Violation } from '../checkers/checker';
+import type { Submission } from '../simulated-client';
 import { Simulation } from '../simulation';
+import { submitAs } from './submit-as';
+import type { Sender } from './submit-as';
 import { show, watched } from './watched-machine';
 
 export interface MachineProblem {
-  readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable';
+  readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed';
   readonly operation: unknown;
   readonly message: string;
 }
 
 export interface MachineReport {
-  /** Empty if the machine behaved. An operation that throws is no problem: machines may refuse. */
+  /** Empty if the machine behaved. Machines may refuse operations, but not all that are given. */
   readonly problems: readonly MachineProblem[];
   /** How many operations returned and how many failed, to show that the check reached the code. */
   readonly succeeded: number;
@@ -25,6 +28,8 @@ export interface MachineCheck<Operation> {
   readonly runs?: number;
   /** Who signs them: the first in the first run, and any in the others. */
   readonly clients?: readonly string[];
+  /** Those of the clients that have the admin role. */
+  readonly admins?: readonly string[];
 }
 
 /** Keeps the first problem of each kind with each operation. */
@@ -50,11 +55,11 @@ class Problems {
 }
 
 /** Concurrent clients on a network that reorders, and a replica that restarts and replays. */
-function race(sim: Simulation, operations: readonly unknown[], clients: readonly string[]): void {
+function race(sim: Simulation, operations: readonly unknown[], senders: readonly Sender[]): void {
   const { random, network } = sim.world;
   network.weather = () => [random.integer(1, sim.cluster.deltaMs)];
   for (const operation of operations) {
-    sim.client(clients[random.integer(0, clients.length - 1)]).submit(operation);
+    submitAs(sim, operation, senders[random.integer(0, senders.length - 1)]!);
     sim.run(random.integer(0, 2) / 2);
   }
   sim.replica(1).restart();
@@ -67,13 +72,28 @@ function race(sim: Simulation, operations: readonly unknown[], clients: readonly
  */
 export function checkMachine<M extends AnyMachine>(
   machine: M,
-  { operations, runs = 5, clients = ['alice', 'bob'] }: MachineCheck<OperationOf<M>>,
+  check: MachineCheck<OperationOf<M>>,
 ): MachineReport {
+  warnOfUnknownOptions('checkMachine', check, ['operations', 'runs', 'clients', 'admins']);
+  const {
+    operations,
+    runs = 5,
+    admins = [],
+    clients = [...new Set([...admins, 'alice', 'bob'])],
+  } = check;
   if (operations.length === 0 || clients.length === 0 || runs < 1) {
     throw new ConfigurationError('checkMachine needs at least one operation, client and run');
   }
+  const stranger = admins.find((name) => !clients.includes(name));
+  if (stranger !== undefined) {
+    throw new ConfigurationError(`the admin "${stranger}" is not among checkMachine's clients`);
+  }
+  const senders = clients.map((client): Sender => ({
+    client,
+    role: admins.includes(client) ? 'admin' : 'client',
+  }));
   const problems = new Problems();
-  const statuses: string[] = [];
+  const submitted: Submission[] = [];
   for (let seed = 0; seed < runs; seed++) {
     let differed = false;
     const spied = watched(machine, (operation, first, second) => {
@@ -82,9 +102,9 @@ export function checkMachine<M extends AnyMachine>(
     });
     const sim = new Simulation({ seed, machine: spied, onRefuted: 'union' });
     try {
-      if (seed > 0) race(sim, operations, clients);
+      if (seed > 0) race(sim, operations, senders);
       for (const operation of seed > 0 ? [] : operations) {
-        const submission = sim.client(clients[0]).submit(operation);
+        const submission = submitAs(sim, operation, senders[0]!);
         sim.runUntil(() => submission.status !== 'pending' || differed);
       }
     } catch (error) {
@@ -92,11 +112,15 @@ export function checkMachine<M extends AnyMachine>(
       if (!(error instanceof Violation && differed)) throw error;
     }
     problems.collect(sim);
-    for (const { submissions } of sim.clients.values()) {
-      statuses.push(...submissions.map(({ status }) => status));
-    }
+    for (const { submissions } of sim.clients.values()) submitted.push(...submissions);
   }
-  const count = (status: string): number => statuses.filter((each) => each === status).length;
+  const count = (status: string): number =>
+    submitted.filter((each) => each.status === status).length;
+  if (count('ok') === 0 && problems.found.size === 0) {
+    const { input, error } = submitted[0]!;
+    const message = `no operation succeeded, so little was checked. The first failed with: ${error?.message}`;
+    problems.add('all-failed', input, message);
+  }
   return {
     problems: [...problems.found.values()],
     succeeded: count('ok'),

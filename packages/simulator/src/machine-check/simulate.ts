@@ -1,13 +1,13 @@
 import type { AnyMachine, OperationOf, ResultOf } from '@fastbft/machine';
+import { warnOfUnknownOptions } from '@fastbft/wire';
 import { Simulation } from '../simulation';
+import { submitAs } from './submit-as';
+import type { Sender } from './submit-as';
 import { show, watched } from './watched-machine';
 
 export interface SimulatedCluster<M extends AnyMachine> {
   /** Returns the result once every replica has it, or throws what `submit` would reject with. */
-  submit<const Op extends OperationOf<M>>(
-    operation: Op,
-    options?: { readonly client?: string },
-  ): ResultOf<M, Op>;
+  submit<const Op extends OperationOf<M>>(operation: Op, options?: Sender): ResultOf<M, Op>;
 }
 
 /** Six replicas of a machine in this process, in virtual time. There is nothing to stop or close. */
@@ -21,7 +21,8 @@ export function simulate<M extends AnyMachine>(machine: M): SimulatedCluster<M> 
   const sim = new Simulation({ machine: spied, onRefuted: 'union' });
   return {
     submit(operation, options) {
-      const submission = sim.client(options?.client).submit(operation);
+      warnOfUnknownOptions('a simulated submit', options, ['client', 'role', 'idempotencyKey']);
+      const submission = submitAs(sim, operation, options ?? {});
       try {
         sim.settle();
       } catch (error) {

@@ -1,0 +1,34 @@
+import { NotRunError } from '@fastbft/client';
+import { InvalidOperationError } from '@fastbft/machine';
+import { ConfigurationError, messageOf } from '@fastbft/wire';
+import type { Role } from '@fastbft/wire';
+import type { SimulatedClient, Submission } from '../simulated-client';
+import type { Simulation } from '../simulation';
+
+export interface Sender {
+  /** The name that signs. The default is alice, or admin with that role. */
+  readonly client?: string;
+  /** A name keeps the role that it first had, which by default is `client`. */
+  readonly role?: Role;
+  readonly idempotencyKey?: string;
+}
+
+function clientFor(sim: Simulation, { client, role }: Sender): SimulatedClient {
+  try {
+    return sim.client(client ?? (role === 'admin' ? 'admin' : 'alice'), role);
+  } catch (error) {
+    throw new ConfigurationError(messageOf(error));
+  }
+}
+
+/** Submits for a user's test, and refuses an operation with the error that a real client gives. */
+export function submitAs(sim: Simulation, operation: unknown, sender: Sender): Submission {
+  const client = clientFor(sim, sender);
+  try {
+    return client.submit(operation, { idempotencyKey: sender.idempotencyKey });
+  } catch (error) {
+    throw error instanceof InvalidOperationError
+      ? new NotRunError('invalid', error.message)
+      : error;
+  }
+}
