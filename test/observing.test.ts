@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { cpSync, existsSync } from 'node:fs';
 import { request } from 'node:http';
 import { delimiter, join } from 'node:path';
 import { createCredential, readAuthority, readReplicaKey, writeCredential } from '@fastbft/files';
@@ -22,7 +22,10 @@ const browserTest = CHROMIUM || process.env.CI ? test : test.skip;
 
 const ESCAPING_KEY = 'red\x1b[31m\nline\u202e';
 const SHOWN_KEY = String.raw`"red\u001b[31m\nline\u202e"`;
+const FAILING = { op: 'append', key: 'number', value: 'x' };
 const UNKNOWN_ID = `00000001-${'a'.repeat(43)}`;
+const WIDEST = `Math.max(...[...document.querySelectorAll('#instances td, #notices td, .card')]
+  .map((each) => each.getBoundingClientRect().right))`;
 
 let cluster: TestCluster;
 let client: Awaited<ReturnType<TestCluster['connect']>>;
@@ -82,6 +85,29 @@ test('watch decodes a command without its values, and inspect tells its story', 
     writes: [ESCAPING_KEY],
   });
   expect(json.stdout).not.toContain('\u202e');
+});
+
+test('inspect tells that an operation failed, and why', async () => {
+  await client.submit({ op: 'put', key: 'number', value: 1 });
+  const { id } = await client.submit(FAILING).catch((error) => error);
+  const { stdout } = await cluster.cli('inspect', id);
+  expect(stdout).toMatch(/Result +The operation failed .*\nOperation 1 +failed: "cannot append/);
+});
+
+test('a second copy of a running replica does not start, and the first tells of it', async () => {
+  const copy = join(cluster.dir, 'copy');
+  for (const name of ['cluster.json', 'replica-2']) {
+    cpSync(join(cluster.dir, name), join(copy, name), { recursive: true });
+  }
+  const args = [CLI, 'replica', '--id', '2', '--dir', copy, '--nats-url', cluster.natsUrl];
+  const twin = spawnChild(process.execPath, args);
+  children.push(twin);
+  await twin.waitForLine(/^fastbft: .*another process runs as replica 2/);
+  expect(await twin.exited).toMatchObject({ code: 2 });
+  await cluster.replica(2).waitForLine(/"error".*another process has this replica's key/);
+  const { stdout } = await cluster.cli('status');
+  expect(stdout).toMatch(/^2 +up /m);
+  expect(stdout).toMatch(/Replica 2 says: another process has run with its key/);
 });
 
 test('bad input gets one line that names the cause', async () => {
@@ -163,6 +189,32 @@ browserTest(
         .first()
         .waitFor({ state: 'attached' });
       expect(await page.locator('body script').count()).toBe(0);
+
+      // On a phone, a search finds the command that failed, and its outcome is on the screen.
+      await page.setViewportSize({ width: 360, height: 740 });
+      await page.getByLabel('Find by key or client').fill('numb');
+      const failed = page.locator('#instances .badge', { hasText: 'failed' });
+      await until(() => client.submit(FAILING).catch(async () => (await failed.count()) > 0));
+      await until(async () => (await rows.count()) === 0);
+      expect(await page.evaluate(WIDEST)).toBeLessThanOrEqual(360);
+      await page.getByLabel('Find by key or client').fill('nobody');
+      await page.locator('#instances').getByText('None').waitFor();
+
+      // One spike leaves the other latencies apart.
+      await page.route('**/api/overview*', async (route) => {
+        const overview = await (await route.fetch()).json();
+        overview.samples = [8, 16, 9000, 8].map((ms, at) => ({
+          ...overview.samples[0],
+          ...{ timeMs: overview.timeMs - 1000 * (4 - at), medianMs: ms, slowestMs: ms },
+        }));
+        await route.fulfill({ json: overview });
+      });
+      const latency = page.getByLabel('Latency over time');
+      await latency.getByText('10K').waitFor();
+      const line = await latency.locator('.curve').first().getAttribute('d');
+      const [low, higher] = [...line!.matchAll(/ ([\d.]+)/g)].map(([, y]) => Number(y));
+      expect(low - higher).toBeGreaterThan(5);
+      await page.unrouteAll({ behavior: 'ignoreErrors' });
 
       // Replica 5 is stopped, and two different votes are signed with its key.
       await cluster.kill(5);

@@ -38,6 +38,8 @@ tests:
       - { series: 'fastbft_stable_epoch{replica="1"}', values: 0x30 }
       - { series: 'fastbft_evidence_files{replica="0",accused="5"}', values: 1x30 }
       - { series: 'fastbft_divergences_total{replica="0"}', values: 0x24 1x5 }
+      - { series: 'fastbft_diverged{replica="1"}', values: 1x30 }
+      - { series: 'fastbft_twins_total{replica="0"}', values: 0x24 1x5 }
       - { series: 'fastbft_damaged_records_total{replica="0"}', values: 0x24 1x5 }
       - { series: 'fastbft_actor_crashes_total{replica="0"}', values: 0x24 1x5 }
       - { series: 'fastbft_dropped_messages_total{reason="overflow"}', values: 0+9000x30 }
@@ -54,7 +56,8 @@ tests:
           - { labels: '{alertname="FastbftReplicaBehind"}', value: 1 }
           - { labels: '{alertname="FastbftSlowPath"}', value: 1 }
           - { labels: '{alertname="FastbftMisbehaviour"}', value: 1 }
-          - { labels: '{alertname="FastbftDiverged"}', value: 1 }
+          - { labels: '{alertname="FastbftDiverged"}', value: 2 }
+          - { labels: '{alertname="FastbftTwin"}', value: 1 }
           - { labels: '{alertname="FastbftDiskDamage"}', value: 1 }
           - { labels: '{alertname="FastbftActorCrashed"}', value: 1 }
           - { labels: '{alertname="FastbftOverloaded"}', value: 1 }

@@ -50,10 +50,15 @@ groups:
         annotations:
           summary: 'Replica {{ $labels.replica }} holds proof against replica {{ $labels.accused }}.'
       - alert: FastbftDiverged
-        expr: increase(fastbft_divergences_total[15m]) > 0
+        expr: fastbft_diverged == 1 or increase(fastbft_divergences_total[15m]) > 0
         labels: { severity: critical }
         annotations:
           summary: 'Replica {{ $labels.replica }} computed another state than the others.'
+      - alert: FastbftTwin
+        expr: increase(fastbft_twins_total[15m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: 'A second process ran with the key of replica {{ $labels.replica }}.'
       - alert: FastbftDiskDamage
         expr: increase(fastbft_damaged_records_total[15m]) > 0
         labels: { severity: warning }

@@ -2,6 +2,7 @@ export type { Read } from './apply';
 export { meterOf } from './budget/meter';
 export { ONLY_ADMINS_REVOKE, resultsIfRevoked, runCommand } from './command';
 export type { CommandResult } from './command';
+export { failuresIn } from './failures';
 export { sweep } from './idempotency';
 export { kv } from './kv';
 export { loadMachine } from './load';

@@ -15,6 +15,8 @@ interface Chart {
   /** The first gives the headline figure. */
   readonly series: readonly [Series, ...Series[]];
   readonly top?: number;
+  /** For a figure that can jump a thousandfold, which would flatten the rest of its line. */
+  readonly isLogarithmic?: boolean;
 }
 
 function fastPercent({ fastPerSecond, recoveredPerSecond }: Sample): number | null {
@@ -31,6 +33,7 @@ const CHARTS: readonly Chart[] = [
   {
     title: 'Latency',
     unit: 'ms from request to f+1 replies',
+    isLogarithmic: true,
     series: [
       { name: 'median', tone: 'violet', of: (sample) => sample.medianMs },
       { name: 'slowest sampled', tone: 'amber', of: (sample) => sample.slowestMs },
@@ -68,16 +71,43 @@ function unbrokenRuns(points: readonly Point[]): Point[][] {
   return runs;
 }
 
+interface Scale {
+  readonly rules: readonly number[];
+  /** From 0 at the bottom to 1 at the top. */
+  readonly heightOf: (value: number) => number;
+}
+
+const LEAST_ON_LOG_SCALE = 0.1;
+const MAX_LOG_RULES = 5;
+
+function scaleOf({ top, isLogarithmic }: Chart, values: readonly number[]): Scale {
+  if (!isLogarithmic || values.length === 0) {
+    const step = roundStep(top ?? Math.max(1, ...values), 2);
+    return { rules: [0, step, 2 * step], heightOf: (value) => value / (2 * step) };
+  }
+  const powerOf = (value: number): number => Math.log10(Math.max(value, LEAST_ON_LOG_SCALE));
+  const lowest = Math.floor(powerOf(Math.min(...values)));
+  const decades = Math.max(1, Math.ceil(powerOf(Math.max(...values))) - lowest);
+  const rules = Array.from({ length: decades + 1 }, (_, at) => 10 ** (lowest + at));
+  return {
+    rules: rules.filter((_, at) => rules.length <= MAX_LOG_RULES || at % 2 === 0),
+    heightOf: (value) => (powerOf(value) - lowest) / decades,
+  };
+}
+
 function plot(chart: Chart, { samples, timeMs }: Overview): SVGElement {
   const ageSeconds = (timeMs - (samples[0]?.timeMs ?? timeMs)) / 1000;
   const span = SPANS_SECONDS.find((each) => each >= ageSeconds) ?? SPANS_SECONDS.at(-1)!;
   const shown = samples.filter((sample) => sample.timeMs >= timeMs - span * 1000);
   const lines = chart.series.map((series) => pointsOf(shown, series));
-  const step = roundStep(chart.top ?? Math.max(1, ...lines.flat().map(([, value]) => value)), 2);
+  const scale = scaleOf(
+    chart,
+    lines.flat().map(([, value]) => value),
+  );
   const x = (atMs: number): number => WIDTH - ((WIDTH - LEFT) * (timeMs - atMs)) / (span * 1000);
-  const y = (value: number): number => BOTTOM - ((BOTTOM - TOP) * value) / (2 * step);
+  const y = (value: number): number => BOTTOM - (BOTTOM - TOP) * scale.heightOf(value);
 
-  const rules = [0, step, 2 * step].flatMap((value) => [
+  const rules = scale.rules.flatMap((value) => [
     svg('path', { class: 'rule', d: `M${LEFT} ${y(value)}H${WIDTH}` }),
     svg(
       'text',

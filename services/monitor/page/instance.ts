@@ -38,7 +38,7 @@ function accountTable({ replicas }: InstanceView): HTMLElement {
 }
 
 export function instanceDetail(instance: InstanceView): Child[] {
-  const { id, verdict, client, reads, writes, timeline, graph } = instance;
+  const { id, verdict, result, hasFailed, client, reads, writes, timeline, graph } = instance;
   const outcome = graph.nodes[0]?.outcome ?? null;
   const omitted = graph.omitted > 0 ? ` ${graph.omitted} more are not drawn.` : '';
   return [
@@ -50,6 +50,7 @@ export function instanceDetail(instance: InstanceView): Child[] {
       html('span', {}, outcome && badge(outcome, OUTCOME_TONES[outcome])),
     ),
     html('p', {}, verdict),
+    result !== null && html('p', { class: hasFailed ? 'failure' : '' }, result),
     labelled('Client', client === null ? [] : [client]),
     labelled('Writes', writes),
     labelled('Reads', reads),

@@ -9,6 +9,7 @@ const REFRESH_MS = 1000;
 const TIMEOUT_MS = 10_000;
 
 const filter = byId('filter') as HTMLSelectElement;
+const find = byId('find') as HTMLInputElement;
 let latest: Overview | undefined;
 let isPaused = false;
 let isInspecting = false;
@@ -21,6 +22,11 @@ async function load<Data>(path: string): Promise<Data> {
   return (await response.json()) as Data;
 }
 
+const loadOverview = (): Promise<Overview | undefined> =>
+  load<Overview>(`api/overview?find=${encodeURIComponent(find.value.trim())}`).catch(
+    () => undefined,
+  );
+
 function showCondition(text: string, tone: Tone): void {
   byId('condition').className = `badge ${tone}`;
   show(byId('condition'), text);
@@ -28,9 +34,11 @@ function showCondition(text: string, tone: Tone): void {
 
 function showInstances(): void {
   const instances = (latest?.instances ?? []).filter(
-    ({ outcome }) => filter.value === 'all' || outcome !== 'fast',
+    ({ outcome, failed }) =>
+      ({ all: true, slow: outcome !== 'fast', failed: failed > 0 })[filter.value],
   );
-  show(byId('instances'), instanceTable(instances, chosenId()));
+  const isFiltered = filter.value !== 'all' || find.value !== '';
+  show(byId('instances'), instanceTable(instances, chosenId(), isFiltered));
 }
 
 /** A list must not move under somebody who is about to choose from it. */
@@ -73,7 +81,7 @@ async function refreshInstance(): Promise<void> {
 async function refresh(): Promise<void> {
   if (!isPaused && !document.hidden) {
     void refreshInstance();
-    const overview = await load<Overview>('api/overview').catch(() => undefined);
+    const overview = await loadOverview();
     document.body.classList.toggle('stale', !overview?.connected);
     if (!overview) showCondition('The monitor does not answer', 'red');
     else if (!isPaused) showOverview(overview);
@@ -81,6 +89,16 @@ async function refresh(): Promise<void> {
   setTimeout(refresh, REFRESH_MS);
 }
 
+/** The monitor searches, since it keeps more instances and keys than it lists. */
+async function search(): Promise<void> {
+  const text = find.value;
+  const found = await loadOverview();
+  if (!found || text !== find.value) return;
+  latest = found;
+  showInstances();
+}
+
+find.addEventListener('input', () => void search());
 filter.addEventListener('change', showInstances);
 byId('pause').addEventListener('click', () => {
   isPaused = !isPaused;

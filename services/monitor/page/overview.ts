@@ -23,6 +23,7 @@ const HEALTH_TONES: Record<Health, Tone> = {
   behind: 'amber',
   rejoining: 'amber',
   diverged: 'red',
+  'cut off': 'red',
   down: 'red',
 };
 const NOTICE_TONES = new Map<string, Tone>([
@@ -34,6 +35,7 @@ const NOTICE_TONES = new Map<string, Tone>([
   ['diverged', 'red'],
   ['damaged', 'red'],
   ['crashed', 'red'],
+  ['twin', 'red'],
   ['misbehaviour', 'red'],
 ]);
 
@@ -50,6 +52,9 @@ export function conditionOf({
     ({ id, health }) => health === 'healthy' && !isAccused(id),
   ).length;
   if (healthy === n) return [`All ${n} replicas healthy`, 'green'];
+  const diverged = replicas.filter(({ health }) => health === 'diverged').length;
+  if (diverged > f)
+    return [`${diverged} of ${n} replicas have diverged: is the machine deterministic?`, 'red'];
   const count = `${healthy} of ${n} replicas healthy`;
   const spare = healthy - (n - f);
   if (spare < 0) return [`${count}: a quorum needs ${n - f}`, 'red'];
@@ -89,9 +94,18 @@ export function replicaCard({ id, health, figures }: ReplicaView, isAccused: boo
   );
 }
 
-export function instanceTable(instances: readonly InstanceSummary[], chosen: string): HTMLElement {
-  if (instances.length === 0) return empty('None yet. Instances appear here as clients submit.');
-  const rows = instances.map(({ id, timeMs, client, keys, keyCount, outcome, latencyMs }) =>
+export function instanceTable(
+  instances: readonly InstanceSummary[],
+  chosen: string,
+  isFiltered: boolean,
+): HTMLElement {
+  if (instances.length === 0)
+    return empty(
+      isFiltered
+        ? 'None of the sampled instances matches.'
+        : 'None yet. Instances appear here as clients submit.',
+    );
+  const rows = instances.map(({ id, timeMs, client, keys, keyCount, outcome, failed, latencyMs }) =>
     html(
       'tr',
       { class: id === chosen ? 'chosen' : '' },
@@ -99,7 +113,11 @@ export function instanceTable(instances: readonly InstanceSummary[], chosen: str
       cell(instanceLink(id)),
       cell(client),
       cell([...keyList(keys), keyCount > keys.length && `+${keyCount - keys.length}`], 'fill'),
-      cell(badge(outcome, OUTCOME_TONES[outcome])),
+      cell([
+        badge(outcome, OUTCOME_TONES[outcome]),
+        ' ',
+        failed > 0 && badge(failed > 1 ? `${failed} failed` : 'failed', 'red'),
+      ]),
       cell(milliseconds(latencyMs), 'number'),
     ),
   );

@@ -5,7 +5,7 @@ import { describeDecision, listed, quoted, userKeys } from './text';
 const LISTED = 16;
 
 /** An inspection as labelled facts and a row for each replica, all safe to print. */
-export function describeInspection({ id, verdict, best, accounts }: Inspection): {
+export function describeInspection({ id, verdict, best, execution, accounts }: Inspection): {
   facts: [label: string, text: string][];
   rows: string[][];
 } {
@@ -14,6 +14,13 @@ export function describeInspection({ id, verdict, best, accounts }: Inspection):
   const facts = Object.entries({
     Instance: id,
     Outcome: verdict,
+    Result: execution?.verdict ?? '',
+    ...Object.fromEntries(
+      (execution?.failures ?? []).map(({ index, code, message }) => [
+        `Operation ${index + 1}`,
+        `${code}: ${quoted(message, Infinity)}`,
+      ]),
+    ),
     Client: best?.client ? quoted(best.client, 64) : '',
     Writes: keys(best?.writes),
     Reads: keys(best?.reads),

@@ -82,3 +82,25 @@ test('a graph follows dependencies through a cycle, and counts what it leaves ou
   );
   expect([wide.nodes.length, wide.omitted]).toEqual([7, 994]);
 });
+
+test('a failure is told only as f+1 replicas tell it, also once the instance is forgotten', () => {
+  const failures = [{ index: 1, code: 'failed', message: 'no funds\x1b[0m' }];
+  const [failed, fine] = [
+    { operations: 2, failed: 1, failures },
+    { operations: 2, failed: 0, failures: [] },
+  ];
+  const facts = (...executions: object[]) => {
+    const answers = executions.map((execution, replica) => ({
+      replica,
+      answer: { instance: null, execution },
+    }));
+    return Object.fromEntries(describeInspection(weigh(id, answers, paper.cluster)).facts);
+  };
+  expect(facts(fine, failed, failed)).toMatchObject({
+    Outcome: expect.stringMatching(/^Executed/),
+    Result: '1 of 2 operations failed (2 of 6 replicas).',
+    'Operation 2': String.raw`failed: "no funds\u001b[0m"`,
+  });
+  expect(facts(failed, fine, fine).Result).toBe('All 2 operations succeeded (2 of 6 replicas).');
+  expect(facts(failed).Result).toContain('too few to rely on');
+});

@@ -12,6 +12,8 @@ import {
 } from '@fastbft/wire';
 import type { Cluster, Id } from '@fastbft/wire';
 import { z } from 'zod';
+import { weighExecution } from './execution-account';
+import type { ExecutionAccount } from './execution-account';
 import type { Ask } from './source';
 import { listed, quoted, shortId } from './text';
 
@@ -46,6 +48,8 @@ export interface Inspection {
   readonly verdict: string;
   /** The most advanced account that f+1 replicas give, or else that any gives. */
   readonly best: InstanceDescription | null;
+  /** How its operations fared. Null if it has not run, or ran too long ago. */
+  readonly execution: ExecutionAccount | null;
   /** One for each replica. */
   readonly accounts: readonly Account[];
 }
@@ -127,16 +131,21 @@ export function weigh(
         Number(b.support > f) - Number(a.support > f) ||
         PROGRESS[b.description.phase] - PROGRESS[a.description.phase],
     );
+  const execution = weighExecution(answers, { n, f });
+  if (!best && execution) {
+    const verdict = 'Executed. A checkpoint has since replaced its votes.';
+    return { id, verdict, best: null, execution, accounts };
+  }
   if (!best) {
     const verdict =
       answers.length === 0
         ? 'No replica answered.'
         : 'No replica that answered holds it: it never arrived, or a checkpoint has replaced it.';
-    return { id, verdict, best: null, accounts };
+    return { id, verdict, best: null, execution, accounts };
   }
   const doubt = best.support > f ? '' : ', too few to rely on';
   const verdict = `${sentenceFor(best.description)} (${best.support} of ${n} replicas${doubt}).`;
-  return { id, verdict, best: best.description, accounts };
+  return { id, verdict, best: best.description, execution, accounts };
 }
 
 export async function inspectInstance(id: Id, ask: Ask, cluster: Cluster): Promise<Inspection> {

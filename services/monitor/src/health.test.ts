@@ -6,6 +6,7 @@ const BLANK = {
   ...zeros(replicaStatusSchema.shape),
   counters: zeros(replicaStatusSchema.shape.counters.shape),
   ...{ muted: false, silent: [], differences: [], checkpoint: null, dropped: {} },
+  diverged: undefined,
 };
 
 function watching() {
@@ -60,4 +61,22 @@ test('a restart gives no rate, and the history is bounded', () => {
   round({ 0: { uptimeMs: 5 } });
   expect(board.replicas.map(({ figures }) => figures!.cpuShare)).toEqual([null, 0, 0, 0, 0, 0]);
   expect(board.samples).toHaveLength(300);
+});
+
+test('replicas that diverged before anybody looked are not healthy, until they say otherwise', () => {
+  const { round } = watching();
+  const all = (status: object) => Object.fromEntries([0, 1, 2, 3, 4, 5].map((id) => [id, status]));
+  const stuck = all({ divergences: 1, diverged: true, stable: 3 });
+  expect(new Set([...round(stuck), ...round(stuck)])).toEqual(new Set(['diverged']));
+  expect(new Set(round(all({ divergences: 1, diverged: false })))).toEqual(new Set(['healthy']));
+  // A replica of the first release gives only the count.
+  expect(watching().round({ 2: { divergences: 1 } })[2]).toBe('diverged');
+});
+
+test('a replica that answers the monitor but hears no quorum is not healthy', () => {
+  expect(
+    watching()
+      .round({ 0: { silent: [1, 2] }, 1: { silent: [2] } })
+      .slice(0, 2),
+  ).toEqual(['cut off', 'healthy']);
 });

@@ -13,7 +13,7 @@ interface Watched {
   /** Its status before that, unless it has restarted or fallen silent since. */
   previous: ReplicaStatus | undefined;
   misses: number;
-  /** The checkpoint that it held when it last diverged. It has repaired itself once past it. */
+  /** The checkpoint that it held when it last diverged, for a replica that does not say if it still is. */
   divergedAt: number;
 }
 
@@ -72,12 +72,13 @@ export class HealthBoard {
     return this.cluster.replicaIds.map((id) => {
       const watched = this.watched.get(id);
       if (!watched) return { id, health: 'down', figures: null };
-      const { stable, checkpoint, unfinished, muted, rssBytes } = watched.latest;
+      const { stable, checkpoint, unfinished, muted, silent, diverged, rssBytes } = watched.latest;
       const lagEpochs = Math.max(0, newest - stable);
       let health: Health = 'healthy';
       if (lagEpochs >= BEHIND_AFTER_EPOCHS) health = 'behind';
+      if (silent.length > this.cluster.f) health = 'cut off';
       if (muted) health = 'rejoining';
-      if (stable <= watched.divergedAt) health = 'diverged';
+      if (diverged ?? stable <= watched.divergedAt) health = 'diverged';
       const figures = {
         stable,
         stateHash: checkpoint?.stateHash ?? null,
@@ -98,12 +99,12 @@ export class HealthBoard {
       return;
     }
     const isSequel = known && status.uptimeMs >= known.latest.uptimeMs + 1;
-    const hasDiverged = known && status.divergences > known.latest.divergences;
+    const hasDiverged = status.divergences > (known?.latest.divergences ?? 0);
     this.watched.set(id, {
       latest: status,
       previous: isSequel ? known.latest : undefined,
       misses: 0,
-      divergedAt: hasDiverged ? known.latest.stable : (known?.divergedAt ?? -1),
+      divergedAt: hasDiverged ? (known?.latest ?? status).stable : (known?.divergedAt ?? -1),
     });
   }
 }

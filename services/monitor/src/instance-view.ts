@@ -57,7 +57,7 @@ export function ownVote({ replica, description }: Account): string {
 
 /** Joins what the replicas say now to what the monitor heard at the time. */
 export function instanceView(
-  { id, verdict, best, accounts }: Inspection,
+  { id, verdict, best, execution, accounts }: Inspection,
   stories: ReadonlyMap<string, Story>,
 ): InstanceView {
   const story = stories.get(id);
@@ -70,6 +70,9 @@ export function instanceView(
   return {
     id,
     verdict: isHistory ? 'Finished. A checkpoint has since replaced it at the replicas.' : verdict,
+    result:
+      execution?.verdict ?? (story?.failed ? `${story.failed} of its operations failed.` : null),
+    hasFailed: (execution?.failed ?? story?.failed ?? 0) > 0,
     client: story?.client ?? (best?.client ? printable(clipped(best.client, 64)) : null),
     reads: story?.reads ?? shownKeys(best?.reads ?? []),
     writes: story?.writes ?? shownKeys(best?.writes ?? []),

@@ -70,7 +70,7 @@ class Observer implements Pages {
     this.tick();
   }
 
-  async overview(): Promise<Overview> {
+  async overview(find: string): Promise<Overview> {
     const wasAttended = this.isAttended;
     this.lookedAtMs = now();
     if (!wasAttended) {
@@ -84,9 +84,12 @@ class Observer implements Pages {
     // One that has only just begun has nothing to show yet.
     const newest = [...this.sampler.stories.values()]
       .filter(({ isOver, timeMs }) => isOver || now() - timeMs > PERIOD_MS)
+      .filter((story) => story.mentions(find))
       .reverse();
-    // Instances off the fast path are rarer and of more interest, so they stay listed for longer.
-    const unusual = newest.slice(LISTED_INSTANCES).filter(({ outcome }) => outcome !== 'fast');
+    // Instances that fail or leave the fast path are rarer and of more interest, so they stay listed for longer.
+    const unusual = newest
+      .slice(LISTED_INSTANCES)
+      .filter(({ outcome, failed }) => outcome !== 'fast' || failed > 0);
     const listed = [newest, unusual].flatMap((stories) => stories.slice(0, LISTED_INSTANCES));
     return {
       cluster: {

@@ -10,7 +10,8 @@ import type { Id } from '@fastbft/wire';
 import type { InstanceView, Overview } from './view';
 
 export interface Pages {
-  overview(): Promise<Overview>;
+  /** Lists only the instances whose keys or client have `find` in them. */
+  overview(find: string): Promise<Overview>;
   instance(id: Id): Promise<InstanceView>;
 }
 
@@ -49,6 +50,8 @@ const HEADERS = {
   allow: 'GET, HEAD',
 };
 const INSTANCES = '/api/instances/';
+/** Left to itself, Node gives a request five minutes to arrive. */
+const RECEIVING = { requestTimeout: 10_000, connectionsCheckingInterval: 1000 };
 const MAX_CONNECTIONS = 128;
 /** Each asks every replica a question. */
 const MAX_INSPECTIONS = 4;
@@ -89,7 +92,8 @@ export async function servePages(
     }
     if (method !== 'GET' && method !== 'HEAD') return plain(405, 'The monitor is read-only.');
     const [path = ''] = url.split('?', 1);
-    if (path === '/api/overview') return json(await pages.overview());
+    const find = new URLSearchParams(url.slice(path.length)).get('find') ?? '';
+    if (path === '/api/overview') return json(await pages.overview(find));
     if (!path.startsWith(INSTANCES)) return files.get(path) ?? plain(404, 'No such page.');
     const id = path.slice(INSTANCES.length);
     if (!isId(id)) return plain(400, "That is not an instance's id.");
@@ -98,7 +102,7 @@ export async function servePages(
     return json(await pages.instance(id).finally(() => inspections--));
   }
 
-  const server = createServer((request, response) => {
+  const server = createServer(RECEIVING, (request, response) => {
     void answer(request)
       .catch((error: unknown) => plain(500, messageOf(error)))
       .then(({ status, type, body }) =>

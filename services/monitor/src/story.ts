@@ -1,3 +1,4 @@
+import { failuresIn } from '@fastbft/machine';
 import { digestOf } from '@fastbft/wire';
 import type { Cluster, Command, Decision, Dependencies, Id, Verified } from '@fastbft/wire';
 import { clipped, printable, userKeys } from './text';
@@ -27,6 +28,8 @@ export class Story {
   readonly writes: string[];
   readonly timeline: TimelineEntry[] = [];
   latencyMs: number | null = null;
+  /** How many of its operations failed. */
+  failed = 0;
   /** The value with a quorum of votes in recovery, or else the fast vote with most support. */
   value: Decision | undefined;
   private readonly keyCount: number;
@@ -75,9 +78,17 @@ export class Story {
   }
 
   summary(): InstanceSummary {
-    const { id, timeMs, client, keyCount, outcome, latencyMs } = this;
+    const { id, timeMs, client, keyCount, outcome, failed, latencyMs } = this;
     const keys = [...this.writes, ...this.reads].slice(0, 3);
-    return { id, timeMs, client, keys, keyCount, outcome, latencyMs };
+    return { id, timeMs, client, keys, keyCount, outcome, failed, latencyMs };
+  }
+
+  /** Whether its client's name, or one of the keys that it keeps, has this text in any case. */
+  mentions(text: string): boolean {
+    const wanted = text.toLowerCase();
+    return [this.client, ...this.writes, ...this.reads].some((each) =>
+      each.toLowerCase().includes(wanted),
+    );
   }
 
   private tally(message: Verified, offsetMs: number): void {
@@ -96,6 +107,7 @@ export class Story {
       this.decided = this.value ? 'recovered' : 'noop';
     } else if (message.type === 'Reply' && count === f + 1) {
       this.latencyMs ??= offsetMs;
+      this.failed = failuresIn(message.body.results).length;
     } else if (message.type === 'Void' && count === f + 1) {
       this.decided ??= 'void';
     } else if (message.type === 'Refusal' && count === 4 * f + 1) {

@@ -44,3 +44,16 @@ export function describeDecision(
 /** Leaves out the framework's own keys, such as the one that tells if a client is revoked. */
 export const userKeys = (keys: readonly string[]): string[] =>
   keys.filter((key) => !key.startsWith('\0'));
+
+export function describeFailures({
+  operations,
+  failed,
+}: {
+  operations: number;
+  failed: number;
+}): string {
+  if (operations === 1) return failed > 0 ? 'The operation failed' : 'The operation succeeded';
+  return failed > 0
+    ? `${failed} of ${operations} operations failed`
+    : `All ${operations} operations succeeded`;
+}

@@ -1,3 +1,4 @@
+import { failuresIn } from '@fastbft/machine';
 import { commandOf, isCloseId, parseEnvelope, subjectOf, validCommand } from '@fastbft/wire';
 import type { Decision, DropReason, Verified, Verifier } from '@fastbft/wire';
 import { describeDecision, listed, quoted, shortId, userKeys } from './text';
@@ -59,8 +60,11 @@ export function describeMessage(message: Verified): string {
     }
     case 'Commit':
       return `${message.body.votes.length} votes`;
-    case 'Reply':
-      return `${message.body.results.length} bytes`;
+    case 'Reply': {
+      const { results } = message.body;
+      const failed = failuresIn(results).length;
+      return `${results.length} bytes${failed > 0 ? `; ${failed} failed` : ''}`;
+    }
     case 'Refusal':
       return message.body.reason;
     case 'Announce':

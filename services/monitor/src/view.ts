@@ -9,7 +9,7 @@ export interface ClusterView {
   readonly deltaMs: number;
 }
 
-export type Health = 'healthy' | 'behind' | 'rejoining' | 'diverged' | 'down';
+export type Health = 'healthy' | 'behind' | 'rejoining' | 'diverged' | 'cut off' | 'down';
 
 export interface ReplicaView {
   readonly id: number;
@@ -46,6 +46,8 @@ export interface InstanceSummary {
   readonly keys: readonly string[];
   readonly keyCount: number;
   readonly outcome: Outcome;
+  /** How many of its operations failed, by the replies that a client would accept. */
+  readonly failed: number;
   /** From the request to the (f+1)th reply, as both passed the broker. */
   readonly latencyMs: number | null;
 }
@@ -84,6 +86,9 @@ export interface InstanceView {
   readonly id: string;
   /** What became of it, in a sentence. */
   readonly verdict: string;
+  /** How its operations fared, without the machine's messages, which may quote values. */
+  readonly result: string | null;
+  readonly hasFailed: boolean;
   readonly client: string | null;
   readonly reads: readonly string[];
   readonly writes: readonly string[];

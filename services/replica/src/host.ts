@@ -9,6 +9,7 @@ import { Verifier, ed25519, isId } from '@fastbft/wire';
 import type { Cluster, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { Descriptions } from './descriptions';
+import { Executions } from './executions';
 import { VoteMeter, processGauges } from './gauges';
 import { Mismatches } from './mismatches';
 import { Queries } from './queries';
@@ -38,7 +39,8 @@ export class Host {
   readonly listeners: ((event: NodeEvent) => void)[] = [];
   /** By the question's `ask`. */
   readonly answerers = new Map<string, Answerer>();
-  private readonly tally = new Tally();
+  readonly tally = new Tally();
+  private readonly executions = new Executions();
   private readonly verifier: Verifier;
   private readonly meter: VoteMeter;
   private readonly node: Runtime<NodeEvent>;
@@ -123,7 +125,7 @@ export class Host {
   private async inspect(id: unknown): Promise<object> {
     if (!isId(id)) throw new Error('"id" must be the id of an instance');
     const { replica, instance } = await this.descriptions.ask(id);
-    return { replica, instance };
+    return { replica, instance, execution: this.executions.of(id) };
   }
 
   private askForTurn(): object {
@@ -139,6 +141,7 @@ export class Host {
 
   private onEvent(event: NodeEvent): void {
     this.tally.count(event);
+    if (event.type === 'executed') this.executions.note(event);
     if (event.type === 'dropped' && event.reason === 'wrong-cluster') {
       this.mismatches.onWrongCluster(event.from as Party);
     }

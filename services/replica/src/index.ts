@@ -4,3 +4,5 @@ export { replicaStatusSchema } from './status';
 export type { ReplicaStatus } from './status';
 export { agreedCheckpoint, askStatus } from './survey';
 export type { ReplicaReport } from './survey';
+export { executionSchema } from './executions';
+export type { Execution } from './executions';

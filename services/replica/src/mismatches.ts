@@ -89,7 +89,8 @@ export class Mismatches {
   private read(from: Party, bytes: Uint8Array): void {
     const replica = replicaOf(from);
     if (replica === undefined || replica >= this.options.cluster.n) return;
-    if (!this.reading.allows(from)) return;
+    // What comes under its own name is for `Twins`.
+    if (replica === this.options.self || !this.reading.allows(from)) return;
     const message = this.explain(replica, bytes)?.slice(0, MAX_MESSAGE_LENGTH);
     if (message === undefined) return;
     const known = this.current.some((difference) => difference.message === message);

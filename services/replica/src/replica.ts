@@ -19,6 +19,7 @@ import { waitForBroker } from './broker-wait';
 import { EventLog } from './event-log';
 import { Host } from './host';
 import { Observer } from './observe/observer';
+import { Twins } from './twins';
 
 export interface ReplicaOptions extends BrokerOptions {
   readonly dir: string;
@@ -41,7 +42,7 @@ export interface ReplicaOptions extends BrokerOptions {
 }
 
 export interface RunningReplica {
-  /** Resolves if the node stops by itself: its disk failed, or its actors keep crashing. */
+  /** Resolves if the node stops by itself: its disk failed, its actors keep crashing, or it has a twin. */
   readonly failed: Promise<Error>;
   /** Syncs, sends what is waiting, and lets go of the data folder. */
   stop(): Promise<void>;
@@ -129,6 +130,10 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     const evidenceFolder = join(dataFolder, '..', 'evidence');
     const observer = new Observer({ ...options, cluster, self, host, bus, evidenceFolder });
     closers.push(() => observer.stop());
+    const twins = new Twins({ ...parts, onTwin: (twin) => observer.onTwin(twin) });
+    closers.push(() => twins.stop());
+    await twins.lookAround();
+    void twins.outranked.then(onFailure);
     const failure = await Promise.race([failed, host.start()]);
     if (failure) throw failure;
     await Promise.all([bus.confirmSubscriptions(), actorBus?.confirmSubscriptions()]);

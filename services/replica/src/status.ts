@@ -31,6 +31,10 @@ export const replicaStatusSchema = z.object({
   views: count,
   refusals: count,
   divergences: count,
+  /** Whether its state differs now. A replica of the first release does not say. */
+  diverged: z.boolean().optional(),
+  /** Other processes that it has found running with its key. */
+  twins: count.default(0),
   crashes: count,
   restarts: count,
   /** Messages dropped, by reason. */

@@ -12,10 +12,14 @@ export class Tally {
   views = 0;
   refusals = 0;
   divergences = 0;
+  diverged = false;
+  twins = 0;
   crashes = 0;
   restarts = 0;
   checkpoint: ReplicaStatus['checkpoint'] = null;
   readonly dropped: Record<string, number> = {};
+  /** A true private field, so that it stays out of a status. */
+  #divergedAt = -1;
 
   count(event: NodeEvent): void {
     switch (event.type) {
@@ -32,6 +36,7 @@ export class Tally {
         return;
       case 'checkpoint':
         this.checkpoint = { epoch: event.checkpoint.epoch, stateHash: event.checkpoint.stateHash };
+        if (event.checkpoint.epoch >= this.#divergedAt) this.diverged = false;
         return;
       case 'view':
         // Every close starts in view 1, so that is no recovery.
@@ -40,6 +45,8 @@ export class Tally {
       case 'refused':
         return void this.refusals++;
       case 'diverged':
+        this.diverged = true;
+        this.#divergedAt = event.epoch;
         return void this.divergences++;
       case 'crashed':
         return void this.crashes++;

@@ -16,10 +16,10 @@ async function inspect(text: string, options: Options): Promise<void> {
     client.cluster,
   );
   await client.close();
-  if (!inspection.best) process.exitCode = 1;
+  if (!inspection.best && !inspection.execution) process.exitCode = 1;
   if (options.json) return printLine(monitor.printable(JSON.stringify(inspection)));
   const { facts, rows } = monitor.describeInspection(inspection);
-  for (const [label, fact] of facts) printLine(`${label.padEnd(13)}${fact}`);
+  for (const [label, fact] of facts) printLine(`${label.padEnd(12)} ${fact}`);
   printLine(`\n${table(monitor.INSPECTION_HEADING, rows)}`);
 }
 

@@ -28,7 +28,7 @@ function rowOf(report: ReplicaReport): (string | number)[] {
   const { id, muted, fastCommits, recoveredCommits, checkpoint, rssBytes, diskBytes } = report;
   return [
     id,
-    muted ? 'rejoining' : 'up',
+    report.diverged ? 'diverged' : muted ? 'rejoining' : 'up',
     fastCommits,
     recoveredCommits,
     checkpoint?.epoch ?? '-',
@@ -43,6 +43,7 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
   const notes = report.differences.map(({ message }) => message);
   if (report.deltaMs !== deltaMs) notes.push(`its deltaMs is ${report.deltaMs}, not ${deltaMs}`);
   if (report.divergences > 0) notes.push("its state has differed from its peers': see its log");
+  if (report.twins > 0) notes.push('another process has run with its key: see its log');
   if (report.crashes > 0) notes.push('one of its actors has crashed: see its log');
   return notes.map((note) => printable(`Replica ${report.id} says: ${note}`));
 }

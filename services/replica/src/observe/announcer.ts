@@ -11,6 +11,7 @@ export type EventKind =
   | 'diverged'
   | 'rejoining'
   | 'crashed'
+  | 'twin'
   | 'misbehaviour';
 
 export const EVENTS_PER_SECOND = 20;

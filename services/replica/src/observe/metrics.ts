@@ -55,6 +55,7 @@ const metric = (
 const DEFINITIONS: readonly Definition[] = [
   metric('ready', 'Whether /readyz says yes', (s) => s.ready),
   metric('muted', 'Whether it abstains after losing its votes', (s) => s.muted),
+  metric('diverged', 'Whether its state is unlike the others now', (s) => s.diverged ?? false),
   metric('tolerated_faults', 'f', (_, cluster) => cluster.f),
   metric('silent_peers', 'Peers with no recent heartbeat', (s) => s.silent.length),
   metric('open_epoch', 'The newest open epoch', (s) => s.open),
@@ -88,6 +89,7 @@ const DEFINITIONS: readonly Definition[] = [
   metric('transfers_total', 'State transfers and repairs finished', (s) => s.transfers),
   metric('divergences_total', 'Times its state was unlike the others', (s) => s.divergences),
   metric('damaged_records_total', 'Stored records found damaged', (s) => s.damagedRecords),
+  metric('twins_total', 'Other processes found running with its key', (s) => s.twins),
   metric('actor_crashes_total', 'Actors that threw', (s) => s.crashes),
   metric(
     'messages_total',

@@ -18,7 +18,7 @@ import { obstaclesTo } from './readiness';
 export interface ObserverOptions {
   readonly cluster: Cluster;
   readonly self: ReplicaId;
-  readonly host: Pick<Host, 'listeners' | 'answerers' | 'status'>;
+  readonly host: Pick<Host, 'listeners' | 'answerers' | 'status' | 'tally'>;
   readonly bus: NatsBus;
   readonly evidenceFolder: string;
   /** Without it, no port is opened. */
@@ -93,6 +93,16 @@ export class Observer {
   /** The NATS service ends with the connection: stopping it would wait for a frozen broker. */
   async stop(): Promise<void> {
     await this.endpoints?.close();
+  }
+
+  onTwin({ hasVoted }: { readonly hasVoted: boolean }): void {
+    const { host, self, logger } = this.options;
+    host.tally.twins++;
+    this.announcer.announce('twin', { hasVoted });
+    const advice = hasVoted
+      ? `if both have voted, stop the one that is left and run "fastbft restore --id ${self}"`
+      : 'it has not voted; find that copy, and remove it';
+    logger.error({ hasVoted }, `another process has this replica's key: ${advice}`);
   }
 
   private statistics(): Promise<object> {
