@@ -67,26 +67,34 @@ export const padVotes = (traitor: Traitor): SiegeTactic => ({
   },
 });
 
-/** Gathers correct replicas' messages that are `alike`, and gives each group once it has `size`. */
+/** Gathers correct replicas' messages by type and view. It gives a group once, when `pick` finds it. */
 function gatherer<Type extends Message['type']>(
   size: number,
-  alike: (a: Message<Type>, b: Message<Type>) => boolean,
+  pick: (heard: Message<Type>[]) => Message<Type>[],
 ): (message: Message<Type>) => Message<Type>[] | undefined {
-  const heard = new Map<string, Message<Type>[]>();
+  const topics = new Map<string, Message<Type>[] | 'given'>();
   return (message) => {
     const topic = `${message.type} ${message.instance} ${message.view}`;
-    const earlier = heard.get(topic) ?? [];
-    if (earlier.some(({ from }) => from === message.from)) return undefined;
-    heard.set(topic, [...earlier, message]);
-    const group = [...earlier.filter((other) => alike(other, message)), message];
-    return group.length === size ? group : undefined;
+    const heard = topics.get(topic) ?? [];
+    if (heard === 'given' || heard.some(({ from }) => from === message.from)) return undefined;
+    heard.push(message);
+    const group = heard.length >= size ? pick(heard) : [];
+    topics.set(topic, group.length >= size ? 'given' : heard);
+    return group.length >= size ? group.slice(0, size) : undefined;
   };
 }
+
+const alike = <Item extends Message>(messages: Item[], one: Item): Item[] =>
+  messages.filter((other) => sameBytes(other.envelope!.encodedBody, one.envelope!.encodedBody));
 
 /** As coordinator it proposes the union of a quorum in which all the cabal's statuses are padded. */
 export function padProposals(traitor: Traitor): SiegeTactic {
   const { simulation, filler, cabal } = traitor;
-  const gather = gatherer<'Status'>(simulation.cluster.quorum - cabal.length, () => true);
+  const { quorum: size, threshold } = simulation.cluster;
+  // A union is proposed only if no fast vote is in T of the statuses.
+  const gather = gatherer<'Status'>(size - cabal.length, (heard) =>
+    heard.filter((status, at) => alike(heard.slice(0, at + 1), status).length < threshold),
+  );
   return {
     overhear(message) {
       if (!message.is('Status') || isCloseId(message.instance!)) return;
@@ -113,8 +121,8 @@ export function padProposals(traitor: Traitor): SiegeTactic {
 /** It is the first to show a certificate, and the cabal's votes at the head of that are padded. */
 export function padCommits(traitor: Traitor): SiegeTactic {
   const { simulation, filler, cabal } = traitor;
-  const gather = gatherer<'FastVote' | 'Vote'>(simulation.cluster.quorum - cabal.length, (a, b) =>
-    sameBytes(a.envelope!.encodedBody, b.envelope!.encodedBody),
+  const gather = gatherer<'FastVote' | 'Vote'>(simulation.cluster.quorum - cabal.length, (heard) =>
+    alike(heard, heard.at(-1)!),
   );
   return {
     overhear(message) {
