@@ -1,5 +1,6 @@
 import { replicaOf, sameBytes } from '@fastbft/wire';
 import type { DropReason, Received, Tag, Verifier } from '@fastbft/wire';
+import type { CatchUp } from './catch-up';
 
 const FRESH_FOR_DELTAS = 3;
 
@@ -14,7 +15,21 @@ export class Announcements {
   private readonly heard = new Map<number, Heard>();
   private askedAtMs = -Infinity;
 
-  constructor(private readonly verifier: Verifier) {}
+  constructor(
+    private readonly verifier: Verifier,
+    /** Given where messages can wait unread, and so be older than they look. */
+    private readonly catchUp?: CatchUp,
+  ) {}
+
+  /** Whether answers may have arrived that are yet to be read. */
+  get excusesSilence(): boolean {
+    return this.catchUp?.excusesSilence() ?? false;
+  }
+
+  forget(): void {
+    this.heard.clear();
+    this.askedAtMs = -Infinity;
+  }
 
   hear(envelope: Received<'Announce'>, nowMs: number): DropReason | undefined {
     const last = this.heard.get(replicaOf(envelope.from)!);
@@ -44,6 +59,7 @@ export class Announcements {
 
   /** The tag to sign: the highest that f+1 have reached, once Q have been heard of late. */
   tag(nowMs: number): Tag | undefined {
+    if (this.catchUp?.isBehind()) return undefined;
     const { quorum, f } = this.verifier.cluster;
     const tags = this.freshTags(nowMs);
     return tags.length >= quorum ? tags.sort((a, b) => b - a)[f] : undefined;

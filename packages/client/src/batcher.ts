@@ -3,6 +3,7 @@ import { HotKeys } from './hot-keys';
 import { KeyClaims } from './key-claims';
 import { POLICY, batchSize } from './policy';
 import type { Lane } from './policy';
+import { ReplySizes, onlyReads } from './reply-sizes';
 import type { Submission } from './submission';
 
 /** The operations of one command. */
@@ -10,8 +11,13 @@ export interface Batch {
   readonly submissions: readonly Submission[];
   readonly lane: Lane;
   readonly sizeBytes: number;
+  /** How many of its operations write nothing. */
+  readonly reads: number;
   readonly formedAtMs: number;
 }
+
+const countReads = (submissions: readonly Submission[]): number =>
+  submissions.reduce((sum, { prepared }) => sum + Number(onlyReads(prepared)), 0);
 
 /**
  * Decides which waiting operations leave together, and when.
@@ -27,6 +33,7 @@ export class Batcher {
   private readonly hotKeys = new HotKeys();
   private operationsInFlight = 0;
   private bytesInFlight = 0;
+  private readonly replySizes = new ReplySizes();
 
   get waiting(): readonly Submission[] {
     return this.queue;
@@ -34,6 +41,10 @@ export class Batcher {
 
   enqueue(submissions: readonly Submission[]): void {
     for (const submission of submissions) this.queue.push(submission);
+  }
+
+  noteReply(ran: readonly Submission[], replyBytes: number): void {
+    this.replySizes.learn(ran.length, countReads(ran), replyBytes);
   }
 
   dropSettled(): void {
@@ -54,6 +65,7 @@ export class Batcher {
   next(nowMs: number): Batch | undefined {
     if (this.queue.length === 0 || this.inFlight.size >= POLICY.commandsInFlight) return undefined;
     if (this.bytesInFlight >= POLICY.bytesInFlight) return undefined;
+    if (this.replyRoom() <= 0) return undefined;
     this.hotKeys.cool(nowMs);
     return (this.hotKeys.any ? this.form('hot', nowMs) : undefined) ?? this.form('cold', nowMs);
   }
@@ -62,6 +74,15 @@ export class Batcher {
   nextSlotAtMs(nowMs: number): number | undefined {
     const oldest = this.queue.length > 0 ? this.holders(nowMs)[0] : undefined;
     return oldest && oldest.formedAtMs + POLICY.slotMs;
+  }
+
+  /** By the latest guess, so that one large reply holds back what would follow it. */
+  private replyRoom(): number {
+    let room = POLICY.replyBytesInFlight;
+    for (const { submissions, reads } of this.inFlight) {
+      room -= this.replySizes.expected(submissions.length, reads);
+    }
+    return Math.min(room, POLICY.replyBytesInFlight / 2);
   }
 
   private holders(nowMs: number): Batch[] {
@@ -78,7 +99,13 @@ export class Batcher {
       const collision = this.claims.add(prepared);
       if (collision !== undefined) this.hotKeys.noteCollision(collision, nowMs);
     }
-    const batch = { submissions, lane, sizeBytes, formedAtMs: nowMs };
+    const batch = {
+      submissions,
+      lane,
+      sizeBytes,
+      reads: countReads(submissions),
+      formedAtMs: nowMs,
+    };
     this.inFlight.add(batch);
     this.operationsInFlight += submissions.length;
     this.bytesInFlight += sizeBytes;
@@ -93,6 +120,7 @@ export class Batcher {
     const left: Submission[] = [];
     const passedOver = new KeyClaims();
     let sizeBytes = 0;
+    let replyRoom = this.replyRoom();
     let keys = 0;
     let at = 0;
     for (; at < this.queue.length && room > 0; at++) {
@@ -108,7 +136,11 @@ export class Batcher {
         continue;
       }
       keys += prepared.reads.length + prepared.writes.length;
-      const fits = keys <= BATCH_LIMITS.keys && sizeBytes + prepared.size <= BATCH_LIMITS.bytes;
+      replyRoom -= this.replySizes.expected(1, onlyReads(prepared) ? 1 : 0);
+      const fits =
+        replyRoom >= 0 &&
+        keys <= BATCH_LIMITS.keys &&
+        sizeBytes + prepared.size <= BATCH_LIMITS.bytes;
       // A receipt shows its whole command, so its operation travels alone.
       if (submissions.length > 0 && (!fits || wantsReceipt)) break;
       submissions.push(submission);

@@ -101,7 +101,7 @@ describe('replies', () => {
     const last = world.submit({ op: 'delete', key: 'a' });
     world.execute(world.commands()[0]);
     expect(last.settlements).toEqual([]);
-    world.execute(world.commands()[1]);
+    for (let at = 1; last.settlements.length === 0; at++) world.execute(world.commands()[at]);
     expect(reads.every(({ settlements }) => settlements[0].value === big)).toBe(true);
     expect(last.settlements).toMatchObject([{ value: true }]);
   });

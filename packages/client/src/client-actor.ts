@@ -12,8 +12,10 @@ import type { Interruption, SubmitError } from './errors';
 import { diverged, forgotten, interrupted } from './failures';
 import { Flight } from './flight';
 import type { Attempt } from './flight';
+import { KeyClaims } from './key-claims';
 import { POLICY, resendAfterMs, smoothed } from './policy';
 import { createReceipt } from './receipt';
+import { onlyReads } from './reply-sizes';
 import type { ClientActorEvent, Settlement, Submission } from './submission';
 import { TagWatch } from './tag-watch';
 
@@ -36,8 +38,8 @@ export type ClientOutbox = Outbox<{ callers: SettledMail }, ClientActorEvent>;
 const DEADLINE_GRAIN_MS = 10;
 
 /**
- * Signs requests, gathers f+1 matching replies, resends and resubmits. An operation goes out under
- * a second id only once the first is proven never to execute, so it takes effect at most once.
+ * Signs requests, gathers f+1 matching replies, resends and resubmits. A write goes out under a
+ * second id only once the first is proven never to execute, so it takes effect at most once.
  */
 export class ClientActor implements Actor<ClientMail> {
   private readonly out: ClientOutbox = new Outbox();
@@ -59,7 +61,7 @@ export class ClientActor implements Actor<ClientMail> {
     private readonly credential: Credential,
     private readonly verifier: Verifier,
     private readonly session: string,
-    announcements: Announcements,
+    private readonly announcements: Announcements,
   ) {
     this.cluster = verifier.cluster;
     this.tags = new TagWatch(credential, this.cluster, announcements, this.out);
@@ -189,9 +191,30 @@ export class ClientActor implements Actor<ClientMail> {
       return this.dispatch();
     }
     if (verdict.type === 'executed') this.deliver(batch, live!, verdict);
-    else if (verdict.type === 'forgotten') this.failAll(batch, forgotten(id));
+    else if (verdict.type === 'forgotten') this.onForgotten(batch, id);
     else this.failAll(batch, diverged(id, batch.submissions, verdict.replies, this.cluster));
     this.finish(flight);
+  }
+
+  /**
+   * An operation that writes nothing can run again unseen, so it stays unanswered and goes back in
+   * the queue. That is, unless it would then see a write that was submitted after it.
+   */
+  private onForgotten(batch: Batch, id: Id): void {
+    const later = new KeyClaims();
+    const error = forgotten(id);
+    const lost: Submission[] = [];
+    for (const submission of batch.submissions.toReversed()) {
+      const { prepared } = submission;
+      const mayRepeat = onlyReads(prepared) && !later.conflictsWith(prepared);
+      if (!mayRepeat || ++submission.timesForgotten >= POLICY.readAttempts) lost.push(submission);
+      later.add(prepared);
+    }
+    for (const submission of lost.reverse()) this.settle(submission, { ok: false, error });
+    if (batch.submissions.every(({ settlement }) => settlement)) return;
+    // Large results are the first that replicas let go, so the next commands are smaller.
+    this.batcher.noteReply(batch.submissions, POLICY.replyBytesInFlight);
+    this.out.emit({ type: 'retrying', id, cause: 'forgotten' });
   }
 
   private deliver(batch: Batch, live: Attempt, verdict: Verdict & { type: 'executed' }): void {
@@ -204,6 +227,9 @@ export class ClientActor implements Actor<ClientMail> {
     if (outcomes?.length !== batch.submissions.length) {
       return this.failAll(batch, diverged(id, batch.submissions, replies, this.cluster));
     }
+    const deferredAt = outcomes.findIndex((one) => !one.ok && one.code === 'deferred');
+    const ran = deferredAt < 0 ? batch.submissions : batch.submissions.slice(0, deferredAt);
+    this.batcher.noteReply(ran, replies[0]!.body.results.length);
     batch.submissions.forEach((submission, index) => {
       const outcome = outcomes[index]!;
       if (outcome.ok) {
@@ -241,6 +267,8 @@ export class ClientActor implements Actor<ClientMail> {
   }
 
   private expire(): void {
+    // After a pause, the results may be in the socket already.
+    if (this.announcements.excusesSilence) return this.out.setTimer('deadline', DEADLINE_GRAIN_MS);
     this.interrupt('timeout', ({ deadlineMs }) => deadlineMs <= this.nowMs);
     this.deadlineMs = Infinity;
     const sent = [...this.flights.values(), ...this.retries].map(({ batch }) => batch.submissions);

@@ -1,4 +1,5 @@
 export { Announcements } from './announcements';
+export { CatchUp } from './catch-up';
 export { BaseClient, checkTimeout } from './base-client';
 export type { Receipted, SubmitOptions, WaitOptions } from './base-client';
 export type { ClientLink, LinkEvent } from './client-link';

@@ -101,6 +101,7 @@ export class ClientNode {
       deadlineMs: this.options.clock.now() + timeoutMs,
       wantsReceipt: receipt,
       done,
+      timesForgotten: 0,
       settlement: undefined,
     };
     const error = this.refusal(submission);

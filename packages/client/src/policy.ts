@@ -19,6 +19,11 @@ export const POLICY = {
   commandsInFlight: 32,
   bytesInFlight: 2 * 1024 * 1024,
 
+  /** The results that it expects from each replica at one time. One command may take half. */
+  replyBytesInFlight: 2 * 1024 * 1024,
+  /** How often a read is sent while the replicas forget its result. */
+  readAttempts: 8,
+
   /** Past these, `submit` fails at once as overloaded. */
   pendingOperations: 16_384,
   pendingBytes: 64 * 1024 * 1024,

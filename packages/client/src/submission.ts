@@ -15,6 +15,8 @@ export interface Submission {
   readonly wantsReceipt: boolean;
   /** For the port that answers callers. The actor only carries it. */
   readonly done: (settlement: Settlement) => void;
+  /** How often the replicas have forgotten its result. */
+  timesForgotten: number;
   /** Set once. The operation may still be in a command, for the sake of the others there. */
   settlement: Settlement | undefined;
 }
@@ -29,8 +31,12 @@ export type ClientActorEvent =
     }
   /** An attempt went unanswered for a while, and was sent again. */
   | { readonly type: 'resent'; readonly id: Id; readonly count: number }
-  /** An attempt is proven never to execute, so its operations go again under a new id. */
-  | { readonly type: 'retrying'; readonly id: Id; readonly cause: 'noop' | 'void' | 'refused' }
+  /** An attempt is proven never to execute, or its reads are forgotten, so they go under a new id. */
+  | {
+      readonly type: 'retrying';
+      readonly id: Id;
+      readonly cause: 'noop' | 'void' | 'refused' | 'forgotten';
+    }
   | { readonly type: 'epoch'; readonly tag: Tag }
   /** These replicas signed a reply other than the one that was accepted. */
   | { readonly type: 'disagreement'; readonly id: Id; readonly replicas: readonly ReplicaId[] }

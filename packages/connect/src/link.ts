@@ -1,6 +1,6 @@
 import { systemClock } from '@fastbft/actors';
 import type { Receive } from '@fastbft/actors';
-import { Announcements, POLICY } from '@fastbft/client';
+import { Announcements, CatchUp, POLICY } from '@fastbft/client';
 import type { ClientLink, LinkEvent } from '@fastbft/client';
 import { BROKER_OPTIONS, brokerAccess, readCluster, readCredential } from '@fastbft/files';
 import type { BrokerOptions, ClusterFolder, CredentialFile } from '@fastbft/files';
@@ -39,6 +39,7 @@ export class Link implements ClientLink {
   readonly verifier: Verifier;
   readonly announcements: Announcements;
   private readonly subscriptions = new Map<string, { receivers: Set<Receive>; end: () => void }>();
+  private readonly catchUp: CatchUp;
   private arrivedAtMs = -Infinity;
 
   private constructor(
@@ -48,7 +49,15 @@ export class Link implements ClientLink {
     private readonly watchers: Set<(event: LinkEvent) => void>,
   ) {
     this.verifier = new Verifier(folder.cluster, ed25519);
-    this.announcements = new Announcements(this.verifier);
+    this.catchUp = new CatchUp({
+      deltaMs: folder.cluster.deltaMs,
+      now: () => [systemClock.now(), Date.now()],
+      // If the broker gave up on this connection, the newest announcements never came.
+      roundTrip: async () => (await bus.flush()) || this.announcements.forget(),
+      onPause: () => this.announcements.forget(),
+      onCaughtUp: () => this.emit({ type: 'announced' }),
+    });
+    this.announcements = new Announcements(this.verifier, this.catchUp);
     this.watch(({ type }) => {
       if (type === 'reconnected') this.arrivedAtMs = systemClock.now();
     });
@@ -92,6 +101,7 @@ export class Link implements ClientLink {
       const announcePrefix = `${subjectRoot(this.folder.cluster)}.node.Announce.`;
       const end = this.bus.subscribe(pattern, (subject, bytes) => {
         if (subject.startsWith(announcePrefix)) return this.onAnnouncement(subject, bytes);
+        this.catchUp.read();
         for (const receiver of receivers) receiver(subject, bytes);
       });
       this.subscriptions.set(pattern, { receivers, end });
@@ -116,6 +126,7 @@ export class Link implements ClientLink {
     const nowMs = systemClock.now();
     const probationMs = PROBATION_DELTAS * this.folder.cluster.deltaMs;
     if (this.brokers < 2 || nowMs - this.arrivedAtMs < probationMs) return;
+    if (this.catchUp.excusesSilence()) return;
     this.arrivedAtMs = nowMs;
     this.bus.moveToNextBroker();
   }
@@ -130,6 +141,7 @@ export class Link implements ClientLink {
   }
 
   private onAnnouncement(subject: string, bytes: Uint8Array): void {
+    this.catchUp.heard();
     const nowMs = systemClock.now();
     const before = this.announcements.tag(nowMs);
     const reason = this.hear(subject, Buffer.from(bytes), nowMs);

@@ -3,6 +3,7 @@ import type { Bus, BusEvent, Receive } from '@fastbft/actors';
 import { messageOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { NatsConnection, Status } from 'nats';
+import { ClientQueues } from './client-queues';
 import type { DialOptions } from './dial';
 import { Dialer } from './dialer';
 import { describeExpiry, isDue } from './expiry';
@@ -19,7 +20,10 @@ export interface BusOptions extends DialOptions {
   readonly cluster?: Cluster;
   /** The same for senders that are not replicas, in place of a client's limit. */
   readonly maxMessageBytes?: number;
-  /** While this much waits for the broker to read it, what is published is dropped. */
+  /**
+   * While this much waits for the broker to read it, what is published is dropped. Messages for
+   * single clients wait apart, and may take as much again.
+   */
   readonly maxBufferedBytes?: number;
   /** After a move to another broker, tries the first this often, and returns once it answers. */
   readonly returnToFirstMs?: number;
@@ -49,6 +53,7 @@ export class NatsBus implements Bus {
   readonly lane: FastLane;
   private readonly protocol: Protocol;
   private readonly maxBufferedBytes: number;
+  private readonly forClients: ClientQueues;
   /** By URL, the brokers that took too few subscriptions when they were last used. */
   private readonly tooSmall = new Map<string, Failure>();
   /** The last thing that the broker in use refused. */
@@ -67,6 +72,12 @@ export class NatsBus implements Bus {
     this.lane = new FastLane(this.protocol, (error) => this.report(error));
     this.lane.attach();
     this.maxBufferedBytes = options.maxBufferedBytes ?? DEFAULT_BUFFERED_BYTES;
+    this.forClients = new ClientQueues({
+      maxBytes: this.maxBufferedBytes,
+      unsentBytes: () => this.bufferedBytes,
+      send: (subject, bytes) => this.send(subject, bytes),
+      onDrop: () => this.counters.droppedOutgoing++,
+    });
     dialer.onTrouble = (message) => this.warn(message);
     dialer.onComplaint = (complaint) => this.onComplaint(complaint);
     // Not at once: the caller has yet to listen.
@@ -117,13 +128,7 @@ export class NatsBus implements Bus {
   }
 
   publish(subject: string, bytes: Uint8Array): void {
-    const maxPayload = this.connection.info?.max_payload;
-    if (!maxPayload || !this.protocol.connected || this.bufferedBytes >= this.maxBufferedBytes) {
-      this.counters.droppedOutgoing++;
-      return;
-    }
-    if (bytes.length <= maxPayload && !isFragment(bytes)) return this.lane.publish(subject, bytes);
-    for (const part of fragmentsOf(bytes, maxPayload)) this.lane.publish(subject, part);
+    if (!this.forClients.hold(subject, bytes)) this.send(subject, bytes);
   }
 
   /** `bytes` may be a view of the socket's buffer: copy what you keep. */
@@ -187,12 +192,23 @@ export class NatsBus implements Bus {
   close(): Promise<void> {
     clearTimeout(this.returnTimer);
     clearInterval(this.expiryTimer);
+    this.forClients.release(Infinity);
     this.closed ??= this.flush(CLOSE_TIMEOUT_MS).then(async () => {
       const { socket } = this.protocol.transport;
       await this.connection.close();
       socket?.destroy();
     });
     return this.closed;
+  }
+
+  private send(subject: string, bytes: Uint8Array): void {
+    const maxPayload = this.connection.info?.max_payload;
+    if (!maxPayload || !this.protocol.connected || this.bufferedBytes >= this.maxBufferedBytes) {
+      this.counters.droppedOutgoing++;
+      return;
+    }
+    if (bytes.length <= maxPayload && !isFragment(bytes)) return this.lane.publish(subject, bytes);
+    for (const part of fragmentsOf(bytes, maxPayload)) this.lane.publish(subject, part);
   }
 
   private scheduleReturn(): void {

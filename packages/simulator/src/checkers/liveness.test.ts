@@ -26,7 +26,7 @@ describe('a client that is told "forgotten" by more than f', () => {
   function leaveInDoubt(upset: (sim: Simulation) => void, timeoutMs?: number) {
     const sim = new Simulation({ byzantine: [0, 1] });
     for (const id of [0, 1]) sim.replica(id).start();
-    const call = sim.client().submit({ op: 'get', key: 'k' }, { timeoutMs });
+    const call = sim.client().submit({ op: 'put', key: 'k', value: 1 }, { timeoutMs });
     upset(sim);
     const instance = first(sim, { type: 'Request' }).instance!;
     for (const id of [0, 1]) {
