@@ -140,7 +140,9 @@ export class TypeComparison {
   private objects(was: ts.Type, now: ts.Type, flow: Flow): string[] {
     if (was === now || this.exceptions.internal.includes(was.symbol?.name)) return [];
     if (this.isForeign(was)) {
-      if (was.symbol !== now.symbol) return this.changed(was, now);
+      if (was.symbol !== now.symbol) {
+        return flow === 'in' && this.asksForPartOf(was, now) ? [] : this.changed(was, now);
+      }
       const today = this.checker.getTypeArguments(now as ts.TypeReference);
       return this.checker
         .getTypeArguments(was as ts.TypeReference)
@@ -156,6 +158,20 @@ export class TypeComparison {
       ...(indexed && !stillIndexed ? ['[key] is gone'] : []),
       ...(indexed && stillIndexed ? under('[key]', this.types(indexed, stillIndexed, own)) : []),
     ];
+  }
+
+  /** Whether `now` is our own type, all of whose members a value of type `was` has. */
+  private asksForPartOf(was: ts.Type, now: ts.Type): boolean {
+    const { getTypeOfSymbol, isTypeAssignableTo } = this.checker;
+    const asked = now.getProperties();
+    const isGiven = (member: ts.Symbol): boolean => {
+      const old = was.getProperty(member.name);
+      if (!old) return false;
+      const [given, wanted] = [getTypeOfSymbol(old), getTypeOfSymbol(member)];
+      const areGeneric = kindOf(given) === 'generic' && kindOf(wanted) === 'generic';
+      return areGeneric || isTypeAssignableTo(given, wanted);
+    };
+    return !this.isForeign(now) && asked.length > 0 && asked.every(isGiven);
   }
 
   private properties(was: ts.Type, now: ts.Type, flow: Flow): string[] {
