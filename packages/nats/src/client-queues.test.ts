@@ -13,7 +13,7 @@ test("one client's replies never displace another's, or a vote", async () => {
   server.child.signal('SIGSTOP');
   const large = Array.from({ length: 100 }, (_, id) => `test.${id}.Reply.r0.c-greedy`);
   for (const subject of large) {
-    for (const _ of ['first', 'again']) sender.publish(subject, Buffer.alloc(500_000));
+    for (let copy = 0; copy < 2; copy++) sender.publish(subject, Buffer.alloc(500_000));
   }
   const others = ['test.x.FastVote.r0.all', 'test.y.Reply.r0.c-modest'];
   for (const subject of others) sender.publish(subject, Buffer.alloc(100_000));

@@ -1,12 +1,14 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { initCluster } from '@fastbft/cluster';
-import { connect } from '@fastbft/connect';
+import { connect, openLink } from '@fastbft/connect';
 import { kv } from '@fastbft/machine';
+import { initMesh } from '@fastbft/mesh';
 import { spawnChild, startNatsServer } from '@fastbft/nats';
 import { createAuthority } from '../support/certificates';
 import { operatorMode } from '../support/operator-mode';
 import { CLI, runCli, scratchFolder, until } from '../support/processes';
+import { Sites, loopbackHosts } from './sites';
 
 const cleanUps: (() => unknown)[] = [];
 let dir: string;
@@ -165,4 +167,19 @@ test("a broker's limits reach the caller, at the start and in a timeout", async 
   await expect(waiting.submit({ op: 'get', key: 'a' }, { timeoutMs: 1 })).rejects.toThrow(
     /timed out.*Authorization Violation/,
   );
+});
+
+test("a client of a mesh fails over from a broker's name to another's address", async () => {
+  const mesh = join(dir, 'mesh');
+  await initMesh({ dir: mesh, hosts: (await loopbackHosts()).replace('127.0.0.1', 'localhost') });
+  const sites = new Sites({ bundle: (id) => join(mesh, 'hosts', `${id}`) });
+  cleanUps.push(() => sites.stop());
+  await sites.startBroker(0);
+  const { bus } = await openLink({ dir: mesh });
+  cleanUps.push(() => bus.close());
+  expect(bus.url).toMatch(/^localhost:/);
+  await sites.brokers[0].stop('SIGKILL');
+  await sites.startBroker(1);
+  await until(() => bus.connected && bus.url.startsWith('127.0.0.1:'));
+  expect(bus.expiryWarnings).toEqual([]);
 });
