@@ -19,6 +19,9 @@ tests:
       - { series: 'fastbft_actor_crashes_total{replica="0"}', values: 0x30 }
       - { series: 'fastbft_dropped_messages_total{reason="stale"}', values: 0+9000x30 }
       - { series: 'fastbft_on_first_broker{replica="0"}', values: 1x30 }
+      - { series: 'fastbft_ready{replica="0"}', values: 1x30 }
+      - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0x14 1x15 }
+      - { series: 'fastbft_checkpoint_write_seconds{replica="0"}', values: 1x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 2000000x30 }
     promql_expr_test:
       - { expr: 'count_over_time(ALERTS[1h])', eval_time: 30m, exp_samples: [] }
@@ -44,6 +47,9 @@ tests:
       - { series: 'fastbft_actor_crashes_total{replica="0"}', values: 0x24 1x5 }
       - { series: 'fastbft_dropped_messages_total{reason="overflow"}', values: 0+9000x30 }
       - { series: 'fastbft_on_first_broker{replica="0"}', values: 0x30 }
+      - { series: 'fastbft_ready{replica="0"}', values: 0x30 }
+      - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0+9x30 }
+      - { series: 'fastbft_checkpoint_write_seconds{replica="1"}', values: 0+60x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 1000000x30 }
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
@@ -54,6 +60,8 @@ tests:
           - { labels: '{alertname="FastbftNoQuorum"}', value: 1 }
           - { labels: '{alertname="FastbftStalled"}', value: 1 }
           - { labels: '{alertname="FastbftReplicaBehind"}', value: 1 }
+          - { labels: '{alertname="FastbftNotReady"}', value: 1 }
+          - { labels: '{alertname="FastbftSlowDisk"}', value: 2 }
           - { labels: '{alertname="FastbftSlowPath"}', value: 1 }
           - { labels: '{alertname="FastbftMisbehaviour"}', value: 1 }
           - { labels: '{alertname="FastbftDiverged"}', value: 2 }

@@ -36,6 +36,17 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'Replica {{ $labels.replica }} is {{ $value }} checkpoints behind.'
+      - alert: FastbftNotReady
+        expr: fastbft_ready == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Replica {{ $labels.replica }} runs, but cannot vote.'
+      - alert: FastbftSlowDisk
+        expr: increase(fastbft_slow_syncs_total[5m]) > 2 or fastbft_checkpoint_write_seconds > 30
+        labels: { severity: warning }
+        annotations:
+          summary: 'The disk of replica {{ $labels.replica }} is slow, or hangs.'
       - alert: FastbftSlowPath
         expr: >-
           sum by (cluster) (rate(fastbft_commits_total{path="recovered"}[5m]))

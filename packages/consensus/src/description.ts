@@ -10,6 +10,10 @@ export interface ReplicaDescription {
   readonly held: number;
   /** Peers that have sent no heartbeat of late. */
   readonly silent: readonly ReplicaId[];
+  /** Peers that have lately fallen silent and come back, without a restart. */
+  readonly halting: readonly ReplicaId[];
+  /** How many tags its peers have opened that it has not, and so cannot vote in. */
+  readonly behind: number;
 }
 
 /** One replica's account of one instance. It is plain JSON. */

@@ -20,6 +20,7 @@ import {
 
 const HEALTH_TONES: Record<Health, Tone> = {
   healthy: 'green',
+  'slow disk': 'amber',
   behind: 'amber',
   rejoining: 'amber',
   diverged: 'red',

@@ -7,6 +7,7 @@ const BLANK = {
   counters: zeros(replicaStatusSchema.shape.counters.shape),
   ...{ muted: false, silent: [], differences: [], checkpoint: null, dropped: {} },
   diverged: undefined,
+  ...{ halting: [], diskTrouble: null },
 };
 
 function watching() {
@@ -79,4 +80,11 @@ test('a replica that answers the monitor but hears no quorum is not healthy', ()
       .round({ 0: { silent: [1, 2] }, 1: { silent: [2] } })
       .slice(0, 2),
   ).toEqual(['cut off', 'healthy']);
+});
+
+test('a replica that has said that its disk is slow is not down at its first missed answers', () => {
+  const { round } = watching();
+  round({ 2: { diskTrouble: 'its disk took 3.0 s to sync' } });
+  const healths = Array.from({ length: 10 }, () => round({ 2: null })[2]);
+  expect(healths).toEqual([...Array(9).fill('slow disk'), 'down']);
 });

@@ -6,6 +6,8 @@ import type { Health, ReplicaView, Sample } from './view';
 const MAX_SAMPLES = 300;
 /** One late answer, or a checkpoint that is just arriving, is no cause for alarm. */
 const DOWN_AFTER_MISSES = 2;
+/** A replica cannot answer during a sync, so one that has said that those are slow gets longer. */
+const SLOW_DOWN_AFTER_MISSES = 10;
 const BEHIND_AFTER_EPOCHS = 2;
 
 interface Watched {
@@ -77,6 +79,7 @@ export class HealthBoard {
       let health: Health = 'healthy';
       if (lagEpochs >= BEHIND_AFTER_EPOCHS) health = 'behind';
       if (silent.length > this.cluster.f) health = 'cut off';
+      if (watched.latest.diskTrouble) health = 'slow disk';
       if (muted) health = 'rejoining';
       if (diverged ?? stable <= watched.divergedAt) health = 'diverged';
       const figures = {
@@ -95,7 +98,8 @@ export class HealthBoard {
     const known = this.watched.get(id);
     if (!status) {
       if (known) known.previous = undefined;
-      if (known && ++known.misses >= DOWN_AFTER_MISSES) this.watched.delete(id);
+      const maxMisses = known?.latest.diskTrouble ? SLOW_DOWN_AFTER_MISSES : DOWN_AFTER_MISSES;
+      if (known && ++known.misses >= maxMisses) this.watched.delete(id);
       return;
     }
     const isSequel = known && status.uptimeMs >= known.latest.uptimeMs + 1;

@@ -9,7 +9,8 @@ export interface ClusterView {
   readonly deltaMs: number;
 }
 
-export type Health = 'healthy' | 'behind' | 'rejoining' | 'diverged' | 'cut off' | 'down';
+export type Health =
+  'healthy' | 'slow disk' | 'behind' | 'rejoining' | 'diverged' | 'cut off' | 'down';
 
 export interface ReplicaView {
   readonly id: number;

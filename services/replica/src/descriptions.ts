@@ -1,10 +1,12 @@
-import type { DescriptionMail, ReplicaMail } from '@fastbft/consensus';
+import type { DescriptionMail, ReplicaDescription, ReplicaMail } from '@fastbft/consensus';
 import type { Id } from '@fastbft/wire';
 
 const TIMEOUT_MS = 3000;
 
 /** Asks the replica actor about itself, and matches its answers to the questions. */
 export class Descriptions {
+  /** The last that it said, for when it cannot be waited for. */
+  latest: ReplicaDescription | undefined;
   private readonly waiting = new Map<string, (mail: DescriptionMail) => void>();
   private asked = 0;
 
@@ -27,6 +29,7 @@ export class Descriptions {
   }
 
   receive(mail: DescriptionMail): void {
+    this.latest = mail.replica;
     this.waiting.get(mail.token)?.(mail);
     this.waiting.delete(mail.token);
   }

@@ -32,7 +32,7 @@ export class EventLog {
     else this.say('warn', event, event.message);
   }
 
-  onNodeEvent(event: NodeEvent): void {
+  onNodeEvent(event: NodeEvent, replica: { readonly isAtFault: boolean }): void {
     switch (event.type) {
       case 'committed':
         return this.logger.debug({ id: event.id, view: event.view }, event.type);
@@ -50,6 +50,8 @@ export class EventLog {
       case 'checkpoint':
         return this.logger.debug(event, event.type);
       case 'dropped': {
+        // Its own trouble has its own line, and is not to be laid at the sender's door.
+        if (event.reason === 'overflow' && replica.isAtFault) return;
         const advice = DROP_ADVICE[event.reason];
         if (advice) this.say('warn', event, `dropped a message: ${advice}`, event.reason);
         return;

@@ -1,19 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import { systemClock } from '@fastbft/actors';
 import type { Bus, Runtime, Store } from '@fastbft/actors';
-import type { EpochMail } from '@fastbft/consensus';
+import type { EpochMail, ReplicaDescription } from '@fastbft/consensus';
 import { createNode } from '@fastbft/execution';
 import type { HostMail, NodeEvent, NodeOptions, TransferActorMail } from '@fastbft/execution';
 import type { NatsBus } from '@fastbft/nats';
-import { Verifier, ed25519, isId } from '@fastbft/wire';
-import type { Cluster, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
+import { Verifier, ed25519, isId, replicaParty, seal, subjectOf } from '@fastbft/wire';
+import type { Cluster, Draft, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { Descriptions } from './descriptions';
+import { DiskWatch } from './disk-watch';
 import { Executions } from './executions';
 import { VoteMeter, processGauges } from './gauges';
 import { Mismatches } from './mismatches';
 import { Queries } from './queries';
 import type { Answerer } from './queries';
+import { QueryBypass } from './query-bypass';
 import { RateLimit } from './rate-limit';
 import type { ReplicaStatus } from './status';
 import { Tally } from './tally';
@@ -39,6 +41,7 @@ export class Host {
   readonly listeners: ((event: NodeEvent) => void)[] = [];
   /** By the question's `ask`. */
   readonly answerers = new Map<string, Answerer>();
+  readonly disk: DiskWatch;
   readonly tally = new Tally();
   private readonly executions = new Executions();
   private readonly verifier: Verifier;
@@ -50,18 +53,26 @@ export class Host {
   private readonly turnLimit: RateLimit;
   private peerCheck: NodeJS.Timeout | undefined;
   private silentPeers = '';
+  private checksBehind = 0;
 
   constructor(private readonly options: HostOptions) {
     const { cluster, self, signer, machine, store, bus, actorBus, logger, onFailure } = options;
     const verifier = (this.verifier = new Verifier(cluster, ed25519));
     this.meter = new VoteMeter(bus);
+    this.disk = new DiskWatch(store, cluster.deltaMs, logger);
+    const isHeldUp = (): boolean => this.disk.trouble !== undefined;
     this.node = createNode({
       self,
       signer,
       verifier,
-      bus: this.meter,
+      bus: new QueryBypass(
+        this.meter,
+        cluster,
+        isHeldUp,
+        (query) => void this.queries.receive(query),
+      ),
       clock: systemClock,
-      store,
+      store: this.disk.store,
       nonce: randomUUID(),
       machine,
       actorBus,
@@ -78,7 +89,7 @@ export class Host {
       answerers: this.answerers,
       onParts: (to, nonce, wanted) =>
         this.node.tell<TransferActorMail>('transfer', { type: 'export', to, nonce, wanted }),
-      send: (draft) => this.node.send(draft),
+      send: (draft) => (isHeldUp() ? this.sendAtOnce(draft) : this.node.send(draft)),
       onDrop: (reason, from) => this.onEvent({ type: 'dropped', reason, from }),
     });
     this.turnLimit = new RateLimit(cluster.deltaMs);
@@ -92,6 +103,8 @@ export class Host {
   async start(): Promise<void> {
     this.node.start();
     this.peerCheck = setInterval(() => void this.checkPeers(), PEER_CHECK_MS);
+    // So that there is a description to fall back on from the first.
+    this.descriptions.ask(null).catch(() => undefined);
     // The runtime has deferred its first stint in the same way, so that comes first.
     await new Promise<void>((resolve) => systemClock.defer(resolve));
   }
@@ -104,12 +117,14 @@ export class Host {
 
   async status(): Promise<ReplicaStatus> {
     const { self, cluster, bus, dataFolder } = this.options;
-    const { replica } = await this.descriptions.ask(null);
+    const replica = await this.describe();
     return {
       id: self,
       deltaMs: cluster.deltaMs,
       ...replica,
       silent: [...replica.silent],
+      halting: [...replica.halting],
+      diskTrouble: this.disk.trouble?.message ?? null,
       differences: this.mismatches.current,
       ...this.tally,
       counters: {
@@ -120,6 +135,28 @@ export class Host {
       },
       ...processGauges(dataFolder),
     };
+  }
+
+  /** Whether this replica is why it drops its peers' messages, or does not hear them. */
+  get isAtFault(): boolean {
+    return this.disk.trouble !== undefined || (this.descriptions.latest?.behind ?? 0) > 0;
+  }
+
+  /** While the disk holds up the actors, their last answer serves, and the next comes when it can. */
+  private async describe(): Promise<ReplicaDescription> {
+    const fresh = this.descriptions.ask(null).then(({ replica }) => replica);
+    const stale = (): ReplicaDescription | undefined =>
+      this.disk.trouble && this.descriptions.latest;
+    const answer = fresh.catch((error: unknown) => stale() ?? Promise.reject(error));
+    answer.catch(() => undefined);
+    return stale() ?? answer;
+  }
+
+  /** A report promises nothing, so it need wait for no sync. */
+  private sendAtOnce(draft: Draft<'Report'>): void {
+    const { self, cluster, signer, bus } = this.options;
+    const [report] = seal([draft], replicaParty(self), cluster, signer);
+    bus.publish(subjectOf(report!, cluster), report!.bytes);
   }
 
   private async inspect(id: unknown): Promise<object> {
@@ -148,11 +185,25 @@ export class Host {
     for (const listener of this.listeners) listener(event);
   }
 
+  /** A busy replica is often behind for a moment, so only the second check in a row is logged. */
+  private noteBehind(behind: number): void {
+    const { logger } = this.options;
+    if (behind === 0 && this.checksBehind > 1) logger.info('has caught up with its peers');
+    this.checksBehind = behind > 0 ? this.checksBehind + 1 : 0;
+    if (this.checksBehind !== 2) return;
+    const cause = this.disk.trouble?.message ?? 'check its disk, its link and its machine';
+    logger.warn({ type: 'behind', behind }, `is behind its peers, and cannot vote: ${cause}`);
+  }
+
   /** A peer with another name for the cluster, or on another broker, shows only as silence. */
   private async checkPeers(): Promise<void> {
     const { cluster, logger, bus } = this.options;
-    const silent = (await this.descriptions.ask(null).catch(() => undefined))?.replica.silent;
-    if (!silent || silent.join(', ') === this.silentPeers) return;
+    this.disk.report();
+    const description = await this.describe().catch(() => undefined);
+    if (!description) return;
+    const { silent, behind } = description;
+    this.noteBehind(behind);
+    if (this.disk.trouble || silent.join(', ') === this.silentPeers) return;
     this.silentPeers = silent.join(', ');
     if (silent.length === 0) return logger.info('hears from all its peers');
     logger.warn(

@@ -125,7 +125,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     const failed = new Promise<Error>((resolve) => (onFailure = resolve));
     const parts = { cluster, self, signer, machine, store, dataFolder, bus, actorBus };
     const host = new Host({ ...parts, logger, onFailure });
-    host.listeners.push((event) => eventLog.onNodeEvent(event));
+    host.listeners.push((event) => eventLog.onNodeEvent(event, host));
     closers.push(() => host.stop());
     const evidenceFolder = join(dataFolder, '..', 'evidence');
     const observer = new Observer({ ...options, cluster, self, host, bus, evidenceFolder });

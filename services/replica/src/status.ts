@@ -17,6 +17,12 @@ export const replicaStatusSchema = z.object({
   held: count,
   /** Peers that have sent no heartbeat of late. */
   silent: z.array(count).max(64),
+  /** Peers that have lately fallen silent and come back, without a restart. */
+  halting: z.array(count).max(64).default([]),
+  /** How many epochs its peers have opened that it has not, and so cannot vote in. */
+  behind: count.default(0),
+  /** What is wrong with its disk now. */
+  diskTrouble: text.nullable().default(null),
   /** How its cluster file differs from those of its peers. */
   differences: z.array(z.object({ replica: count, message: text })).max(64),
   /** The latest stable checkpoint whose state it holds. */

@@ -19,20 +19,36 @@ export type ReplicaReport =
 
 const POLL_MS = 100;
 
-/** Asks these replicas, by default all. One that gives no sound answer in time counts as down. */
+/** How long to wait for a replica that its peers hear only in fits. */
+const HALTING_TIMEOUT_MS = 20_000;
+
+async function askOne(client: Asker, id: number, timeoutMs: number): Promise<ReplicaReport> {
+  const [report] = await client.query({ ask: 'status' }, { replica: id, timeoutMs });
+  const status = replicaStatusSchema.safeParse(report?.answer).data;
+  if (!status) return { id, up: false, fastCommits: 0, recoveredCommits: 0, checkpoint: null };
+  // The id is the signer's, whatever the answer claims.
+  return Object.assign({ id, up: true as const }, status, { id });
+}
+
+/**
+ * Asks these replicas, by default all. One that gives no sound answer in time counts as down.
+ * With `isPatient`, one that more than f peers hear in fits is given longer: it may be in a sync.
+ */
 export async function askStatus(
   client: Asker,
-  { replicaIds }: Cluster,
-  { timeoutMs = 3000, ids = replicaIds }: { timeoutMs?: number; ids?: readonly number[] } = {},
+  { replicaIds, f }: Cluster,
+  options: { timeoutMs?: number; ids?: readonly number[]; isPatient?: boolean } = {},
 ): Promise<ReplicaReport[]> {
+  const { timeoutMs = 3000, ids = replicaIds, isPatient = false } = options;
+  const reports = await Promise.all(ids.map((id) => askOne(client, id, timeoutMs)));
+  const isHalting = (id: number): boolean =>
+    reports.filter((report) => report.up && report.halting.includes(id)).length > f;
   return Promise.all(
-    ids.map(async (id): Promise<ReplicaReport> => {
-      const [report] = await client.query({ ask: 'status' }, { replica: id, timeoutMs });
-      const status = replicaStatusSchema.safeParse(report?.answer).data;
-      if (!status) return { id, up: false, fastCommits: 0, recoveredCommits: 0, checkpoint: null };
-      // The id is the signer's, whatever the answer claims.
-      return Object.assign({ id, up: true as const }, status, { id });
-    }),
+    reports.map((report) =>
+      !report.up && isPatient && isHalting(report.id)
+        ? askOne(client, report.id, HALTING_TIMEOUT_MS)
+        : report,
+    ),
   );
 }
 

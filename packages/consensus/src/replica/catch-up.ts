@@ -1,7 +1,7 @@
 import { ALL_REPLICAS, IDS_PER_PAGE, closeId, replicaParty, tagOf } from '@fastbft/wire';
 import type { Body, Id, ReplicaId, Verified } from '@fastbft/wire';
 import type { Context } from './context';
-import { MAX_TAG_TICKS } from './peers';
+import { MAX_TAG_TICKS, SILENT_AFTER_TICKS } from './peers';
 import type { Peer } from './peers';
 
 // NATS delivers at most once, so whatever a replica lacks, it pulls (R12).
@@ -21,6 +21,8 @@ export function sendHeartbeat(context: Context): void {
 export function onHeartbeat(context: Context, peer: Peer, body: Body<'Heartbeat'>): void {
   const { ledger, tick } = context;
   const { open, stable, mutedThrough } = body;
+  if (body.progress.boot !== peer.boot) peer.resumedAtTick = -Infinity;
+  else if (tick - peer.heardAtTick > SILENT_AFTER_TICKS) peer.resumedAtTick = tick;
   peer.heardAtTick = tick;
   peer.open = open;
   peer.mutedThrough = mutedThrough;

@@ -14,6 +14,8 @@ export function describeReplica(context: Context): ReplicaDescription {
     unfinished: unfinished.size,
     held: context.held.all.size + context.waiting.size,
     silent: context.peers.silent(context.tick).map((peer) => peer.id),
+    halting: context.peers.halting(context.tick).map((peer) => peer.id),
+    behind: Math.max(0, context.peers.newestOpen(context.cluster.f) - open),
   };
 }
 

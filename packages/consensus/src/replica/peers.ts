@@ -10,6 +10,8 @@ const QUICK_TURNS_RETURN_TICKS = 1000;
 /** What one other replica has said of itself. It guides timing and pulling, never a decision. */
 export class Peer {
   heardAtTick = 0;
+  /** When it was last heard again after a silence, without having restarted. */
+  resumedAtTick = -Infinity;
   mutedThrough = asTag(0);
   /** How many heartbeats in a row have shown it behind this replica. */
   laggedFor = 0;
@@ -45,7 +47,8 @@ export class Peer {
   }
 }
 
-const SILENT_AFTER_TICKS = 2;
+export const SILENT_AFTER_TICKS = 2;
+const HALTING_FOR_TICKS = 50;
 
 export class Peers {
   readonly all: readonly Peer[];
@@ -61,6 +64,16 @@ export class Peers {
 
   silent(tick: number): Peer[] {
     return this.all.filter((peer) => tick - peer.heardAtTick > SILENT_AFTER_TICKS);
+  }
+
+  /** Those that run in fits, as a replica does whose every sync takes seconds. */
+  halting(tick: number): Peer[] {
+    return this.all.filter((peer) => tick - peer.resumedAtTick <= HALTING_FOR_TICKS);
+  }
+
+  /** The newest tag that f+1 of them say is open, and so at least one correct replica. */
+  newestOpen(f: number): Tag {
+    return this.all.map(({ open }) => open).sort((a, b) => b - a)[f]!;
   }
 
   /** Those not worth waiting for in this tag: silent of late, abstaining, or far behind. */

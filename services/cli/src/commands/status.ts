@@ -1,5 +1,5 @@
 import { describeCluster } from '@fastbft/files';
-import type { ReplicaReport } from '@fastbft/replica';
+import type { ReplicaReport, ReplicaStatus } from '@fastbft/replica';
 import {
   integer,
   printNote,
@@ -23,12 +23,18 @@ interface Options extends ClusterOptions {
 const HEADING = ['replica', 'state', 'fast', 'recovered', 'checkpoint', 'hash', 'memory', 'disk'];
 const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
 
+function stateOf({ diverged, muted, behind }: ReplicaStatus): string {
+  if (diverged) return 'diverged';
+  if (muted) return 'rejoining';
+  return behind > 0 ? 'behind' : 'up';
+}
+
 function rowOf(report: ReplicaReport): (string | number)[] {
   if (!report.up) return [report.id, 'down'];
-  const { id, muted, fastCommits, recoveredCommits, checkpoint, rssBytes, diskBytes } = report;
+  const { id, fastCommits, recoveredCommits, checkpoint, rssBytes, diskBytes } = report;
   return [
     id,
-    report.diverged ? 'diverged' : muted ? 'rejoining' : 'up',
+    stateOf(report),
     fastCommits,
     recoveredCommits,
     checkpoint?.epoch ?? '-',
@@ -44,6 +50,7 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
   if (report.deltaMs !== deltaMs) notes.push(`its deltaMs is ${report.deltaMs}, not ${deltaMs}`);
   if (report.divergences > 0) notes.push("its state has differed from its peers': see its log");
   if (report.twins > 0) notes.push('another process has run with its key: see its log');
+  if (report.diskTrouble) notes.push(report.diskTrouble);
   if (report.crashes > 0) notes.push('one of its actors has crashed: see its log');
   return notes.map((note) => printable(`Replica ${report.id} says: ${note}`));
 }
@@ -57,7 +64,9 @@ async function status(options: Options): Promise<void> {
   const { cluster } = folder;
   const client = await connect({ dir, credential, ...brokerOptionsOf(options) });
   for (const warning of client.link.bus.expiryWarnings) printNote(printable(warning));
-  const replicas = await askStatus(client, cluster, { timeoutMs }).finally(() => client.close());
+  const replicas = await askStatus(client, cluster, { timeoutMs, isPatient: true }).finally(() =>
+    client.close(),
+  );
   const { name, protocol, n, f, quorum } = cluster;
   const up = replicas.filter((report) => report.up).length;
   const shortfall = `${up} of ${n} replicas answered, and ${quorum} are needed: check that they run, with this cluster.json and broker`;

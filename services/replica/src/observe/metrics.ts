@@ -8,6 +8,9 @@ export interface Sample extends ReplicaStatus {
   readonly brokerConnected: boolean;
   readonly onFirstBroker: boolean;
   readonly expiries: readonly Expiry[];
+  readonly syncMs: number;
+  readonly slowSyncs: number;
+  readonly writeMs: number;
   readonly transfers: number;
   readonly damagedRecords: number;
   readonly droppedLogLines: number;
@@ -60,6 +63,7 @@ const DEFINITIONS: readonly Definition[] = [
   metric('silent_peers', 'Peers with no recent heartbeat', (s) => s.silent.length),
   metric('open_epoch', 'The newest open epoch', (s) => s.open),
   metric('stable_epoch', 'The epoch of the stable checkpoint', (s) => s.stable),
+  metric('epochs_behind', 'Epochs that its peers have opened and it has not', (s) => s.behind),
   metric('unfinished_instances', 'Instances not yet decided', (s) => s.unfinished),
   metric('broker_connected', 'Whether it has a broker', (s) => s.brokerConnected),
   metric('on_first_broker', 'Whether that is the one it prefers', (s) => s.onFirstBroker),
@@ -113,6 +117,9 @@ const DEFINITIONS: readonly Definition[] = [
   metric('signatures_made_total', 'Signatures made', (s) => s.counters.signatures),
   metric('signatures_checked_total', 'Signatures checked', (s) => s.counters.signaturesChecked),
   metric('log_syncs_total', 'Syncs of the log', (s) => s.counters.syncs),
+  metric('log_sync_seconds_total', 'The time that they took', (s) => s.syncMs / 1000),
+  metric('slow_syncs_total', 'Those that were slow', (s) => s.slowSyncs),
+  metric('checkpoint_write_seconds', 'The age of an unfinished write', (s) => s.writeMs / 1000),
 ];
 
 const WAIT_BUCKETS_SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];

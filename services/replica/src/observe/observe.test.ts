@@ -60,6 +60,8 @@ test.each([
   [{ silent: [3, 4] }, [/no quorum: replicas 3, 4/]],
   [{ runningMs: 100 }, [/just started/]],
   [{ brokerConnected: false, muted: true }, [/no broker/, /lost its votes/]],
+  [{ behind: 1 }, [/cannot vote/]],
+  [{ hungDisk: 'its disk hangs' }, [/its disk hangs/]],
   [{ transferring: true }, [/fetching state/]],
 ])('readiness with %j', (change, reasons) => {
   const well = { brokerConnected: true, muted: false, transferring: false, runningMs: 5000 };

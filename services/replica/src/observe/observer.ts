@@ -18,7 +18,7 @@ import { obstaclesTo } from './readiness';
 export interface ObserverOptions {
   readonly cluster: Cluster;
   readonly self: ReplicaId;
-  readonly host: Pick<Host, 'listeners' | 'answerers' | 'status' | 'tally'>;
+  readonly host: Pick<Host, 'listeners' | 'answerers' | 'status' | 'tally' | 'disk'>;
   readonly bus: NatsBus;
   readonly evidenceFolder: string;
   /** Without it, no port is opened. */
@@ -114,12 +114,17 @@ export class Observer {
     return fresh;
   }
 
-  private obstacles({ muted, silent }: ReplicaStatus): string[] {
-    const { bus, cluster } = this.options;
+  private obstacles({ muted, silent, behind }: ReplicaStatus): string[] {
+    const { bus, cluster, host } = this.options;
+    const { trouble } = host.disk;
+    const hungDisk = trouble?.isHung ? trouble.message : undefined;
     const { transferring } = this;
     const runningMs = performance.now() - this.builtAtMs;
     const brokerConnected = bus.connected;
-    return obstaclesTo({ muted, silent, transferring, runningMs, brokerConnected }, cluster);
+    return obstaclesTo(
+      { muted, silent, behind, hungDisk, transferring, runningMs, brokerConnected },
+      cluster,
+    );
   }
 
   private async sample(): Promise<Sample> {
@@ -131,6 +136,8 @@ export class Observer {
       brokerConnected: bus.connected,
       onFirstBroker: bus.onFirstBroker,
       expiries: bus.expiries,
+      ...host.disk.counters,
+      writeMs: host.disk.writeMs,
       transfers: this.transfers,
       damagedRecords: this.damagedRecords,
       droppedLogLines: this.options.droppedLogLines?.() ?? 0,

@@ -1,7 +1,9 @@
 import type { Cluster } from '@fastbft/wire';
 import type { ReplicaStatus } from '../status';
 
-export interface Condition extends Pick<ReplicaStatus, 'muted' | 'silent'> {
+export interface Condition extends Pick<ReplicaStatus, 'muted' | 'silent' | 'behind'> {
+  /** What its disk does, if that counts as hung. */
+  readonly hungDisk: string | undefined;
   readonly brokerConnected: boolean;
   readonly transferring: boolean;
   /** Since its actors were last built. */
@@ -16,12 +18,14 @@ export function obstaclesTo(
   condition: Condition,
   cluster: Pick<Cluster, 'f' | 'deltaMs'>,
 ): string[] {
-  const { brokerConnected, runningMs, silent, muted, transferring } = condition;
+  const { brokerConnected, runningMs, silent, muted, transferring, behind, hungDisk } = condition;
   return [
     !brokerConnected && 'no broker is connected',
     runningMs < WARM_UP_DELTAS * cluster.deltaMs && 'it has only just started',
     silent.length > cluster.f && `it hears no quorum: replicas ${silent.join(', ')} are silent`,
     muted && 'it lost its votes, and abstains for now',
+    hungDisk ?? false,
+    behind > 0 && 'it is behind its peers, and cannot vote in their newest epoch',
     transferring && 'it is fetching state from its peers',
   ].filter((obstacle) => obstacle !== false);
 }
