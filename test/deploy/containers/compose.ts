@@ -39,6 +39,8 @@ export async function buildImage(dir: string): Promise<void> {
     `--build-arg=NODE_IMAGE=${await nodeStandIn(dir)}`,
     `--volume=${cache}:/root/.npm/_cacache:O`,
     '--network=none',
+    // Where it is cleared away, even if the build is interrupted.
+    '--cgroup-parent=/libpod_parent/build',
     '--pull=never',
     '--layers=false',
     '--tag=fastbft',
