@@ -4,12 +4,13 @@ import { join } from 'node:path';
 import type { Client } from '@fastbft/connect';
 import { loadMachine } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
-import { scratchFolder, startCluster } from '../support/cluster';
+import { spawnChild } from '@fastbft/nats';
+import { CLI, runCli, scratchFolder, startCluster, until } from '../support/cluster';
 import type { TestCluster } from '../support/cluster';
 
 const folder = scratchFolder();
 const machine = join(folder, 'bank.ts');
-const patiently = { timeoutMs: 120_000 };
+const patiently = { timeoutMs: 90_000 };
 
 function writeMachine({ block = 'wait(Infinity)', factor = 1 } = {}) {
   writeFileSync(
@@ -28,7 +29,7 @@ function writeMachine({ block = 'wait(Infinity)', factor = 1 } = {}) {
         hoard() {
           const kept = [];
           // One replica is enough to show it.
-          while (process.argv.join(' ').includes('--id 0') && kept.length < 10) {
+          while (process.argv.join(' ').includes('--id 0') && kept.length < 12) {
             kept.push(Buffer.alloc(40e6, 1));
             wait(150);
           }
@@ -84,4 +85,55 @@ test("the watchdog names an operation that hangs, and the manual's way out loses
   expect(await blocked).toMatchObject({ code: 'FAILED', message: 'refused' });
   expect(await submit('balance')).toBe(100);
   await cluster.agreedCheckpoint();
+});
+
+describe('a machine that has changed', () => {
+  const block = "throw new Error('refused')";
+  /** A replica stops at its start, or once its peers have told it again of the command. */
+  async function complaintOf(id: number) {
+    await cluster.restart(id).catch(() => undefined);
+    return (await cluster.replica(id).waitForLine(/^fastbft: .*/, patiently.timeoutMs))[0];
+  }
+
+  test('stops the replicas after a SIGKILL, and the earlier one brings back what was acknowledged', async () => {
+    await submit('deposit', 100);
+    await onAll((id) => cluster.kill(id));
+    writeMachine({ block, factor: 2 });
+    // Only those that had run it can tell, but they are enough to leave no quorum.
+    const complaints: string[] = [];
+    const starts = cluster.ids.map((id) =>
+      complaintOf(id).then(
+        (line) => complaints.push(line),
+        () => undefined,
+      ),
+    );
+    await until(() => complaints.length >= 2);
+    expect(complaints[0]).toMatch(/other results or writes than it gave before.*Put the earlier/);
+
+    await onAll((id) => cluster.kill(id));
+    await Promise.all(starts);
+    writeMachine({ block });
+    await onAll((id) => cluster.restart(id));
+    expect(await submit('balance')).toBe(200);
+  });
+
+  test('finds nothing to run again after a clean stop of dev', async () => {
+    await cluster.broker.stop();
+    await onAll((id) => cluster.kill(id));
+    const dir = join(folder, 'dev');
+    async function inDev(operation: object) {
+      const flags = ['--dir', dir, '--machine', machine, '--port', '0', '--monitor-port', '0'];
+      const dev = spawnChild(process.execPath, [CLI, 'dev', ...flags]);
+      try {
+        await dev.waitForLine(/^Ready/, patiently.timeoutMs);
+        return (await runCli(['submit', '--dir', dir, JSON.stringify(operation)])).stdout;
+      } finally {
+        dev.signal('SIGINT');
+        await dev.exited;
+      }
+    }
+    await inDev({ op: 'deposit', amount: 100 });
+    writeMachine({ block, factor: 2 });
+    expect(await inDev({ op: 'balance' })).toBe('100\n');
+  });
 });

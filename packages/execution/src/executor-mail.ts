@@ -32,6 +32,8 @@ export interface ExecutedEvent {
   readonly writes: readonly string[];
   readonly operations: number;
   readonly results: Uint8Array;
+  /** Of its results and writes, if the node was asked for `checksums`. */
+  readonly checksum?: number;
 }
 
 interface Peers extends Pick<NodeMail, 'replica' | 'epoch'> {

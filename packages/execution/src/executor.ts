@@ -1,7 +1,7 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
-import { resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
+import { checksumOfRun, resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
 import { LIMITS, clientParty, formatOf, tagOf } from '@fastbft/wire';
 import type { Command, Id } from '@fastbft/wire';
@@ -25,6 +25,7 @@ export interface ExecutorOptions {
   /** Without one, commands go to the `machine` port. */
   readonly machine: AnyMachine | undefined;
   readonly session: string;
+  readonly checksums?: boolean;
 }
 
 function revokedIn({ writes }: CommandResult): string[] {
@@ -184,7 +185,8 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.checkpointer.executed(tag);
     this.retained.add(id, client, results);
     this.reply(id, client, results);
-    this.out.emit({ type: 'executed', id, client, reads, writes, operations, results });
+    const checksum = this.options.checksums ? checksumOfRun(outcome) : undefined;
+    this.out.emit({ type: 'executed', id, client, reads, writes, operations, results, checksum });
   }
 
   private answerAgain(id: Id, client: string): void {

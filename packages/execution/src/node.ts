@@ -35,6 +35,8 @@ export interface NodeOptions {
   readonly machine: AnyMachine | MachinePort;
   /** Sends the actors' mail to each other through this bus, which must echo. */
   readonly actorBus?: Bus;
+  /** Gives each `executed` event a checksum. */
+  readonly checksums?: boolean;
   readonly inboxLimits?: InboxLimits;
   /** Envelopes of these types go to `onHostMail`, not yet verified. */
   readonly hostRoutes?: readonly MessageType[];
@@ -99,7 +101,12 @@ export function createNode(options: NodeOptions): Runtime<NodeEvent> {
       const isStoredAsRevoked = (client: string): boolean => holds(snapshot, revocationKey(client));
       const inProcess = isInProcess(machine) ? machine : undefined;
       return {
-        executor: new Executor({ snapshot, machine: inProcess, session }),
+        executor: new Executor({
+          snapshot,
+          machine: inProcess,
+          session,
+          checksums: options.checksums,
+        }),
         transfer,
         ...createConsensusActors({
           self,

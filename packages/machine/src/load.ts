@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { ConfigurationError, messageOf } from '@fastbft/wire';
+import { ConfigurationError, digestOf, messageOf } from '@fastbft/wire';
 import { z } from 'zod';
 import { withMeter } from './budget/meter';
 import { kv } from './kv';
@@ -38,6 +38,12 @@ async function filesFrom(path: string): Promise<OwnFiles> {
   return new OwnFiles(path, createJiti, { fastbft: runningPackage() });
 }
 
+const CODE_HASH = Symbol('code hash');
+
+/** A hash of a loaded machine's own source files, wherever they lie. Null for any other machine. */
+export const codeHashOf = (machine: AnyMachine): string | null =>
+  (machine as { [CODE_HASH]?: string })[CODE_HASH] ?? null;
+
 /** Loads a JavaScript or TypeScript file whose default export is a machine. */
 export async function loadMachine(file: string): Promise<AnyMachine> {
   try {
@@ -48,7 +54,9 @@ export async function loadMachine(file: string): Promise<AnyMachine> {
     if (machine === undefined) {
       throw new Error('it has no default export: write "export default defineMachine({ ... })"');
     }
-    return withMeter(machineFrom(machine), files.meter);
+    const codeHash = digestOf(JSON.stringify([...files.sources.values()]));
+    const loaded = { ...machineFrom(machine), [CODE_HASH]: codeHash };
+    return withMeter(loaded, files.meter);
   } catch (error) {
     throw new ConfigurationError(`cannot load the machine file ${file}: ${causeOf(error)}`, {
       cause: error,

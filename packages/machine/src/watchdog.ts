@@ -50,12 +50,16 @@ setInterval(() => {
   const ticket = Atomics.load(numbers, ${TICKET});
   if (ticket % 2 === 0) return;
   const rss = process.memoryUsage.rss();
-  if (ticket !== seen.ticket) return void (seen = { ticket, rss, polls: 0, isReported: false });
-  const isSlow = ++seen.polls * ${POLL_MS} >= ${PATIENCE_MS};
-  if (seen.isReported || !(isSlow || rss - seen.rss > ${MAX_GROWTH_BYTES})) return;
+  if (ticket !== seen.ticket) return void (seen = { ticket, rss, polls: 0, said: new Set() });
+  const symptoms = [
+    ++seen.polls * ${POLL_MS} >= ${PATIENCE_MS} && 'has run for ${PATIENCE_MS / 1000} s',
+    rss - seen.rss > ${MAX_GROWTH_BYTES} && 'is filling the memory',
+  ];
   try {
-    report(isSlow ? 'has run for ${PATIENCE_MS / 1000} s' : 'is filling the memory');
-    seen.isReported = true;
+    for (const symptom of symptoms.filter((each) => each && !seen.said.has(each))) {
+      report(symptom);
+      seen.said.add(symptom);
+    }
   } catch {
     // Standard error is full or closed, or the operation ended while it was being read.
   }

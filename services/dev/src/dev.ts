@@ -19,6 +19,7 @@ import { redactUrl } from '@fastbft/nats';
 import { LOG_LEVELS, printNote, printResult, printable, untilStopped } from '@fastbft/terminal';
 import type { ClusterOptions, LogLevel, LogOptions } from '@fastbft/terminal';
 import { ConfigurationError, formatOf, messageOf } from '@fastbft/wire';
+import { takeLastCheckpoint } from './last-checkpoint';
 
 export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOptions {
   readonly name?: string;
@@ -27,6 +28,7 @@ export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOp
   readonly monitorPort?: number;
   readonly natsPort?: number;
   readonly actorsOverNats?: boolean;
+  readonly acceptReplay?: boolean;
 }
 
 /** An option that only `init` could act on must not be passed over in silence. */
@@ -98,6 +100,7 @@ export async function dev(options: DevOptions): Promise<void> {
     replicaArguments: () => [
       ...(options.machine ? ['--machine', resolve(options.machine)] : []),
       ...(options.actorsOverNats ? ['--actors-over-nats'] : []),
+      ...(options.acceptReplay ? ['--accept-replay'] : []),
       ...(logLevel === 'debug' ? ['--log-level', logLevel] : []),
     ],
     onLine: (_, line) => passOn(line, logLevel),
@@ -110,6 +113,11 @@ export async function dev(options: DevOptions): Promise<void> {
     closers.push(advertiseDev(dir, natsUrl));
     const client = await connect({ dir, machine, ...access });
     closers.push(() => client.close({ timeoutMs: 0 }));
+    let isCleanStop = false;
+    closers.push(() => {
+      const running = cluster.ids.filter((id) => cluster.replica(id).running);
+      return isCleanStop && takeLastCheckpoint(client, folder.cluster, running);
+    });
     const gateway = await listen(options.port, (port) => startGateway({ client, port }));
     closers.push(() => gateway.close());
     const monitor = await listen(options.monitorPort, (port) =>
@@ -144,6 +152,7 @@ export async function dev(options: DevOptions): Promise<void> {
     if (typeof (await Promise.race([stopped, ...brokerEnded])) !== 'string') {
       throw new Error(`the broker ended: ${cluster.broker.child.lines.at(-1)}`);
     }
+    isCleanStop = true;
   } finally {
     serving = false;
     for (const close of closers.reverse()) await close();

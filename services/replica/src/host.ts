@@ -25,6 +25,7 @@ export interface HostOptions {
   readonly self: ReplicaId;
   readonly signer: Signer;
   readonly machine: NodeOptions['machine'];
+  readonly checksums: boolean;
   readonly store: Store;
   readonly dataFolder: string;
   readonly bus: NatsBus;
@@ -75,6 +76,7 @@ export class Host {
       store: this.disk.store,
       nonce: randomUUID(),
       machine,
+      checksums: options.checksums,
       actorBus,
       hostRoutes: ['Query'],
       onHostMail: (mail) => this.onMail(mail),

@@ -8,7 +8,7 @@ import {
   replicaDataPath,
 } from '@fastbft/files';
 import type { BrokerOptions, ClusterFolder } from '@fastbft/files';
-import { RemoteMachine, Watchdog, kv } from '@fastbft/machine';
+import { RemoteMachine, Watchdog, codeHashOf, kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';
@@ -19,6 +19,7 @@ import { waitForBroker } from './broker-wait';
 import { EventLog } from './event-log';
 import { Host } from './host';
 import { Observer } from './observe/observer';
+import { ReplayGuard } from './replay-guard';
 import { Twins } from './twins';
 
 export interface ReplicaOptions extends BrokerOptions {
@@ -30,6 +31,8 @@ export interface ReplicaOptions extends BrokerOptions {
   readonly workers?: boolean;
   /** Sends the mail between this node's actors through the broker too. */
   readonly actorsOverNats?: boolean;
+  /** Goes on although the commands since the checkpoint may now do something else. */
+  readonly acceptReplay?: boolean;
   /** Serves /metrics, /healthz and /readyz on this port. */
   readonly metricsPort?: number;
   readonly metricsHost?: string;
@@ -42,7 +45,7 @@ export interface ReplicaOptions extends BrokerOptions {
 }
 
 export interface RunningReplica {
-  /** Resolves if the node stops by itself: its disk failed, its actors keep crashing, or it has a twin. */
+  /** Resolves if the node stops by itself: its disk failed, a replay differs, its actors keep crashing, or it has a twin. */
   readonly failed: Promise<Error>;
   /** Syncs, sends what is waiting, and lets go of the data folder. */
   stop(): Promise<void>;
@@ -114,6 +117,16 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     const store = await openStore(dataFolder, { clusterId: cluster.id, replica: id });
     closers.push(() => store.close());
     for (const warning of store.warnings) logger.warn(warning);
+    const { acceptReplay } = options;
+    if (acceptReplay)
+      logger.warn('does not check this replay: leave out --accept-replay next time');
+    const code = local ? codeHashOf(local) : null;
+    // The built-in machine never changes, so it is spared the notes.
+    const guard =
+      local === kv
+        ? undefined
+        : new ReplayGuard({ cluster, store, dataFolder, code, acceptReplay });
+    closers.push(() => guard?.close());
     const bus = await openBus('replica', { cluster });
     const actorBus = options.actorsOverNats
       ? await openBus('actors', { echo: true, maxMessageBytes: cluster.maxEnvelopeBytes })
@@ -124,7 +137,8 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     let onFailure!: (error: Error) => void;
     const failed = new Promise<Error>((resolve) => (onFailure = resolve));
     const parts = { cluster, self, signer, machine, store, dataFolder, bus, actorBus };
-    const host = new Host({ ...parts, logger, onFailure });
+    const host = new Host({ ...parts, checksums: guard !== undefined, logger, onFailure });
+    if (guard) host.listeners.push((event) => guard.onEvent(event));
     host.listeners.push((event) => eventLog.onNodeEvent(event, host));
     closers.push(() => host.stop());
     const evidenceFolder = join(dataFolder, '..', 'evidence');

@@ -16,6 +16,7 @@ export function register(program: Command): void {
     )
     .option('--monitor-port <n>', "the monitor's port (default: likewise)", port)
     .option('--nats-port <n>', "the broker's port (default: any)", port)
+    .option('--accept-replay', 'start although the latest commands may now give other results')
     .option('--actors-over-nats', "send the mail between each replica's actors through NATS too");
   withLogLevel(withCluster(withShape(command)), 'warn');
   withExamples(command, 'fastbft dev', 'fastbft dev --dir .bank --machine bank.ts').action(

@@ -17,6 +17,7 @@ interface Options extends ClusterOptions, LogOptions {
   readonly machine?: string;
   readonly workers?: boolean;
   readonly actorsOverNats?: boolean;
+  readonly acceptReplay?: boolean;
   readonly waitForBroker?: boolean;
   readonly metricsPort?: number;
   readonly metricsHost: string;
@@ -57,6 +58,7 @@ export function register(program: Command): void {
     .option('--machine <file>', 'where the machine is on this host, if not where init found it')
     .option('--workers', 'leave the machine to workers on NATS: see "fastbft machine"')
     .option('--wait-for-broker', 'keep trying if no broker lets it in at the start')
+    .option('--accept-replay', 'start although the latest commands may now give other results')
     .option('--metrics-port <port>', 'serve /metrics, /healthz and /readyz on this port', port)
     .option('--metrics-host <address>', 'the address that they listen on', '127.0.0.1')
     .option(
