@@ -24,8 +24,8 @@ export function obstaclesTo(
     runningMs < WARM_UP_DELTAS * cluster.deltaMs && 'it has only just started',
     silent.length > cluster.f && `it hears no quorum: replicas ${silent.join(', ')} are silent`,
     muted && 'it lost its votes, and abstains for now',
-    hungDisk ?? false,
+    hungDisk,
     behind > 0 && 'it is behind its peers, and cannot vote in their newest epoch',
     transferring && 'it is fetching state from its peers',
-  ].filter((obstacle) => obstacle !== false);
+  ].filter((obstacle) => typeof obstacle === 'string');
 }
