@@ -63,11 +63,7 @@ export const EPOCH_MUTANTS = [
     'lists.get(id)! >= cluster.threshold',
     'lists.get(id)! > cluster.threshold',
   ]),
-  mutant('E5: no late votes', [
-    VOTING,
-    'return castFastVote(context, x, dependenciesOf(x, ledger), false);',
-    'return;',
-  ]),
+  mutant('E5: no late votes', [VOTING, 'if (!mayVoteLate(context, x)) return;', 'return;']),
   mutant('E5: a refuser casts no late vote', [
     VOTING,
     'if (book.members?.has(x.id))',

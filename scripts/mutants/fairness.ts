@@ -14,7 +14,8 @@ const AGAINST_CLIENTS = [
     '',
   ]),
   mutant("P1: a vote's ids cost nothing", [SHARES, 'if (vote) account.ids += idsIn(vote);', '']),
-  mutant('P1: writes cost nothing', [SHARES, 'used.written <= mayWrite &&', '']),
+  mutant('P1: writes cost nothing', [SHARES, "isOver('written') ||", '']),
+  mutant('P1: results cost nothing', [SHARES, "|| isOver('replied')", '']),
   mutant('P2: any number of rivals', [GATE, 'RIVALS_PER_CLIENT = 8', 'RIVALS_PER_CLIENT = 1e9']),
   mutant('P2: forwarded requests pass the gate', [
     GATE,
@@ -92,14 +93,10 @@ const AGAINST_CLIENTS = [
 const AGAINST_REPLICAS = [
   mutant('P5: a coordinator takes the first Q', [
     'consensus/coordinator.ts',
-    'isLastChance || isBalanced(quorum, cluster)',
+    'isLastChance || outsized(quorum, cluster).length === 0',
     'true',
   ]),
-  mutant('P5: an unbalanced S is valid', [
-    VALIDITY,
-    '|| !isFitEvidence(messages, { id: x.id, view }, cluster)',
-    '',
-  ]),
+  mutant('P5: an unbalanced S is valid', [VALIDITY, '|| !this.isFit(x, view, messages)', '']),
   mutant('P5: a padded value is valid', [VALIDITY, 'idCount(value) > idCount(expected)', 'false']),
   mutant('P5: an unbalanced certificate is valid', [
     VALIDITY,
@@ -120,6 +117,21 @@ const AGAINST_REPLICAS = [
     'consensus/balance.ts',
     '2 ** Math.max(0, view - cluster.f - 1)',
     '1',
+  ]),
+  mutant('P5: nothing is excused in a late view', [
+    VALIDITY,
+    'isLateView(view, cluster) &&',
+    'false &&',
+  ]),
+  mutant('P5: anything is excused in a late view', [
+    'consensus/ledger/tag-book.ts',
+    'account.bytes + more > ENCODED_ID_BYTES * idsPerTag(this.cluster.epoch)',
+    'false',
+  ]),
+  mutant('P5: a coordinator cannot resign', [
+    'consensus/replica/views.ts',
+    'if (isResignation &&',
+    'if (false &&',
   ]),
   mutant('P6: no hasty views', [TIMING, 'PATIENCE = 4', 'PATIENCE = 1e9']),
   mutant('P6: only hasty views', [TIMING, 'x.view <= 2 * cluster.f + 1', 'true']),
@@ -160,6 +172,11 @@ const AGAINST_REPLICAS = [
     'releaseBulk(context, x);',
     '',
   ]),
+  mutant('P8: all late votes go at once', [
+    'consensus/replica/late-votes.ts',
+    'hasRoom || ledger.isNextMember(x)',
+    'true',
+  ]),
   mutant('P8: padded votes are kept as evidence', [
     'consensus/replica/witness.ts',
     'message.bytes.length <= maxBytes',
@@ -174,6 +191,11 @@ const AGAINST_REPLICAS = [
     'consensus/replica/catch-up.ts',
     'isOld || peer.mayCutShort(ledger.open, tick)',
     'true',
+  ]),
+  mutant("P12: a peer's checkpoint prompts no pull", [
+    'consensus/replica/catch-up.ts',
+    'if (!ledger.isLive(peer.finished)) return;',
+    'return;',
   ]),
 ];
 

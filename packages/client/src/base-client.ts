@@ -1,11 +1,11 @@
 import { systemClock } from '@fastbft/actors';
-import { ONLY_ADMINS_REVOKE, prepare, prepareRevocation } from '@fastbft/machine';
+import { prepare, prepareRevocation } from '@fastbft/machine';
 import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
 import { ConfigurationError, messageOf, toBase64, warnOfUnknownOptions } from '@fastbft/wire';
 import type { Cluster, Credential, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
 import type { ClientLink } from './client-link';
-import { NotRunError, OperationFailedError } from './errors';
+import { NotRunError } from './errors';
 import type { SubmitError } from './errors';
 import { Listeners } from './events';
 import type { ClientEvent, EventOf } from './events';
@@ -73,7 +73,6 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   private readonly listeners = new Listeners();
   private readonly aborts = new Aborts((submission) => this.node.abort(submission));
   private readonly timeoutMs: number;
-  private readonly isAdmin: boolean;
   private machine: AnyMachine | (() => Promise<AnyMachine>);
   private loading: Promise<AnyMachine> | undefined;
   private end: (error?: Error) => void = () => undefined;
@@ -81,7 +80,6 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts<Link>) {
     this.cluster = link.verifier.cluster;
     this.name = credential.credential.name;
-    this.isAdmin = credential.credential.role === 'admin';
     this.link = link;
     this.machine = machine;
     this.timeoutMs = timeoutMs ?? POLICY.timeoutMs;
@@ -161,10 +159,6 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
 
   /** Refuses, for good, every credential with this name. It takes an admin's credential. */
   async revoke(name: string, options: WaitOptions = {}): Promise<void> {
-    // Replicas would not take the command, and with it the other operations of its batch.
-    if (!this.isAdmin) {
-      throw new OperationFailedError('forbidden', ONLY_ADMINS_REVOKE);
-    }
     warnOfUnknownOptions('revoke', options, WAIT_OPTIONS);
     await this.send(() => prepareRevocation(name), options);
   }

@@ -1,5 +1,6 @@
 import { Runtime } from '@fastbft/actors';
 import type { Bus, Clock, RuntimeCounters, RuntimeEvent } from '@fastbft/actors';
+import { ONLY_ADMINS_REVOKE, revokedBy } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
 import type { Credential, ReplicaId, Signer, Verifier } from '@fastbft/wire';
@@ -7,7 +8,8 @@ import { Announcements } from './announcements';
 import { ANSWER_TYPES } from './answers';
 import { ClientActor } from './client-actor';
 import type { ClientMail, SettledMail } from './client-actor';
-import { NotRunError } from './errors';
+import { NotRunError, OperationFailedError } from './errors';
+import type { SubmitError } from './errors';
 import { neverSent } from './failures';
 import { POLICY } from './policy';
 import { QueryActor } from './query-actor';
@@ -174,8 +176,13 @@ export class ClientNode {
     for (const question of this.questions) this.report({ question, reports: [] });
   }
 
-  private refusal({ prepared }: Submission): NotRunError | undefined {
+  private refusal({ prepared }: Submission): SubmitError | undefined {
     if (this.phase !== 'open') return neverSent('closed');
+    // Replicas would not take its command, and with it the other operations of its batch.
+    const isAdmin = this.options.credential.role === 'admin';
+    if (!isAdmin && prepared.writes.some((key) => revokedBy(key) !== undefined)) {
+      return new OperationFailedError('forbidden', ONLY_ADMINS_REVOKE);
+    }
     const { pendingOperations, pendingBytes } = POLICY;
     const isFull = this.pending.size >= pendingOperations;
     if (!isFull && this.pendingBytes + prepared.size <= pendingBytes) return undefined;

@@ -11,19 +11,24 @@ interface Sized {
 /** Room for about 64 ids, and for the longest Merkle path. */
 export const SLACK_BYTES = 4096;
 
-const sizesOf = (messages: readonly Sized[]): number[] =>
-  messages.map(({ bytes }) => bytes.length).sort((a, b) => b - a);
-
-/** Whether no message is far larger than the (f+1)th largest, which a correct replica could send. */
-export function isBalanced(messages: readonly Sized[], { f }: Cluster, leeway = 1): boolean {
-  if (messages.every(({ bytes }) => bytes.length <= SLACK_BYTES)) return true;
-  const sizes = sizesOf(messages);
-  return sizes[0]! <= leeway * (2 * sizes[f]! + SLACK_BYTES);
+/** The messages that are far larger than the (f+1)th largest, which a correct replica could send. */
+export function outsized<Message extends Sized>(
+  messages: readonly Message[],
+  { f }: Cluster,
+  leeway = 1,
+): Message[] {
+  const large = messages.filter(({ bytes }) => bytes.length > SLACK_BYTES);
+  if (large.length === 0) return large;
+  const sizes = messages.map(({ bytes }) => bytes.length).sort((a, b) => b - a);
+  return large.filter(({ bytes }) => bytes.length > leeway * (2 * sizes[f]! + SLACK_BYTES));
 }
+
+/** By then a correct coordinator has had its chance, and may have found no balanced quorum. */
+export const isLateView = (view: number, { f }: Cluster): boolean => view > f + 1;
 
 /**
  * Whether a quorum may serve as evidence in a view. Correct replicas' votes can differ widely too,
- * so once f+1 coordinators have had their chance the leeway doubles with each view. A close has
+ * so the leeway doubles with each late view. A close has
  * no such rule: its lists are bounded, and only ids on T of them count.
  */
 export function isFitEvidence(
@@ -32,7 +37,7 @@ export function isFitEvidence(
   cluster: Cluster,
 ): boolean {
   if (formatOf(cluster) === 1 || isCloseId(id)) return true;
-  return isBalanced(quorum, cluster, 2 ** Math.max(0, view - cluster.f - 1));
+  return outsized(quorum, cluster, 2 ** Math.max(0, view - cluster.f - 1)).length === 0;
 }
 
 /** The Q smallest of at least Q messages, in the order given. */

@@ -2,7 +2,7 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import { ALL_REPLICAS, isCloseId } from '@fastbft/wire';
 import type { Cluster, Decision, Dependencies, Draft, Id, ReplicaId, View } from '@fastbft/wire';
-import { isBalanced, isFitEvidence, smallestQuorum } from './balance';
+import { isFitEvidence, isLateView, outsized, smallestQuorum } from './balance';
 import type { ProposalCase } from './events';
 import type { ConsensusOutbox, CoordinatorMail, LabelledStatus, Validation } from './mail';
 import { nextCloseStep, nextStep, refutedValue, sameEncoding } from './rules';
@@ -60,7 +60,7 @@ export class Coordinator implements Actor<CoordinatorMail> {
     if (messages.length < cluster.quorum) return undefined;
     const quorum = smallestQuorum(messages, cluster);
     const isLastChance = this.patience === 'over' || messages.length === cluster.n;
-    if (isLastChance || isBalanced(quorum, cluster)) return quorum;
+    if (isLastChance || outsized(quorum, cluster).length === 0) return quorum;
     if (this.patience === 'unused') this.out.setTimer('patience', cluster.deltaMs / 2);
     this.patience = 'running';
     return undefined;
@@ -69,7 +69,10 @@ export class Coordinator implements Actor<CoordinatorMail> {
   private stepIfQuorum(): void {
     const { cluster, id, view } = this;
     const statuses = this.choose(this.statuses);
-    if (!statuses || !isFitEvidence(statuses, { id, view }, cluster)) return;
+    if (!statuses) return;
+    if (!isLateView(view, cluster) && !isFitEvidence(statuses, { id, view }, cluster)) {
+      return this.out.tell('replica', { type: 'resign', id, view });
+    }
     this.statuses = statuses;
 
     const step = (isCloseId(this.id) ? nextCloseStep : nextStep)(statuses, cluster);

@@ -1,3 +1,4 @@
+export { isFitEvidence } from './balance';
 export * from './bounds';
 export * from './description';
 export * from './events';

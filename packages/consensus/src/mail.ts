@@ -24,6 +24,7 @@ export interface Run {
   readonly id: Id;
   /** By how much it grew the state that awaits its tag's checkpoint. */
   readonly writtenBytes: number;
+  readonly resultBytes: number;
   /** The client names that it revoked. */
   readonly revoked: readonly string[];
 }
@@ -37,7 +38,11 @@ export type ReplicaMail =
   | { readonly type: 'close'; readonly tag: Tag }
   /** This node holds the state of the stable checkpoint `epoch`. */
   | { readonly type: 'checkpointed'; readonly epoch: Tag }
+  /** This peer has signed a checkpoint for the tag. */
+  | { readonly type: 'finished'; readonly peer: ReplicaId; readonly tag: Tag }
   | { readonly type: 'unmute'; readonly after: Tag }
+  /** From a coordinator that can find no quorum fit to propose from. */
+  | { readonly type: 'resign'; readonly id: Id; readonly view: View }
   /** From the recovery actor, which wants a `settled` for each of these. */
   | { readonly type: 'watch'; readonly waits: readonly Id[] }
   /** From the host, which gets a `description` with the same token. */

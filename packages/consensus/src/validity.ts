@@ -1,6 +1,6 @@
 import { coordinatorOf, formatOf, isCloseId, tagOf } from '@fastbft/wire';
 import type { Decision, Dependencies, Id, Verified, Verifier } from '@fastbft/wire';
-import { isFitEvidence } from './balance';
+import { isFitEvidence, isLateView, outsized } from './balance';
 import { AnchoredSet, sameValue } from './ledger/dependencies';
 import type { DependencySet } from './ledger/dependencies';
 import type { DecodedStatus, Instance, Outcome } from './ledger/instance';
@@ -100,7 +100,7 @@ export class Validity {
     const { cluster } = this.ledger;
     if (replica !== coordinatorOf(x.id, view, cluster)) return INVALID;
     const messages = this.quorumOf(x, view, body.statuses, 'Status');
-    if (!messages || !isFitEvidence(messages, { id: x.id, view }, cluster)) return INVALID;
+    if (!messages || !this.isFit(x, view, messages)) return INVALID;
     const labels: (DependencySet | null)[] = [];
     const statuses: LabelledStatus[] = [];
     for (const message of messages) {
@@ -109,6 +109,19 @@ export class Validity {
       statuses.push(labelled(status, labels));
     }
     return { statuses, step: (isCloseId(x.id) ? nextCloseStep : nextStep)(statuses, cluster) };
+  }
+
+  /** P5. Declining a proposal is always safe, so voters' accounts need not agree. */
+  private isFit(x: Instance, view: number, statuses: readonly Verified<'Status'>[]): boolean {
+    const { cluster } = this.ledger;
+    if (isFitEvidence(statuses, { id: x.id, view }, cluster)) return true;
+    const book = this.ledger.book(x.tag);
+    return (
+      isLateView(view, cluster) &&
+      outsized(statuses, cluster).every(({ replica, bytes }) =>
+        book.excuse(replica, x.id, bytes.length),
+      )
+    );
   }
 
   /** Q answers for this value, whose waits have all ended without refuting it. */

@@ -1,7 +1,7 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
-import { checksumOfRun, resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
+import { checksumOfRun, meterOf, resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
 import { LIMITS, clientParty, formatOf, tagOf } from '@fastbft/wire';
 import type { Command, Id } from '@fastbft/wire';
@@ -159,10 +159,9 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.stint.work += workBefore(command);
     if (machine) {
       const { cluster } = snapshot;
-      return this.finish(
-        command,
-        runCommand(machine, command, read, cluster.epoch, formatOf(cluster)),
-      );
+      const stepsBefore = meterOf(machine)?.taken ?? 0;
+      const outcome = runCommand(machine, command, read, cluster.epoch, formatOf(cluster));
+      return this.finish(command, outcome, (meterOf(machine)?.taken ?? 0) - stepsBefore);
     }
     const values = new Map<string, Uint8Array>();
     for (const key of [...reads, ...writes]) {
@@ -172,16 +171,16 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.out.tell('machine', { type: 'run', session, command, values });
   }
 
-  private finish(command: Command, outcome: CommandResult): void {
+  private finish(command: Command, outcome: CommandResult, steps = 0): void {
     const { id, client, reads, writes } = command;
     const { results, operations } = outcome;
     const tag = tagOf(id);
     const writtenBytes = this.overlays.write(tag, outcome.writes);
-    const work = workAfter(outcome, writtenBytes);
+    const work = workAfter(outcome, writtenBytes, steps);
     this.stint.work += work;
     this.commands.delete(id);
     if (!this.queue.isEmpty) this.queue.finish(command, work);
-    this.runs.push({ id, writtenBytes, revoked: revokedIn(outcome) });
+    this.runs.push({ id, writtenBytes, resultBytes: results.length, revoked: revokedIn(outcome) });
     this.checkpointer.executed(tag);
     this.retained.add(id, client, results);
     this.reply(id, client, results);

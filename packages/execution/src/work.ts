@@ -1,14 +1,18 @@
 import type { CommandResult } from '@fastbft/machine';
 import type { Command } from '@fastbft/wire';
 
-// An actor reads no clock, so execution is counted in work: a unit for each operation and key, and
-// for each kibibyte in or out.
+// An actor reads no clock, so execution is counted in work: a unit for each operation and key,
+// for each kibibyte in or out, and for a thousand steps of the machine's code where those are counted.
 
 const WORK_PER_COMMAND = 4;
 const BYTES_PER_WORK = 1024;
+const STEPS_PER_WORK = 1000;
 
 export const workBefore = ({ reads, writes, payload }: Command): number =>
   WORK_PER_COMMAND + reads.length + writes.length + payload.length / BYTES_PER_WORK;
 
-export const workAfter = ({ operations, results }: CommandResult, writtenBytes: number): number =>
-  operations + (results.length + writtenBytes) / BYTES_PER_WORK;
+export const workAfter = (
+  { operations, results }: CommandResult,
+  writtenBytes: number,
+  steps: number,
+): number => operations + (results.length + writtenBytes) / BYTES_PER_WORK + steps / STEPS_PER_WORK;

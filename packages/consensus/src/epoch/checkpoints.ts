@@ -63,6 +63,7 @@ export class Checkpoints {
   onCheckpoint(vote: Verified<'Checkpoint'>): void {
     const { epoch } = vote.body;
     if (epoch <= this.epoch || epoch > this.epoch + 2) return;
+    if (!this.own) this.out.tell('replica', { type: 'finished', peer: vote.replica, tag: epoch });
     const votes = this.votes.get(epoch) ?? new Map<ReplicaId, Verified<'Checkpoint'>>();
     this.votes.set(epoch, votes.set(vote.replica, vote));
     const certificate = [...votes.values()]

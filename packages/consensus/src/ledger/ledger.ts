@@ -65,6 +65,13 @@ export class Ledger {
     return this.books.get(tagOf(id))?.members?.has(id) === true;
   }
 
+  /** Whether this is the lowest-ranked member of its tag that has no outcome. */
+  isNextMember({ id, tag }: Instance): boolean {
+    const { undecided } = this.book(tag);
+    while (undecided.length > 0 && this.instances.get(undecided.at(-1)!)?.outcome) undecided.pop();
+    return undecided.at(-1) === id;
+  }
+
   /** Whether a close or a checkpoint shows that this id will never execute. */
   isVoid(id: Id): boolean {
     const tag = tagOf(id);

@@ -8,17 +8,19 @@ interface Usage extends Amount {
   readonly ids: number;
   /** The bytes by which they have grown the state that awaits the tag's checkpoint. */
   readonly written: number;
+  /** The bytes of their results. */
+  readonly replied: number;
 }
 type Account = { -readonly [Cost in keyof Usage]: number };
 
-const NOTHING: Usage = { commands: 0, keys: 0, bytes: 0, ids: 0, written: 0 };
+const NOTHING: Usage = { commands: 0, keys: 0, bytes: 0, ids: 0, written: 0, replied: 0 };
 const COSTS = Object.keys(NOTHING) as (keyof Usage)[];
 
 /** So many ids cost a vote nothing, so a command that meets few others is never refused for them. */
 export const FREE_IDS_PER_VOTE = 8;
 export const idsPerTag = ({ commands }: EpochSettings): number => 64 * commands;
-/** A name may write this part of the cap, whatever the others have written. */
-const ASSURED_WRITES = 1 / 32;
+/** A name may write or read this part of the cap, whatever the others have. */
+const ASSURED_PART = 1 / 32;
 
 /** Anchors are paid for already: there is at most one for each key. */
 const idsIn = ({ explicit }: Dependencies): number =>
@@ -32,7 +34,14 @@ export class Shares {
 
   constructor(settings: EpochSettings) {
     const { commands, keys, bytes } = settings;
-    this.cap = { commands, keys, bytes, ids: idsPerTag(settings), written: bytes };
+    this.cap = {
+      commands,
+      keys,
+      bytes,
+      ids: idsPerTag(settings),
+      written: bytes,
+      replied: 2 * bytes,
+    };
   }
 
   /** E2 (ii). It follows from the log, and what did not fit once never will. */
@@ -50,10 +59,12 @@ export class Shares {
   hasRoomForVote(client: string, vote: Dependencies): boolean {
     const { total, cap } = this;
     const used = this.usedBy(client);
-    // What a command writes is known only once it has run, so the cap on that can be overdrawn.
-    const mayWrite = Math.max(cap.written - total.written, ASSURED_WRITES * cap.written);
+    // These are known only once a command has run, so their caps can be overdrawn.
+    const isOver = (cost: 'written' | 'replied'): boolean =>
+      used[cost] > Math.max(cap[cost] - total[cost], ASSURED_PART * cap[cost]);
+    if (isOver('written') || isOver('replied')) return false;
     const ids = idsIn(vote);
-    return used.written <= mayWrite && (ids === 0 || hasShare(ids, used.ids, total.ids, cap.ids));
+    return ids === 0 || hasShare(ids, used.ids, total.ids, cap.ids);
   }
 
   /** With no vote, the request was refused. */
@@ -66,9 +77,11 @@ export class Shares {
     }
   }
 
-  chargeWrites(client: string, bytes: number): void {
-    this.total.written += bytes;
-    this.accountOf(client).written += bytes;
+  chargeRun(client: string, writtenBytes: number, resultBytes: number): void {
+    for (const account of [this.total, this.accountOf(client)]) {
+      account.written += writtenBytes;
+      account.replied += resultBytes;
+    }
   }
 
   /** Early enough that a turn is over before a busy client runs out of room. */

@@ -1,9 +1,9 @@
-import { closeId } from '@fastbft/wire';
+import { ENCODED_ID_BYTES, closeId } from '@fastbft/wire';
 import type { Cluster, Id, ReplicaId, Tag } from '@fastbft/wire';
 import { Budget } from './budget';
 import type { Amount } from './budget';
 import { Instance, NO_KEYS } from './instance';
-import { Shares } from './shares';
+import { Shares, idsPerTag } from './shares';
 
 /** One tag's instances, its close, and what is left of its caps. */
 export class TagBook {
@@ -12,6 +12,15 @@ export class TagBook {
   readonly shares: Shares;
   /** M(e), once the close is decided. */
   members: ReadonlySet<Id> | undefined;
+  /** The members from the highest rank down, less some at the end that have their outcomes. */
+  undecided: Id[] = [];
+  /** The size of this replica's late votes on unfinished members, and whether others wait for room. */
+  readonly lateVotes = { bytes: 0, areHeldBack: false };
+  /** By replica, its outsized statuses that were let through in late views: their total, and each. */
+  private readonly excused = new Map<
+    ReplicaId,
+    { bytes: number; readonly byId: Map<Id, number> }
+  >();
   private readonly unvoted = new Map<ReplicaId, Budget>();
 
   constructor(
@@ -36,5 +45,17 @@ export class TagBook {
     const budget = this.unvoted.get(source) ?? new Budget(this.cluster.epoch);
     this.unvoted.set(source, budget);
     return budget.take(size);
+  }
+
+  /** P5: a correct replica's votes are within the cap on ids, so each replica is excused that much. */
+  excuse(replica: ReplicaId, id: Id, bytes: number): boolean {
+    const account = this.excused.get(replica) ?? { bytes: 0, byId: new Map<Id, number>() };
+    this.excused.set(replica, account);
+    const more = bytes - (account.byId.get(id) ?? 0);
+    if (more <= 0) return true;
+    if (account.bytes + more > ENCODED_ID_BYTES * idsPerTag(this.cluster.epoch)) return false;
+    account.bytes += more;
+    account.byId.set(id, bytes);
+    return true;
   }
 }

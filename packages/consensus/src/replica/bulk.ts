@@ -13,12 +13,16 @@ export const SMALL_MESSAGE_BYTES = 1024;
 export const bulkBytesPerPeer = ({ epoch }: Cluster): number =>
   Math.max(4 * idsPerTag(epoch) * ENCODED_ID_BYTES, 1024 * 1024);
 
-/** No other instance can finish before these, so they get their room whatever it takes. */
-function isNextToFinish({ ledger }: Context, x: Instance): boolean {
-  if (isCloseId(x.id)) return true;
-  for (const y of ledger.unfinished) if (y.request && y.fastVote && y.id < x.id) return false;
-  return x.fastVote !== undefined;
-}
+/**
+ * Whether a message that its sender has no room for is needed all the same. The close ends every
+ * wait but those for members, and the lowest of those waits for nothing. No peer can choose either.
+ */
+export const isNeededForProgress = ({ ledger }: Context, x: Instance): boolean =>
+  isCloseId(x.id) || ledger.isNextMember(x);
+
+/** These are of use only if they are kept until a quorum is complete. Others are kept as evidence. */
+export const AWAITS_QUORUM = new Set(['FastVote', 'Status', 'ValidateOk', 'Vote']);
+const PART_FOR_EVIDENCE = 1 / 4;
 
 /** Returns whether the message may be kept. One of each type is, so the largest is what counts. */
 export function chargeBulk(context: Context, x: Instance, message: Verified): boolean {
@@ -28,8 +32,8 @@ export function chargeBulk(context: Context, x: Instance, message: Verified): bo
   const slot = `${message.type} ${peer.id}`;
   const more = length - (x.bulk?.get(slot)?.bytes ?? 0);
   if (more <= 0) return true;
-  const isOver = peer.bulkBytes + more > bulkBytesPerPeer(context.cluster);
-  if (isOver && !isNextToFinish(context, x)) return false;
+  const part = AWAITS_QUORUM.has(message.type) ? 1 : PART_FOR_EVIDENCE;
+  if (peer.bulkBytes + more > part * bulkBytesPerPeer(context.cluster)) return false;
   (x.bulk ??= new Map()).set(slot, { replica: peer.id, bytes: length });
   peer.bulkBytes += more;
   return true;

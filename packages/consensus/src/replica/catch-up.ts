@@ -89,6 +89,22 @@ export function pullMissing(context: Context): void {
   }
 }
 
+/** P12: a peer has finished a tag, and the next will open without this replica unless it does too. */
+export function pullMembers(context: Context, peer: Peer): void {
+  const { ledger } = context;
+  if (!ledger.isLive(peer.finished)) return;
+  const { members, close } = ledger.book(peer.finished);
+  const ids = [...(members ?? [close.id])].filter((id) => !ledger.isDecided(id));
+  const rotated = rotatedFor(context, peer.id, ids);
+  fetchFrom(context, peer.id, rotated, rotated);
+}
+
+/** A peer serves only so much, so when several are asked for the same, each starts elsewhere. */
+function rotatedFor({ cluster }: Context, peer: ReplicaId, ids: readonly Id[]): Id[] {
+  const from = Math.floor((ids.length * peer) / cluster.n);
+  return [...ids.slice(from), ...ids.slice(0, from)];
+}
+
 /** Asks the senders of held messages for what those name. */
 export function fetchForHeld(context: Context, nowMs: number): void {
   const { deltaMs } = context.cluster;
@@ -104,7 +120,7 @@ export function fetchForHeld(context: Context, nowMs: number): void {
     for (const id of objection.certificates) wants.certificates.add(id);
   }
   for (const [peer, { requests, certificates }] of wanted) {
-    fetchFrom(context, peer, [...requests], [...certificates]);
+    fetchFrom(context, peer, rotatedFor(context, peer, [...requests]), [...certificates]);
   }
 }
 

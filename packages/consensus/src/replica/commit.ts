@@ -5,11 +5,13 @@ import type { Instance, Outcome } from '../ledger/instance';
 import { Objection } from '../verdict';
 import type { Verdict } from '../verdict';
 import { releaseBulk } from './bulk';
+import { pullMembers } from './catch-up';
 import type { Context } from './context';
+import { releaseLateVote } from './late-votes';
 import { sendProofOfNoop } from './requests';
 import { noteViewEnd } from './view-timing';
 import { stopView } from './views';
-import { voteOrRefuse } from './voting';
+import { voteOnMembers } from './voting';
 import { shelveFastVotes } from './witness';
 
 /** A certificate from a peer, verified as a unit (R8). */
@@ -34,8 +36,10 @@ export function commit(context: Context, x: Instance, outcome: Outcome): void {
   if (isCloseId(id)) return drain(context, x, value!.explicit);
 
   out.emit({ type: 'committed', id, view, value, replayed: replaying });
+  if (value !== null) context.ledger.know(x); // R6
+  const book = context.ledger.book(x.tag);
+  if (book.lateVotes.areHeldBack) voteOnMembers(context, book);
   if (value === null) return out.tell('executor', { type: 'noop', id });
-  context.ledger.know(x); // R6
   // On replay the anchors are committed but perhaps not ordered yet, so they are waited for too.
   const dependencies = replaying ? [...value.anchors, ...value.explicit] : value.explicit;
   out.tell('executor', { type: 'committed', command: x.request!.command, dependencies });
@@ -48,6 +52,7 @@ function finish(context: Context, x: Instance, outcome: Outcome): void {
   x.round = x.ownSet = undefined;
   shelveFastVotes(context, x);
   releaseBulk(context, x);
+  releaseLateVote(context.ledger.book(x.tag), x);
   context.ledger.unfinished.delete(x);
   if (outcome.value === null) {
     const { client } = x.request!.command;
@@ -65,6 +70,7 @@ function drain(context: Context, close: Instance, members: readonly Id[]): void 
   const { out } = context;
   const book = context.ledger.book(close.tag);
   book.members = new Set(members);
+  book.undecided = members.toReversed();
   out.emit({ type: 'closed', tag: book.tag, members });
   out.tell('executor', { type: 'closed', tag: book.tag, members });
 
@@ -76,7 +82,8 @@ function drain(context: Context, close: Instance, members: readonly Id[]): void 
     // P10: its client tries next in a tag that has yet to open, where nothing can overtake it.
     if (x.request!.isRetry && (x.fastVote || x.refusal)) context.wantTurn(asTag(book.tag + 1));
   }
-  if (!context.replaying) for (const x of book.commands) voteOrRefuse(context, x);
+  if (!context.replaying) voteOnMembers(context, book);
+  for (const peer of context.peers.all) if (peer.finished === book.tag) pullMembers(context, peer);
   context.held.wakeAll();
   context.waiting.stirAll();
 }

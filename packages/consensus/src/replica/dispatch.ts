@@ -3,7 +3,7 @@ import type { Received, Verified } from '@fastbft/wire';
 import type { Instance } from '../ledger/instance';
 import { INVALID, Objection, lacking } from '../verdict';
 import type { Verdict } from '../verdict';
-import { chargeBulk } from './bulk';
+import { AWAITS_QUORUM, chargeBulk, isNeededForProgress } from './bulk';
 import { onFetch, onHeartbeat, onProgress, onSync, sendCertificate } from './catch-up';
 import { onCommit } from './commit';
 import type { Context } from './context';
@@ -18,8 +18,6 @@ import { compareWithEarlier, isConsistent, shelvedFastVote } from './witness';
 const WANT_AN_ANSWER = new Set(['Status', 'Validate', 'Propose', 'ViewChange', 'NewView']);
 /** These count only in their own view, or move the receiver up to it. */
 const BOUND_TO_VIEW = new Set(['Status', 'Validate', 'ValidateOk', 'Propose', 'ViewChange']);
-/** These are of use only if they are kept until a quorum is complete. */
-const KEPT = new Set(['FastVote', 'Status', 'ValidateOk', 'Vote']);
 
 /** Verifies an envelope, unless it can no longer matter. */
 export function open(context: Context, envelope: Received): Verified | undefined {
@@ -70,7 +68,9 @@ export function dispatch(context: Context, message: Verified): Verdict<void> {
 
 function dispatchUnfinished(context: Context, x: Instance, message: Verified): Verdict<void> {
   const mayKeep = message.type === 'Commit' || chargeBulk(context, x, message);
-  if (!mayKeep && KEPT.has(message.type)) return context.out.drop('overflow', message.from);
+  if (!mayKeep && AWAITS_QUORUM.has(message.type) && !isNeededForProgress(context, x)) {
+    return context.out.drop('overflow', message.from);
+  }
   if (message.view > 0 && !isConsistent(context, x, message, mayKeep)) return;
   switch (message.type) {
     case 'FastVote':

@@ -5,7 +5,9 @@ import type { Request } from '../ledger/instance';
 import type { Ledger } from '../ledger/ledger';
 
 /** Twice what one client library keeps in flight, since processes may share a credential. */
-export const UNEXECUTED_PER_CLIENT = 64;
+const UNEXECUTED_PER_CLIENT = 64;
+/** No more, since what a tag's late votes can cost grows with its square. */
+export const NAMED_PER_CLIENT = 2 * UNEXECUTED_PER_CLIENT;
 /** One process never has two conflicting commands in flight. Each more makes every vote longer. */
 const RIVALS_PER_CLIENT = 8;
 /** How many small requests of a revoked name are answered in a tick, and the size of "small". */
@@ -36,15 +38,15 @@ export class Gate {
 
   /**
    * Replicas may each have let through other commands of one name, and those must not wait for
-   * each other. So a command that a peer has named gets as much room as all the replicas have.
+   * each other. So a command that a peer has named gets more room: for rivals, all the replicas'.
    */
   admits(command: Command, isNamedByPeer: boolean): boolean {
     const { ledger } = this;
     const { client } = command;
-    const scale = isNamedByPeer ? ledger.cluster.n : 1;
+    const window = isNamedByPeer ? NAMED_PER_CLIENT : UNEXECUTED_PER_CLIENT;
     const unexecuted = ledger.unexecuted.countOf(client);
-    if (unexecuted >= scale * UNEXECUTED_PER_CLIENT || this.isRevoked(client)) return false;
-    const rivals = scale * RIVALS_PER_CLIENT;
+    if (unexecuted >= window || this.isRevoked(client)) return false;
+    const rivals = (isNamedByPeer ? ledger.cluster.n : 1) * RIVALS_PER_CLIENT;
     if (unexecuted >= rivals && ledger.known.hasOwnRivals(command, rivals)) return false;
     const lastTick = this.trespassedAtTick.get(client) ?? -Infinity;
     return this.tick - lastTick >= TRESPASS_EVERY_TICKS || !trespasses(command);

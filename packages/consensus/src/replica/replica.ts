@@ -6,7 +6,7 @@ import type { ReplicaMail, Run } from '../mail';
 import { encodeRecord } from '../records';
 import type { ProtocolRecord } from '../records';
 import { Objection } from '../verdict';
-import { fetchForHeld } from './catch-up';
+import { fetchForHeld, pullMembers } from './catch-up';
 import { settle } from './commit';
 import { ALL_TAGS, Context } from './context';
 import type { ReplicaOptions } from './context';
@@ -16,7 +16,7 @@ import { takeFromClient, takeNamed, verifyAhead } from './requests';
 import { resend } from './resends';
 import { restore } from './restore';
 import { announce, onTick } from './tick';
-import { enterView, onTimer, startViewTimer } from './views';
+import { enterView, giveUp, onTimer, startViewTimer } from './views';
 
 /** Votes and commits. Its handlers are in the files beside this one, and `dispatch.ts` lists them. */
 export class Replica implements Actor<ReplicaMail> {
@@ -80,9 +80,19 @@ export class Replica implements Actor<ReplicaMail> {
         return;
       case 'checkpointed':
         return this.onCheckpointed(mail.epoch);
+      case 'finished': {
+        const peer = context.peers.get(mail.peer);
+        if (!peer || mail.tag <= peer.finished) return;
+        peer.finished = mail.tag;
+        return pullMembers(context, peer);
+      }
       case 'unmute':
         if (this.logIsLoaded) context.mutedThrough = mail.after;
         return;
+      case 'resign': {
+        const x = ledger.get(mail.id);
+        return x && giveUp(context, x, mail.view);
+      }
       case 'watch':
         return mail.waits.forEach((wait) => settle(context, wait));
       case 'describe':
@@ -150,16 +160,16 @@ export class Replica implements Actor<ReplicaMail> {
     }
   }
 
-  private onExecuted({ id, writtenBytes, revoked }: Run): void {
+  private onExecuted({ id, writtenBytes, resultBytes, revoked }: Run): void {
     const { ledger, gate, waiting } = this.context;
     const x = ledger.get(id)!;
     const { client } = x.request!.command;
     ledger.unexecuted.delete(x);
     waiting.stir(client);
     for (const name of revoked) gate.onRevoked(name, x.tag);
-    // A small operation can write a large value, and agreement sees only the operation.
+    // A small operation can write or read a large value, and agreement sees only the operation.
     const { shares } = ledger.book(x.tag);
-    shares.chargeWrites(client, writtenBytes);
+    shares.chargeRun(client, writtenBytes, resultBytes);
     if (shares.isTurnDue(client)) this.context.wantTurn(x.tag);
   }
 

@@ -6,6 +6,7 @@ import type { Instance } from '../ledger/instance';
 import type { ProtocolRecord } from '../records';
 import { commit } from './commit';
 import type { Context } from './context';
+import { chargeLateVote } from './late-votes';
 import { keep } from './requests';
 
 /**
@@ -49,6 +50,7 @@ function restoreInstance(context: Context, record: Extract<ProtocolRecord, { id:
       x.fastVote = record.value;
       x.votedOnTime = record.onTime;
       if (record.onTime) charge(context, x);
+      else if (x.request) chargeLateVote(ledger.book(x.tag), x);
       if (isCloseId(x.id)) ledger.unfinished.add(x);
       else ledger.know(x);
       return;

@@ -1,5 +1,6 @@
 import { asView, coordinatorOf, isCloseId, replicaParty } from '@fastbft/wire';
 import type { Verified, View } from '@fastbft/wire';
+import { isLateView } from '../balance';
 import { Coordinator } from '../coordinator';
 import { roundOf } from '../ledger/instance';
 import type { DecodedStatus, Instance } from '../ledger/instance';
@@ -8,7 +9,7 @@ import { labelled } from '../validity';
 import { INVALID } from '../verdict';
 import type { Verdict } from '../verdict';
 import type { Context } from './context';
-import { isHopeless, noteTimeout, viewTimeoutMs } from './view-timing';
+import { isHopeless, noteTimeout, noteViewEnd, viewTimeoutMs } from './view-timing';
 import { signList } from './voting';
 
 /** The paper's "entering view v". `viewChanges` is the evidence for it, if that is what moved us. */
@@ -77,8 +78,14 @@ export function onTimer(context: Context, x: Instance): void {
   x.timed = false;
   if (x.view === 0) return enterView(context, x, asView(1));
   noteTimeout(context, x);
-  roundOf(x).gaveUp = x.view;
-  context.broadcast(x, { type: 'ViewChange', view: x.view, body: {} });
+  giveUp(context, x, x.view);
+}
+
+/** Asks to leave a view, once, if this replica is in it. It goes on voting there meanwhile. */
+export function giveUp(context: Context, x: Instance, view: View): void {
+  if (x.outcome || view !== x.view || roundOf(x).gaveUp === view) return;
+  roundOf(x).gaveUp = view;
+  context.broadcast(x, { type: 'ViewChange', view, body: {} });
 }
 
 /** Sends all that this replica has to say in its current view. It is repeated each tick (R12). */
@@ -103,6 +110,13 @@ export function onViewChange(context: Context, x: Instance, message: Verified<'V
   const { viewChanges } = roundOf(x);
   if (message.view > (viewChanges.get(message.replica)?.view ?? 0)) {
     viewChanges.set(message.replica, message);
+  }
+  // P5: a coordinator may resign. The time that it took counts against it all the same.
+  const { cluster } = context;
+  const isResignation = message.replica === coordinatorOf(x.id, message.view, cluster);
+  if (isResignation && message.view === x.view && !isLateView(x.view, cluster)) {
+    noteViewEnd(context, x);
+    if (!context.isMuted(x.tag)) giveUp(context, x, x.view);
   }
   const alike = [...viewChanges.values()].filter(({ view }) => view === message.view);
   const needed = context.cluster.f + 1;

@@ -5,6 +5,7 @@ import type { DependencySet } from '../ledger/dependencies';
 import type { Instance, Request } from '../ledger/instance';
 import type { TagBook } from '../ledger/tag-book';
 import type { Context } from './context';
+import { chargeLateVote, mayVoteLate } from './late-votes';
 
 type Refusal = Body<'Refusal'>['reason'];
 
@@ -29,8 +30,10 @@ export function voteOrRefuse(context: Context, x: Instance): void {
   const book = ledger.book(x.tag);
   // A refusal promises only not to vote on time, and a member needs this vote (C7).
   if (book.members?.has(x.id)) {
+    if (!mayVoteLate(context, x)) return;
     context.out.emit({ type: 'lateVote', id: x.id });
-    return castFastVote(context, x, dependenciesOf(x, ledger), false);
+    castFastVote(context, x, dependenciesOf(x, ledger), false);
+    return chargeLateVote(book, x);
   }
 
   const refusal = x.refusal ?? standingRefusal(book, x.request);
@@ -51,6 +54,16 @@ export function voteOrRefuse(context: Context, x: Instance): void {
     refuse(context, x, client, x.refusal);
   }
   if (book.shares.isTurnDue(client)) context.wantTurn(x.tag);
+}
+
+/** E5: votes on the members that have no vote yet, from the lowest rank up, as far as there is room. */
+export function voteOnMembers(context: Context, book: TagBook): void {
+  book.lateVotes.areHeldBack = false;
+  for (const id of book.members!) {
+    const x = context.ledger.get(id);
+    if (x) voteOrRefuse(context, x);
+    if (book.lateVotes.areHeldBack) return;
+  }
 }
 
 export function refuse(

@@ -12,17 +12,22 @@ export const stepsOfPut = (bytes: number): number =>
 export class Meter {
   /** Infinite outside an operation. Once it is below zero it stays so until the operation ends. */
   left = Infinity;
+  /** The steps of all operations so far. It decides no result. */
+  taken = 0;
   /** What each call that is counted apart may take. */
   private allowance = Infinity;
+  private maxSteps = 0;
 
   begin(maxSteps: number): void {
     this.left = maxSteps;
+    this.maxSteps = maxSteps;
     this.allowance = Math.max(maxSteps, DEFAULT_MAX_STEPS);
   }
 
   /** Returns whether the operation kept within its budget. */
   end(): boolean {
     const isWithin = this.left >= 0;
+    this.taken += this.maxSteps - Math.max(0, this.left);
     this.left = this.allowance = Infinity;
     return isWithin;
   }

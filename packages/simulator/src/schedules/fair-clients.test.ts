@@ -73,6 +73,19 @@ describe('P1', () => {
   });
 });
 
+test('P1: small operations that read large values use up a share', () => {
+  const sim = new Simulation({ epoch: { bytes: 2_000_000 } });
+  sim.drop({ type: 'Ask' });
+  execute(sim, sim.request({ operations: [{ op: 'put', key: 'big', value: 'v'.repeat(3e5) }] }));
+  const mallory = sim.client('mallory');
+  const next = () => mallory.submit({ op: 'get', key: 'big' }, { done: next });
+  next();
+  sim.run(4);
+  const other = sim.client().submit({ op: 'get', key: 'big' });
+  sim.run(1);
+  expect([mallory.submissions.length - mallory.pending, other.status]).toEqual([7, 'ok']);
+});
+
 describe('P2', () => {
   const rivals = (sim: Simulation, tag: number, count: number) => {
     const mob = mobOf(sim);

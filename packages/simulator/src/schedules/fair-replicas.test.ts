@@ -1,6 +1,7 @@
-import { asTag, asView, commandId, digestOf } from '@fastbft/wire';
+import { isFitEvidence } from '@fastbft/consensus';
+import { asTag, asView, closeId, commandId, coordinatorOf, digestOf } from '@fastbft/wire';
 import { dependencies } from '../handmade';
-import { Mob } from '../siege/mob';
+import { MOB_NAMES, Mob } from '../siege/mob';
 import type { Simulation } from '../simulation';
 import { CORRECT, Z, dropsAt, execute, first, openTag, see, senders } from './script';
 import { statusOfZ, statusesOf, turn, untilCommitted, withZ } from './script';
@@ -105,17 +106,58 @@ describe('P5', () => {
     expect(sim.replica(1).commitOf(x)).toBeUndefined();
   });
 
-  test('correct votes that differ widely still come to an outcome, in a later view', () => {
-    const sim = withZ({ onRefuted: 'union', epochCommands: 1024 });
+  /** Only replica 1 knows the readers that its vote on x names, and S cannot do without it. */
+  function lopsided(sim: Simulation) {
     const mob = mobOf(sim);
     sim.drop({ type: 'Ask' });
-    const readers = times(120, (at) => mob.request(`name-${at % 2}`, 1, { reads: ['k'] }));
-    const x = sim.request({ below: readers.map(({ id }) => id).sort()[0] });
-    sim.drop({ instance: readers, type: ['FastVote', 'Status'] });
-    see(sim, [1], ...readers);
+    const readers = times(400, (at) => mob.request(`name-${at % 8}`, 1, { reads: ['k'] }));
+    const x = sim.request({ below: readers.map(({ id }) => id).sort()[0], coordinator: 1 });
+    sim.drop({ type: ['FastVote', 'Status'], where: ({ instance }) => instance !== x.id });
+    for (const reader of readers) mob.send(reader, [1]);
+    sim.run(0);
     sim.deliver(x);
-    untilCommitted(sim, x);
-    expect(sim.replica(1).commitOf(x).view).toBeGreaterThan(2);
+    return x;
+  }
+
+  test('when correct votes differ widely, coordinators resign until a late view excuses that', () => {
+    const sim = withZ({ onRefuted: 'union', epochCommands: 4096 });
+    const x = lopsided(sim);
+    sim.runUntil(() => sim.replica(1).commitOf(x), 5);
+    expect(sim.replica(1).commitOf(x).view).toBe(3);
+  });
+
+  test('a replica is excused only so much in a tag, and after that the leeway must grow', () => {
+    const sim = withZ({ onRefuted: 'union', epochCommands: 64 });
+    sim.drop({ type: 'Ask' });
+    const padded = invented(sim.cluster.maxDependencies);
+    // Z coordinates view 3 of each. The cap on ids is worth eleven of its statuses.
+    const contested = times(12, (at) => {
+      const x = sim.request({ writes: [`k${at}`], client: `c${at}`, coordinator: 4 });
+      const y = sim.request({ writes: [`k${at}`], client: `c${at}`, above: x });
+      sim.hold({ instance: y });
+      sim.drop({ instance: x, type: 'Status', view: [1, 2] });
+      see(sim, [1, 2], y, x);
+      see(sim, CORRECT.slice(2), x, y);
+      sim.drop({ instance: x, type: 'ViewChange', view: 3 });
+      return x;
+    });
+    const votedIn3 = contested.map((x) => {
+      const statuses = [...statusesOf(sim, x, [1, 2, 3, 4], 3), statusOfZ(sim, x, padded, 3).bytes];
+      const { explicit } = first(sim, { type: 'FastVote', instance: x, from: 1 }).body;
+      const value = dependencies([...explicit, ...padded.explicit]);
+      const body = { value, statuses, validations: [], refuter: null };
+      sim.deliver(sim.sign(Z, { type: 'Propose', instance: x, view: 3, body }), [1]);
+      return senders(sim, { type: 'Vote', instance: x }).length;
+    });
+    expect(votedIn3).toEqual([...Array(11).fill(1), 0]);
+  });
+
+  test('the leeway doubles with each late view', () => {
+    const { cluster } = withZ();
+    const quorum = [300, 300, 300, 300, 18_000].map((length) => ({ bytes: Buffer.alloc(length) }));
+    const id = commandId(asTag(1), digestOf('x'));
+    const fit = [2, 3, 4].map((view) => isFitEvidence(quorum, { id, view }, cluster));
+    expect(fit).toEqual([false, false, true]);
   });
 });
 
@@ -161,14 +203,14 @@ describe('P6', () => {
 });
 
 describe('P7', () => {
-  test("one name's long queue of large votes holds up neither the close nor another name", () => {
+  test("two names' long queues of large votes hold up neither the close nor another name", () => {
     const sim = withZ({ epochCommands: 4096 });
     const mob = mobOf(sim);
     const reads = times(250, (at) => `k${at}`).sort();
     sim.drop({ from: 1, type: 'FastVote' });
     for (let at = 0; at < 200; at++) mob.send(mob.request(`r${at % 4}`, 1, { reads }), [1]);
     sim.run(0);
-    for (const key of reads) mob.forward(mob.request('mallory', 1, { writes: [key] }), [1]);
+    reads.forEach((key, at) => mob.forward(mob.request(`w${at % 2}`, 1, { writes: [key] }), [1]));
     sim.run(0);
     const light = sim.request({ client: 'alice', writes: ['mine'] });
     sim.deliver(light, [1]);
@@ -214,8 +256,7 @@ describe('P8', () => {
     const flood = (key: string) => {
       const stall = sim.hold({ type: 'FastVote', from: 5 });
       const requests = times(60, (at) => sim.request({ writes: [`${key}${at}`], client: key }));
-      // The lowest rank always has room, so it comes first.
-      for (const x of requests.sort((a, b) => (a.id < b.id ? -1 : 1))) {
+      for (const x of requests) {
         sim.deliver(x);
         sim.deliver(sim.sign(Z, { type: 'FastVote', instance: x, body: padded }), [1]);
       }
@@ -226,6 +267,46 @@ describe('P8', () => {
     sim.drop({ type: 'Ask' });
     expect([flood('a'), flood('b')]).toEqual([13, 26]);
     expect(sim.replica(1).weighMemory()).toBeLessThan(sim.replica(2).weighMemory() + 1_000_000);
+  });
+
+  // Two replicas hear the writers, and two the readers. Z's list makes members of them all.
+  test('late votes that each name many members go out a part at a time', () => {
+    const sim = withZ({ epochCommands: 256, onRefuted: 'union' });
+    const mob = mobOf(sim);
+    const keys = times(8, (at) => `k${at}`);
+    const writers = times(128, (at) =>
+      mob.request(MOB_NAMES[at % 8], 1, { writes: [keys[at >> 4]] }),
+    );
+    const readers = times(128, (at) => mob.request(MOB_NAMES[at % 8], 1, { reads: keys }));
+    turn(sim);
+    sim.drop({ type: 'FastVote' });
+    sim.run(3.3);
+    for (const x of writers) mob.send(x, [1, 2]);
+    for (const x of readers) mob.send(x, [3, 4]);
+    const close = closeId(asTag(1));
+    const to = coordinatorOf(close, asView(1), sim.cluster);
+    sim.drop({ type: 'Status', from: 5 });
+    const body = { fastVote: dependencies([...writers, ...readers]), vote: null };
+    sim.deliver(sim.sign(Z, { type: 'Status', instance: close, view: 1, to, body }));
+    sim.runUntil(() => sim.replica(3).eventsOf('closed').length > 0);
+    for (const x of writers) mob.send(x, [3]);
+    sim.run(0);
+    const late = sim.replica(3).eventsOf('lateVote').length;
+    expect(sim.replica(3).eventsOf('closed')[0].members).toHaveLength(256);
+    expect(late).toBeGreaterThan(32);
+    expect(late).toBeLessThan(80);
+  });
+
+  test('a lower rank does not bring a peer more room', () => {
+    const sim = withZ();
+    sim.hold({ type: 'FastVote' });
+    const requests = times(12, (at) => sim.request({ writes: [`k${at}`] }));
+    const body = { viewChanges: [Buffer.alloc(1_000_000)] };
+    for (const x of requests.sort((a, b) => (a.id < b.id ? 1 : -1))) {
+      sim.deliver(x, [1]);
+      sim.deliver(sim.sign(Z, { type: 'NewView', instance: x, view: 9, body }), [1]);
+    }
+    expect(sim.replica(1).weighMemory()).toBeLessThan(sim.replica(2).weighMemory() + 2_000_000);
   });
 
   test("a flood is read behind other parties' messages", () => {
@@ -254,4 +335,20 @@ test('P9: a claim of lost votes ends eight tags early, and then one in 50Δ', ()
   keepAlive(sim, () => openTag(sim) + 1);
   sim.run(250);
   expect(CORRECT.map((id) => openTag(sim, id) - 1)).toEqual(Array(5).fill(8 + 4));
+});
+
+// Z votes on a request that is kept from replica 5, so the others finish the tag without it.
+test('P12: a replica that was left out of a tag opens the next with the rest', () => {
+  const sim = withZ();
+  sim.replica(Z).start();
+  sim.run(0.5);
+  turn(sim);
+  sim.run(3.3);
+  const x = sim.request();
+  sim.drop({ instance: x, type: ['Request', 'FastVote'], to: 5 });
+  sim.deliver(x, [0, 1, 2, 3, 4]);
+  for (const replica of sim.correct) replica.wantTurn();
+  sim.runUntil(() => openTag(sim, 1) === 3);
+  sim.runUntil(() => openTag(sim, 5) === 3, 0.4);
+  expect(sim.replica(5).applied.has(x.id)).toBe(true);
 });
