@@ -1,14 +1,37 @@
 import { REPLICA_TACTICS } from '../siege';
-import { attackedKeyGoal, ownKeysGoal } from './siege-goals.fixture';
+import { attackedKeyGoal, coordinatorGoal, outageGoal, ownKeysGoal } from './siege-goals.fixture';
 
-describe('with 11 replicas, of which 2 are faulty', () => {
-  const scale = { replicas: 11, shrink: 16, delayDeltas: [0.2, 0.3] };
+describe.each([6, 11])('with %i replicas, of which f are faulty', (replicas) => {
+  const defaults = { replicas, shrink: 1, delayDeltas: [0.02, 0.05] };
 
-  test('a client on its own keys keeps its pace under every tactic at once', () => {
-    ownKeysGoal({ ...scale, deltas: 13 });
+  test('a client on its own keys keeps its pace under every tactic at once, for many tags', () => {
+    ownKeysGoal({
+      replicas,
+      shrink: 16,
+      delayDeltas: [0.2, 0.3],
+      deltas: replicas === 6 ? 40 : 20,
+    });
   });
 
-  test('a client on a key that is attacked has each operation end', () => {
-    attackedKeyGoal(scale, { clients: ['hangKeys', 'whisper'], replicas: REPLICA_TACTICS });
+  test('at the default caps, a quick client keeps its pace against names that are not revoked', () => {
+    const clients = ['fillKeysInTurn', 'hangRevocationKeys'];
+    ownKeysGoal({ ...defaults, deltas: 13 }, { clients, replicas: REPLICA_TACTICS, revoked: 0 });
   });
+
+  test('at the default caps, a checkpoint follows within 20Δ of an outage with a full tag', () => {
+    outageGoal(defaults);
+  });
+
+  test('a client on a key that every tactic attacks has each operation end', () => {
+    attackedKeyGoal({ replicas, shrink: 16, delayDeltas: [0.2, 0.3] });
+  });
+
+  test.each([
+    [['silentCoordinator']],
+    [['partialCoordinator']],
+    [['slowCoordinator', 'withholdFastVotes']],
+  ])(
+    'on a quick network a busy key loses at most twice as much to %j as to dead replicas',
+    (tactics) => coordinatorGoal({ ...defaults, delayDeltas: [0.005, 0.02], deltas: 6 }, tactics),
+  );
 });
