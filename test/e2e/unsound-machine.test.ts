@@ -113,7 +113,8 @@ describe('a machine that has changed', () => {
     await onAll((id) => cluster.kill(id));
     await Promise.all(starts);
     writeMachine({ block });
-    await onAll((id) => cluster.restart(id));
+    // One may have heard of the command only after the edit. It stops now, and the others go on.
+    await Promise.allSettled(cluster.ids.map((id) => cluster.restart(id)));
     expect(await submit('balance')).toBe(200);
   });
 

@@ -8,7 +8,7 @@ import { syncFolder, writeDurably } from './durable-files';
 import { writeFailure } from './errors';
 
 const VERSION = 1;
-const NOTE = /^(\S+) ([0-9a-f]{8})\.$/gm;
+const NOTE = /^(\S+) ([0-9a-f]{8})(?: (\S+))?\.$/gm;
 const NOTES_FILE = /^\d+\.notes$/;
 /** The clock may have been set a little since the time of the boot was worked out. */
 const BOOT_TOLERANCE_SECONDS = 5;
@@ -17,11 +17,18 @@ const headSchema = z.object({
   version: z.int(),
   /** A hash of the code that made the notes, if it is known. */
   code: z.string().nullable(),
+  /** The code before the last edit. */
+  earlierCode: z.string().nullable().default(null),
   /** The boot of the system in whose cache they lie, or null once they are synced. */
   boot: z.union([z.string(), z.number()]).nullable(),
   /** Commands of the tags up to this one may have run and left no note. */
   gapsThrough: z.int().nullable(),
 });
+interface Note {
+  readonly digest: string;
+  /** The code that may run the command otherwise. */
+  readonly yieldsTo: string | undefined;
+}
 type Head = z.infer<typeof headSchema>;
 
 /** The boot's id where the system has one, and else its time. */
@@ -46,7 +53,7 @@ function isThisBoot(boot: string | number): boolean {
 export class RunNotes {
   private readonly folder: string;
   /** By tag. The files are opened when first written. */
-  private readonly tags = new Map<number, { digests: Map<string, string>; descriptor?: number }>();
+  private readonly tags = new Map<number, { digests: Map<string, Note>; descriptor?: number }>();
   /** Undefined if no notes were ever kept here. */
   private head: Head | undefined;
 
@@ -56,13 +63,19 @@ export class RunNotes {
     this.head = this.readHead();
     for (const name of readdirSync(this.folder).filter((each) => NOTES_FILE.test(each))) {
       const notes = readFileSync(join(this.folder, name), 'latin1').matchAll(NOTE);
-      const digests = new Map([...notes].map(([, id, digest]) => [id!, digest!]));
+      const digests = new Map(
+        [...notes].map(([, id, digest, yieldsTo]) => [id!, { digest: digest!, yieldsTo }]),
+      );
       this.tags.set(parseInt(name), { digests });
     }
   }
 
   get code(): string | null {
     return this.head?.code ?? null;
+  }
+
+  get earlierCode(): string | null {
+    return this.head?.earlierCode ?? null;
   }
 
   /** The newest tag of which notes may be missing: Infinity if the system went down with them. */
@@ -76,22 +89,28 @@ export class RunNotes {
     this.writing(() => {
       if (mkdirSync(this.folder, { recursive: true, mode: 0o700 }))
         syncFolder(join(this.folder, '..'));
-      this.writeHead({ version: VERSION, code, boot: thisBoot(), gapsThrough });
+      const earlierCode = code === this.code ? this.earlierCode : this.code;
+      this.writeHead({ version: VERSION, code, earlierCode, boot: thisBoot(), gapsThrough });
     });
   }
 
   /** Notes a command's digest if it has none. Returns false if it has another. */
-  agrees(tag: number, id: string, checksum: number): boolean {
+  agrees(tag: number, id: string, checksum: number, yieldsTo?: string): boolean {
     let notes = this.tags.get(tag);
     if (!notes) this.tags.set(tag, (notes = { digests: new Map() }));
     const digest = checksum.toString(16).padStart(8, '0');
     const earlier = notes.digests.get(id);
-    if (earlier !== undefined) return earlier === digest;
-    notes.digests.set(id, digest);
+    const isOverruled = earlier?.yieldsTo === this.code;
+    if (earlier && !isOverruled) return earlier.digest === digest;
+    const note = { digest, yieldsTo: isOverruled ? undefined : yieldsTo };
+    notes.digests.set(id, note);
     this.writing(() => {
       notes.descriptor ??= openSync(this.pathOf(tag), 'a', 0o600);
       // The line break comes first, so a note that was cut short spoils no other.
-      writeFileSync(notes.descriptor, `\n${id} ${digest}.`);
+      writeFileSync(
+        notes.descriptor,
+        `\n${id} ${digest}${note.yieldsTo ? ` ${note.yieldsTo}` : ''}.`,
+      );
     });
     return true;
   }

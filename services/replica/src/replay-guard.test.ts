@@ -90,3 +90,18 @@ test('notes of a newer release are refused', () => {
   editHead({ version: 2 });
   expect(() => start('old')).toThrow('upgrade fastbft');
 });
+
+test('a command that was under way at an edit may be run again by the earlier code alone', () => {
+  start('old');
+  start('new');
+  start('new').run(2);
+  expect(() => start('third').run(3)).toThrow('other results');
+  start('old').run(1);
+  expect(() => start('new').run(2)).toThrow('other results');
+});
+
+test('a command that came after an edit holds against the earlier code too', () => {
+  start('old');
+  start('new', { log: { read: () => [] } }).run(2);
+  expect(() => start('old').run(1)).toThrow('other results');
+});

@@ -4,7 +4,7 @@ import { readBaseline } from '@fastbft/execution';
 import type { NodeEvent } from '@fastbft/execution';
 import { RunNotes } from '@fastbft/storage';
 import { ConfigurationError, tagOf } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import type { Cluster, Id } from '@fastbft/wire';
 
 export interface ReplayGuardOptions {
   readonly cluster: Cluster;
@@ -36,6 +36,11 @@ function newestTagToReplay({ cluster, store }: ReplayGuardOptions, through: numb
  */
 export class ReplayGuard {
   private readonly notes: RunNotes;
+  /**
+   * The commands that were under way at the start, if the machine has been edited. Peers may have
+   * answered them with the earlier code, so a first run here must not bar going back to it.
+   */
+  private readonly inherited = new Set<Id>();
 
   /** Throws if the code has changed, and a power cut may have taken the notes that would check it. */
   constructor(options: ReplayGuardOptions) {
@@ -53,6 +58,9 @@ export class ReplayGuard {
       );
     }
     notes.begin(code ?? (unchecked === null ? null : notes.code), unchecked);
+    for (const record of notes.earlierCode === null ? [] : readRecords(store.log)) {
+      if (record.kind === 'request') this.inherited.add(record.id);
+    }
   }
 
   /** A node's events come before anything of their stint is sent, and an error here stops the node. */
@@ -61,7 +69,8 @@ export class ReplayGuard {
     // Its own state may have been wrong, and with it all that it has run since.
     if (event.type === 'transfer' && event.stage === 'finished') return this.notes.forget();
     if (event.type !== 'executed') return;
-    if (this.notes.agrees(tagOf(event.id), event.id, event.checksum!)) return;
+    const yieldsTo = this.inherited.has(event.id) ? this.notes.earlierCode! : undefined;
+    if (this.notes.agrees(tagOf(event.id), event.id, event.checksum!, yieldsTo)) return;
     throw new ConfigurationError(
       `command ${event.id} of the client "${event.client}" now gives other results or writes than it gave before, so the machine has changed or is not deterministic. ${ADVICE}`,
     );
