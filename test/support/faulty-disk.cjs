@@ -1,5 +1,6 @@
 // Preloaded into a replica, it makes its disk as slow as the files in its cluster's folder say.
 // While `hang` exists no write of state ends, and each sync of the log takes the ms in `sync-ms`.
+/* eslint-disable @typescript-eslint/no-require-imports -- it patches what the bundle requires */
 const fs = require('node:fs');
 const { join } = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
