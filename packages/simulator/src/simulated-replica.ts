@@ -33,6 +33,8 @@ export class SimulatedReplica implements Endpoint {
   mailDelayMs: (() => number | null) | undefined;
   /** How much longer than asked its timers take, from its next start. */
   timerFactor = 1;
+  /** A script asks for these at every step. */
+  private readonly eventsByType = new Map<string, Timed<NodeEvent>[]>();
   private life: { process: Process; node: Runtime<NodeEvent> } | undefined;
   private afterCrash: (() => void) | undefined;
   private readonly nonce: string;
@@ -65,7 +67,7 @@ export class SimulatedReplica implements Endpoint {
   }
 
   eventsOf<Type extends NodeEvent['type']>(type: Type): Timed<EventOf<Type>>[] {
-    return this.events.filter((event): event is Timed<EventOf<Type>> => event.type === type);
+    return [...(this.eventsByType.get(type) ?? [])] as Timed<EventOf<Type>>[];
   }
 
   /** When, in which view and with what value it first committed an instance. */
@@ -171,7 +173,9 @@ export class SimulatedReplica implements Endpoint {
 
   private onEvent(event: NodeEvent): void {
     if (event.type === 'opened') this.openTag = Math.max(this.openTag, event.tag);
-    this.events.push({ ...event, atMs: this.world.scheduler.nowMs });
+    const timed = { ...event, atMs: this.world.scheduler.nowMs };
+    this.events.push(timed);
+    if (!this.eventsByType.get(event.type)?.push(timed)) this.eventsByType.set(event.type, [timed]);
     this.world.referee.onEvent(this.id, event);
     this.tellListeners(event);
   }
