@@ -78,6 +78,7 @@ const AGAINST_CLIENTS = [
     'this.queue.isEmpty && !this.isDamaged && this.stint.work < WORK_PER_STINT',
     '!this.isDamaged',
   ]),
+  mutant('P11: steps cost nothing', ['execution/work.ts', 'steps / STEPS_PER_WORK', '0']),
   mutant('P11: the oldest result is evicted, whoever filled the room', [
     'execution/retained-results.ts',
     'STALE_AFTER_TAGS = 8',
@@ -191,6 +192,16 @@ const AGAINST_REPLICAS = [
     'consensus/replica/catch-up.ts',
     'isOld || peer.mayCutShort(ledger.open, tick)',
     'true',
+  ]),
+  mutant('P12: a coordinator asks for no certificate', [
+    'consensus/replica/views.ts',
+    'if (x.request) askForCertificate(context, x);',
+    '',
+  ]),
+  mutant('P12: those who wait are not sent a certificate', [
+    'consensus/replica/commit.ts',
+    ': waitersOf(x);',
+    ': [];',
   ]),
   mutant("P12: a peer's checkpoint prompts no pull", [
     'consensus/replica/catch-up.ts',

@@ -82,6 +82,8 @@ export class Instance {
   votedAtMs = -Infinity;
   /** What peers are charged for their large messages on it, until the outcome. */
   bulk: Map<string, { readonly replica: ReplicaId; readonly bytes: number }> | undefined;
+  /** The peers that have asked for its certificate before there was one, until the outcome. */
+  askers: Set<ReplicaId> | undefined;
   /** The tick in which the client's resend was last answered. */
   answeredAtTick = -1;
 
@@ -131,8 +133,10 @@ export class Round {
   timeouts = 0;
   /** How long after its own fast vote this replica found that recovery may be needed. */
   fastRoundMs: number | undefined;
-  /** When it entered the current view, until the view's time has been noted. */
+  /** When it entered the current view, unless that was before a restart. */
   enteredAtMs: number | undefined;
+  /** The last view whose time was charged to its coordinator. */
+  chargedView = asView(0);
 }
 
 export const roundOf = (instance: Instance): Round => (instance.round ??= new Round());

@@ -1,5 +1,6 @@
 import { ALL_REPLICAS, IDS_PER_PAGE, closeId, replicaParty, tagOf } from '@fastbft/wire';
 import type { Body, Id, ReplicaId, Verified } from '@fastbft/wire';
+import type { Instance } from '../ledger/instance';
 import type { Context } from './context';
 import { MAX_TAG_TICKS, SILENT_AFTER_TICKS } from './peers';
 import type { Peer } from './peers';
@@ -141,8 +142,26 @@ export function onFetch(context: Context, peer: Peer, { body }: Verified<'Fetch'
     const to = replicaParty(peer.id);
     context.out.send({ type: 'Forward', to, instance: id, body: { request } });
   }
-  for (const id of body.certificates) sendCertificate(context, peer, id);
+  for (const id of body.certificates) {
+    const x = context.ledger.get(id);
+    if (x?.request && !x.outcome) (x.askers ??= new Set()).add(peer.id);
+    else sendCertificate(context, peer, id);
+  }
 }
+
+/**
+ * P12: a faulty replica can complete a certificate for some alone, and the view that the rest are in
+ * then lacks their help. So a coordinator asks for one, and passes on what it gets.
+ */
+export function askForCertificate({ out }: Context, { id }: Instance): void {
+  out.send({ type: 'Fetch', to: ALL_REPLICAS, body: { requests: [], certificates: [id] } });
+}
+
+/** Those who wait for this replica in a view of `x`, or have asked it for the outcome. */
+export const waitersOf = ({ askers, round }: Instance): ReplicaId[] => [
+  ...(askers ?? []),
+  ...((round?.statuses.keys() ?? []) as Iterable<ReplicaId>),
+];
 
 /** Sends the certificate for this id, if there is one. That of a void id is its tag's close. */
 export function sendCertificate(context: Context, peer: Peer, id: Id): void {

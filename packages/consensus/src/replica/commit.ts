@@ -5,11 +5,11 @@ import type { Instance, Outcome } from '../ledger/instance';
 import { Objection } from '../verdict';
 import type { Verdict } from '../verdict';
 import { releaseBulk } from './bulk';
-import { pullMembers } from './catch-up';
+import { pullMembers, sendCertificate, waitersOf } from './catch-up';
 import type { Context } from './context';
 import { releaseLateVote } from './late-votes';
 import { sendProofOfNoop } from './requests';
-import { noteViewEnd } from './view-timing';
+import { noteDecision } from './view-timing';
 import { stopView } from './views';
 import { voteOnMembers } from './voting';
 import { shelveFastVotes } from './witness';
@@ -31,8 +31,13 @@ export function commit(context: Context, x: Instance, outcome: Outcome): void {
   const { view, value, certificate } = outcome;
   context.remember(x, { kind: 'commit', id, view, value, envelopes: certificate.slice() });
   context.feed.append(id);
-  if (view > 0 && view === x.view) noteViewEnd(context, x);
+  const isFromOwnView = view > 0 && view === x.view;
+  if (isFromOwnView) noteDecision(context, x);
+  const waiters = isFromOwnView || !(x.askers ?? x.round) ? [] : waitersOf(x);
   finish(context, x, outcome);
+  for (const peer of waiters.flatMap((replica) => context.peers.get(replica) ?? [])) {
+    sendCertificate(context, peer, id);
+  }
   if (isCloseId(id)) return drain(context, x, value!.explicit);
 
   out.emit({ type: 'committed', id, view, value, replayed: replaying });
@@ -49,7 +54,7 @@ export function commit(context: Context, x: Instance, outcome: Outcome): void {
 function finish(context: Context, x: Instance, outcome: Outcome): void {
   stopView(context, x);
   x.outcome = outcome;
-  x.round = x.ownSet = undefined;
+  x.round = x.ownSet = x.askers = undefined;
   shelveFastVotes(context, x);
   releaseBulk(context, x);
   releaseLateVote(context.ledger.book(x.tag), x);

@@ -8,6 +8,12 @@ const PENALTY_FACTOR = 32;
 const medianOf = (values: readonly number[]): number =>
   [...values].sort((a, b) => a - b)[(values.length - 1) >> 1]!;
 
+function average(averages: Map<ReplicaId, number>, coordinator: ReplicaId, sample: number): number {
+  const next = (3 * (averages.get(coordinator) ?? sample) + sample) / 4;
+  averages.set(coordinator, next);
+  return next;
+}
+
 /**
  * P6: how long each coordinator's views have been taking. Δ is a bound, and on most networks far
  * above the real delay, so a coordinator is judged against its peers. This guides only timing.
@@ -15,7 +21,9 @@ const medianOf = (values: readonly number[]): number =>
 export class Pace {
   /** How long a view takes under most coordinators. It is a guess until half have led one. */
   usualMs: number;
-  private readonly averagesMs = new Map<ReplicaId, number>();
+  /** By coordinator, the average of its views that decided, and of all. */
+  private readonly decidingMs = new Map<ReplicaId, number>();
+  private readonly chargedMs = new Map<ReplicaId, number>();
   private readonly passedOverUntilMs: number[];
   /** When the network is slow for all, all fall under suspicion. Only the worse half stays so. */
   private commonUntilMs = -Infinity;
@@ -30,14 +38,17 @@ export class Pace {
     this.passedOverUntilMs = new Array<number>(n).fill(-Infinity);
   }
 
-  /** A view has decided its instance, or timed out, after so long. */
-  note(coordinator: ReplicaId, tookMs: number, nowMs: number): void {
-    const { averagesMs } = this;
-    const averageMs = (3 * (averagesMs.get(coordinator) ?? tookMs) + tookMs) / 4;
-    averagesMs.set(coordinator, averageMs);
-    if (2 * averagesMs.size >= this.n) {
-      this.usualMs = Math.max(this.leastMs, medianOf([...averagesMs.values()]));
-    }
+  /** Only views that decide set the usual. Others can be made to time out, and would ratchet it up. */
+  noteDecision(coordinator: ReplicaId, tookMs: number): void {
+    const { decidingMs } = this;
+    average(decidingMs, coordinator, tookMs);
+    if (2 * decidingMs.size < this.n) return;
+    this.usualMs = Math.max(this.leastMs, medianOf([...decidingMs.values()]));
+  }
+
+  /** A view has decided its instance, or failed, after so long. */
+  charge(coordinator: ReplicaId, tookMs: number, nowMs: number): void {
+    const averageMs = average(this.chargedMs, coordinator, tookMs);
     if (Math.min(averageMs, tookMs) <= SLOW_FACTOR * this.usualMs) return;
     this.passedOverUntilMs[coordinator] = nowMs + PENALTY_FACTOR * tookMs;
     this.commonUntilMs = medianOf(this.passedOverUntilMs);

@@ -47,14 +47,24 @@ export function isHopeless(context: Context, x: Instance): boolean {
 
 export function noteTimeout(context: Context, x: Instance): void {
   if (!isHasty(context, x)) roundOf(x).timeouts++;
-  noteViewEnd(context, x);
+  noteFailure(context, x);
 }
 
+/** The view has timed out, or its coordinator has resigned. */
+export function noteFailure(context: Context, x: Instance): void {
+  if (isHasty(context, x)) noteEnd(context, x, false);
+}
+
+export const noteDecision = (context: Context, x: Instance): void => noteEnd(context, x, true);
+
 /** Charges the time that the view took to its coordinator, unless that had to wait for a lower rank. */
-export function noteViewEnd(context: Context, x: Instance): void {
+function noteEnd(context: Context, x: Instance, hasDecided: boolean): void {
   const { nowMs, cluster } = context;
   const round = roundOf(x);
-  if (round.enteredAtMs === undefined || round.waits.length > 0 || !isHasty(context, x)) return;
-  paceOf(context, x).note(coordinatorOf(x.id, x.view, cluster), nowMs - round.enteredAtMs, nowMs);
-  round.enteredAtMs = undefined;
+  if (round.enteredAtMs === undefined || round.waits.length > 0) return;
+  const coordinator = coordinatorOf(x.id, x.view, cluster);
+  const tookMs = nowMs - round.enteredAtMs;
+  if (hasDecided) paceOf(context, x).noteDecision(coordinator, tookMs);
+  if (round.chargedView !== x.view) paceOf(context, x).charge(coordinator, tookMs, nowMs);
+  round.chargedView = x.view;
 }

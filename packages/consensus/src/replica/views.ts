@@ -8,8 +8,9 @@ import { coordinatorAddress } from '../mail';
 import { labelled } from '../validity';
 import { INVALID } from '../verdict';
 import type { Verdict } from '../verdict';
+import { askForCertificate } from './catch-up';
 import type { Context } from './context';
-import { isHopeless, noteTimeout, noteViewEnd, viewTimeoutMs } from './view-timing';
+import { isHopeless, noteFailure, noteTimeout, viewTimeoutMs } from './view-timing';
 import { signList } from './voting';
 
 /** The paper's "entering view v". `viewChanges` is the evidence for it, if that is what moved us. */
@@ -44,6 +45,7 @@ function spawnCoordinator(context: Context, x: Instance): void {
     address: coordinatorAddress(x.id, x.view),
     actor: new Coordinator(context.cluster, x.id, x.view),
   });
+  if (x.request) askForCertificate(context, x);
   for (const status of round.statuses.values()) passToCoordinator(context, x, status);
 }
 
@@ -115,7 +117,7 @@ export function onViewChange(context: Context, x: Instance, message: Verified<'V
   const { cluster } = context;
   const isResignation = message.replica === coordinatorOf(x.id, message.view, cluster);
   if (isResignation && message.view === x.view && !isLateView(x.view, cluster)) {
-    noteViewEnd(context, x);
+    noteFailure(context, x);
     if (!context.isMuted(x.tag)) giveUp(context, x, x.view);
   }
   const alike = [...viewChanges.values()].filter(({ view }) => view === message.view);

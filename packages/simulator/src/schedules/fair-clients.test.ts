@@ -1,4 +1,7 @@
-import { assemble, defineMachine, kv, prepare, revocationKey } from '@fastbft/machine';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { assemble, defineMachine, kv, loadMachine, prepare, revocationKey } from '@fastbft/machine';
 import { tagOf } from '@fastbft/wire';
 import { z } from 'zod';
 import { MOB_NAMES, Mob } from '../siege/mob';
@@ -260,6 +263,26 @@ describe('P11', () => {
     sim.release({ type: 'FastVote' });
     expect(sim.replica(1).executed).toHaveLength(9);
     expect(sim.replica(1).executed.indexOf(light.id)).toBe(1);
+  });
+
+  test("a machine's steps count as work", async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'fastbft-steps-'));
+    const file = join(folder, 'machine.ts');
+    writeFileSync(
+      file,
+      `import { defineMachine, z } from 'fastbft';
+      export default defineMachine({ name: 'spin', version: 1, operation: z.int(), keys: () => ({ reads: [] }),
+        apply(passes) { while (passes-- > 0); return null; } });`,
+    );
+    const machine = await loadMachine(file).finally(() => rmSync(folder, { recursive: true }));
+    const sim = withZ({ machine });
+    const heavy = times(4, () => sim.request({ client: 'mallory', operations: [3e6] }));
+    const light = sim.request({ client: 'alice', operations: [1] });
+    sim.hold({ type: 'FastVote', from: 2, to: 1 });
+    for (const x of [...heavy, light]) sim.deliver(x);
+    sim.run(0.5);
+    sim.release({ type: 'FastVote' });
+    expect(sim.replica(1).executed.slice(0, 3)).toContain(light.id);
   });
 
   test("large results displace no other client's, and are not all sent again at once", () => {

@@ -4,7 +4,7 @@ import { dependencies } from '../handmade';
 import { MOB_NAMES, Mob } from '../siege/mob';
 import type { Simulation } from '../simulation';
 import { CORRECT, Z, dropsAt, execute, first, openTag, see, senders } from './script';
-import { statusOfZ, statusesOf, turn, untilCommitted, withZ } from './script';
+import { statusOfZ, statusesOf, turn, untilCommitted, voteAlong, withZ } from './script';
 
 // P5 to P9: what a replica can cost. Each test isolates one defence.
 
@@ -352,3 +352,24 @@ test('P12: a replica that was left out of a tag opens the next with the rest', (
   sim.runUntil(() => openTag(sim, 5) === 3, 0.4);
   expect(sim.replica(5).applied.has(x.id)).toBe(true);
 });
+
+// The votes split four to one, and Z completes the four's certificate for one replica alone.
+test.each([
+  ['before', 0],
+  ['after', 0.025],
+])(
+  'P12: a certificate that one replica gets %s a view begins reaches the rest at once',
+  (_, wait) => {
+    const sim = withZ({ delayDeltas: 0.01 });
+    const [y, x] = times(2, () => sim.request({ coordinator: 1 }));
+    sim.hold({ instance: x });
+    see(sim, [1, 2, 3, 4], y, x);
+    see(sim, [5], x, y);
+    sim.hold({ type: 'Status', instance: y, from: 4 });
+    if (wait > 0) sim.runUntil(() => sim.replica(1).eventsOf('view').length > 0);
+    sim.run(wait);
+    voteAlong(sim, y, [4]);
+    sim.runUntil(() => sim.correct.every((replica) => replica.commitOf(y)), 0.25);
+    expect(sim.replica(5).commitOf(y).view).toBe(0);
+  },
+);

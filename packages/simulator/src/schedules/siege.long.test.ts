@@ -30,8 +30,13 @@ describe.each([6, 11])('with %i replicas, of which f are faulty', (replicas) => 
     [['silentCoordinator']],
     [['partialCoordinator']],
     [['slowCoordinator', 'withholdFastVotes']],
+    [['partialCoordinator', 'withholdFastVotes']],
   ])(
     'on a quick network a busy key loses at most twice as much to %j as to dead replicas',
-    (tactics) => coordinatorGoal({ ...defaults, delayDeltas: [0.005, 0.02], deltas: 6 }, tactics),
+    (tactics) =>
+      coordinatorGoal(
+        { ...defaults, delayDeltas: [0.005, 0.02], deltas: replicas === 6 ? 24 : 6 },
+        tactics,
+      ),
   );
 });
