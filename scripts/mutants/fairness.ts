@@ -97,6 +97,11 @@ const AGAINST_REPLICAS = [
     'isLastChance || outsized(quorum, cluster).length === 0',
     'true',
   ]),
+  mutant('P5: a coordinator gives correct statuses under Δ', [
+    'consensus/coordinator.ts',
+    '(isLateView(this.view, cluster) ? 2 : 1)',
+    '0.5',
+  ]),
   mutant('P5: an unbalanced S is valid', [VALIDITY, '|| !this.isFit(x, view, messages)', '']),
   mutant('P5: a padded value is valid', [VALIDITY, 'idCount(value) > idCount(expected)', 'false']),
   mutant('P5: an unbalanced certificate is valid', [
@@ -126,7 +131,7 @@ const AGAINST_REPLICAS = [
   ]),
   mutant('P5: anything is excused in a late view', [
     'consensus/ledger/tag-book.ts',
-    'account.bytes + more > ENCODED_ID_BYTES * idsPerTag(this.cluster.epoch)',
+    'account.ids + more > idsPerTag(this.cluster.epoch)',
     'false',
   ]),
   mutant('P5: a coordinator cannot resign', [
@@ -177,6 +182,11 @@ const AGAINST_REPLICAS = [
     'consensus/replica/late-votes.ts',
     'hasRoom || ledger.isNextMember(x)',
     'true',
+  ]),
+  mutant('P8: late votes take their room in any order', [
+    'consensus/replica/late-votes.ts',
+    '? 1 : 1 / 2',
+    '? 1 : 1',
   ]),
   mutant('P8: padded votes are kept as evidence', [
     'consensus/replica/witness.ts',

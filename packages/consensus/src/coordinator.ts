@@ -61,7 +61,9 @@ export class Coordinator implements Actor<CoordinatorMail> {
     const quorum = smallestQuorum(messages, cluster);
     const isLastChance = this.patience === 'over' || messages.length === cluster.n;
     if (isLastChance || outsized(quorum, cluster).length === 0) return quorum;
-    if (this.patience === 'unused') this.out.setTimer('patience', cluster.deltaMs / 2);
+    // An outsized status in a late view becomes the value, so every correct one must have had time.
+    const patienceMs = (isLateView(this.view, cluster) ? 2 : 1) * cluster.deltaMs;
+    if (this.patience === 'unused') this.out.setTimer('patience', patienceMs);
     this.patience = 'running';
     return undefined;
   }

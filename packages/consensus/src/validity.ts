@@ -118,8 +118,8 @@ export class Validity {
     const book = this.ledger.book(x.tag);
     return (
       isLateView(view, cluster) &&
-      outsized(statuses, cluster).every(({ replica, bytes }) =>
-        book.excuse(replica, x.id, bytes.length),
+      outsized(statuses, cluster).every(({ replica, body }) =>
+        book.excuse(replica, x.id, idCount(body.fastVote)),
       )
     );
   }

@@ -1,4 +1,4 @@
-import { ENCODED_ID_BYTES, closeId } from '@fastbft/wire';
+import { closeId } from '@fastbft/wire';
 import type { Cluster, Id, ReplicaId, Tag } from '@fastbft/wire';
 import { Budget } from './budget';
 import type { Amount } from './budget';
@@ -14,13 +14,16 @@ export class TagBook {
   members: ReadonlySet<Id> | undefined;
   /** The members from the highest rank down, less some at the end that have their outcomes. */
   undecided: Id[] = [];
-  /** The size of this replica's late votes on unfinished members, and whether others wait for room. */
-  readonly lateVotes = { bytes: 0, areHeldBack: false };
-  /** By replica, its outsized statuses that were let through in late views: their total, and each. */
-  private readonly excused = new Map<
-    ReplicaId,
-    { bytes: number; readonly byId: Map<Id, number> }
-  >();
+  readonly lateVotes = {
+    /** The size of this replica's on unfinished members. */
+    bytes: 0,
+    /** Whether others wait for room. */
+    areHeldBack: false,
+    /** Like `undecided`, less some at the end that have a vote. */
+    members: [] as Id[],
+  };
+  /** By replica, the ids in its outsized statuses that late views let through: in all, and by instance. */
+  private readonly excused = new Map<ReplicaId, { ids: number; readonly byId: Map<Id, number> }>();
   private readonly unvoted = new Map<ReplicaId, Budget>();
 
   constructor(
@@ -47,15 +50,15 @@ export class TagBook {
     return budget.take(size);
   }
 
-  /** P5: a correct replica's votes are within the cap on ids, so each replica is excused that much. */
-  excuse(replica: ReplicaId, id: Id, bytes: number): boolean {
-    const account = this.excused.get(replica) ?? { bytes: 0, byId: new Map<Id, number>() };
+  /** P5: a correct replica's votes on time are within the cap on ids, so each is excused that many. */
+  excuse(replica: ReplicaId, id: Id, ids: number): boolean {
+    const account = this.excused.get(replica) ?? { ids: 0, byId: new Map<Id, number>() };
     this.excused.set(replica, account);
-    const more = bytes - (account.byId.get(id) ?? 0);
+    const more = ids - (account.byId.get(id) ?? 0);
     if (more <= 0) return true;
-    if (account.bytes + more > ENCODED_ID_BYTES * idsPerTag(this.cluster.epoch)) return false;
-    account.bytes += more;
-    account.byId.set(id, bytes);
+    if (account.ids + more > idsPerTag(this.cluster.epoch)) return false;
+    account.ids += more;
+    account.byId.set(id, ids);
     return true;
   }
 }

@@ -76,6 +76,7 @@ function drain(context: Context, close: Instance, members: readonly Id[]): void 
   const book = context.ledger.book(close.tag);
   book.members = new Set(members);
   book.undecided = members.toReversed();
+  book.lateVotes.members = members.toReversed();
   out.emit({ type: 'closed', tag: book.tag, members });
   out.tell('executor', { type: 'closed', tag: book.tag, members });
 

@@ -6,7 +6,7 @@ import type { Request } from '../ledger/instance';
 import { INVALID } from '../verdict';
 import type { Verdict } from '../verdict';
 import type { Context } from './context';
-import { refuse, standingRefusal, voteOrRefuse } from './voting';
+import { refuse, standingRefusal, voteOnMembers, voteOrRefuse } from './voting';
 
 function validRequest(context: Context, message: Verified<'Request'>): Request | undefined {
   const command = validCommand(message, context.verifier);
@@ -95,6 +95,8 @@ function admit(context: Context, request: Request, source: ReplicaId | undefined
     }
   }
   voteOrRefuse(context, keep(context, request));
+  // It may be the member that those held back were waiting behind.
+  if (book.lateVotes.areHeldBack) voteOnMembers(context, book);
   return true;
 }
 

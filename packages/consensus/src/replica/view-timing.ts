@@ -63,8 +63,11 @@ function noteEnd(context: Context, x: Instance, hasDecided: boolean): void {
   const round = roundOf(x);
   if (round.enteredAtMs === undefined || round.waits.length > 0) return;
   const coordinator = coordinatorOf(x.id, x.view, cluster);
+  const pace = paceOf(context, x);
   const tookMs = nowMs - round.enteredAtMs;
-  if (hasDecided) paceOf(context, x).noteDecision(coordinator, tookMs);
-  if (round.chargedView !== x.view) paceOf(context, x).charge(coordinator, tookMs, nowMs);
+  if (hasDecided) pace.noteDecision(coordinator, tookMs);
+  // Resigning at once must not improve a coordinator's record.
+  const chargedMs = hasDecided ? tookMs : Math.max(tookMs, pace.usualMs);
+  if (round.chargedView !== x.view) pace.charge(coordinator, chargedMs, nowMs);
   round.chargedView = x.view;
 }

@@ -120,11 +120,16 @@ export function onViewChange(context: Context, x: Instance, message: Verified<'V
     noteFailure(context, x);
     if (!context.isMuted(x.tag)) giveUp(context, x, x.view);
   }
-  const alike = [...viewChanges.values()].filter(({ view }) => view === message.view);
+  leaveIfAsked(context, x, message.view);
+}
+
+/** Enters the next view if f+1 replicas have asked to leave this one. */
+export function leaveIfAsked(context: Context, x: Instance, view: View): void {
+  const alike = [...roundOf(x).viewChanges.values()].filter((change) => change.view === view);
   const needed = context.cluster.f + 1;
   if (alike.length < needed) return;
   const evidence = alike.slice(0, needed).map(({ bytes }) => bytes);
-  enterView(context, x, asView(message.view + 1), evidence);
+  enterView(context, x, asView(view + 1), evidence);
 }
 
 /** Forwarded evidence. Without it a faulty replica could keep one correct replica a view ahead. */

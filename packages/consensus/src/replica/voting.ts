@@ -5,7 +5,8 @@ import type { DependencySet } from '../ledger/dependencies';
 import type { Instance, Request } from '../ledger/instance';
 import type { TagBook } from '../ledger/tag-book';
 import type { Context } from './context';
-import { chargeLateVote, mayVoteLate } from './late-votes';
+import { chargeLateVote, mayVoteLate, membersToVoteOn } from './late-votes';
+import { leaveIfAsked } from './views';
 
 type Refusal = Body<'Refusal'>['reason'];
 
@@ -33,7 +34,10 @@ export function voteOrRefuse(context: Context, x: Instance): void {
     if (!mayVoteLate(context, x)) return;
     context.out.emit({ type: 'lateVote', id: x.id });
     castFastVote(context, x, dependenciesOf(x, ledger), false);
-    return chargeLateVote(book, x);
+    chargeLateVote(book, x);
+    // The others may have gone through views meanwhile, which R1 kept this replica out of.
+    for (const { view } of x.round?.viewChanges.values() ?? []) leaveIfAsked(context, x, view);
+    return;
   }
 
   const refusal = x.refusal ?? standingRefusal(book, x.request);
@@ -59,8 +63,10 @@ export function voteOrRefuse(context: Context, x: Instance): void {
 /** E5: votes on the members that have no vote yet, from the lowest rank up, as far as there is room. */
 export function voteOnMembers(context: Context, book: TagBook): void {
   book.lateVotes.areHeldBack = false;
-  for (const id of book.members!) {
-    const x = context.ledger.get(id);
+  const members = membersToVoteOn(context, book);
+  // A vote can shorten the list.
+  for (let at = members.length - 1; at >= 0; at = Math.min(at, members.length) - 1) {
+    const x = context.ledger.get(members[at]!);
     if (x) voteOrRefuse(context, x);
     if (book.lateVotes.areHeldBack) return;
   }

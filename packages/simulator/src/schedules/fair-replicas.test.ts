@@ -3,7 +3,7 @@ import { asTag, asView, closeId, commandId, coordinatorOf, digestOf } from '@fas
 import { dependencies } from '../handmade';
 import { MOB_NAMES, Mob } from '../siege/mob';
 import type { Simulation } from '../simulation';
-import { CORRECT, Z, dropsAt, execute, first, openTag, see, senders } from './script';
+import { CORRECT, Z, dropsAt, execute, first, idsOf, openTag, see, senders } from './script';
 import { statusOfZ, statusesOf, turn, untilCommitted, voteAlong, withZ } from './script';
 
 // P5 to P9: what a replica can cost. Each test isolates one defence.
@@ -41,6 +41,18 @@ describe('P5', () => {
     sim.deliver(statusOfZ(sim, x, invented(500)));
     untilCommitted(sim, x);
     expect(sim.replica(1).commitOf(x)).toMatchObject({ view: 1, value: dependencies(rivals) });
+  });
+
+  test('a coordinator waits for a correct status that takes most of Δ', () => {
+    const sim = withZ({ onRefuted: 'union' });
+    const { deltaMs } = sim.cluster;
+    sim.world.network.weather = ({ type, from }) => [
+      (type === 'Status' && from === 5 ? 0.8 : 0.1) * deltaMs,
+    ];
+    const { x } = scatter(sim, 1);
+    sim.deliver(statusOfZ(sim, x, invented(500)));
+    untilCommitted(sim, x);
+    expect(sim.replica(1).commitOf(x).view).toBe(1);
   });
 
   test('a proposal from an unbalanced S gets no vote', () => {
@@ -122,7 +134,7 @@ describe('P5', () => {
   test('when correct votes differ widely, coordinators resign until a late view excuses that', () => {
     const sim = withZ({ onRefuted: 'union', epochCommands: 4096 });
     const x = lopsided(sim);
-    sim.runUntil(() => sim.replica(1).commitOf(x), 5);
+    sim.runUntil(() => sim.replica(1).commitOf(x), 7);
     expect(sim.replica(1).commitOf(x).view).toBe(3);
   });
 
@@ -270,7 +282,7 @@ describe('P8', () => {
   });
 
   // Two replicas hear the writers, and two the readers. Z's list makes members of them all.
-  test('late votes that each name many members go out a part at a time', () => {
+  test('late votes that each name many members go out a part at a time, the lowest ranks too', () => {
     const sim = withZ({ epochCommands: 256, onRefuted: 'union' });
     const mob = mobOf(sim);
     const keys = times(8, (at) => `k${at}`);
@@ -289,12 +301,14 @@ describe('P8', () => {
     const body = { fastVote: dependencies([...writers, ...readers]), vote: null };
     sim.deliver(sim.sign(Z, { type: 'Status', instance: close, view: 1, to, body }));
     sim.runUntil(() => sim.replica(3).eventsOf('closed').length > 0);
-    for (const x of writers) mob.send(x, [3]);
-    sim.run(0);
-    const late = sim.replica(3).eventsOf('lateVote').length;
+    for (const x of writers.sort((a, b) => (a.id < b.id ? 1 : -1))) sim.deliver(x, [3]);
+    const late = sim
+      .replica(3)
+      .eventsOf('lateVote')
+      .map(({ id }) => id);
     expect(sim.replica(3).eventsOf('closed')[0].members).toHaveLength(256);
-    expect(late).toBeGreaterThan(32);
-    expect(late).toBeLessThan(80);
+    // Half of the room goes to those that came first, and half to the lowest ranks.
+    expect(late.sort()).toEqual(idsOf(...writers.slice(0, 32), ...writers.slice(-31)).sort());
   });
 
   test('a lower rank does not bring a peer more room', () => {
