@@ -28,8 +28,13 @@ export interface Lie<Type extends MessageType> {
   readonly body: Body<Type>;
 }
 
-/** More than any cluster needs, so that a loop that takes no time ends the run. */
-const MAX_STEPS_PER_DELTA = 500_000;
+/**
+ * More than the cluster needs, so that a loop that takes no time ends the run. After an outage one Δ
+ * can hold several rounds of n² messages for each command of a full tag.
+ */
+const maxStepsPerDelta = ({ n, epoch }: Cluster): number =>
+  Math.max(500_000, 3 * n * n * epoch.commands);
+
 const DEFAULT_LIMIT_DELTAS = 300;
 
 /**
@@ -189,6 +194,7 @@ export class Simulation {
   private advance(deltas: number, isDone: () => unknown): boolean {
     const { scheduler, referee } = this.world;
     const endMs = scheduler.nowMs + deltas * this.cluster.deltaMs;
+    const maxSteps = maxStepsPerDelta(this.cluster);
     let windowEndMs = 0;
     let steps = 0;
     do {
@@ -198,8 +204,8 @@ export class Simulation {
         windowEndMs = scheduler.nowMs + this.cluster.deltaMs;
         steps = 0;
       }
-      if (++steps > MAX_STEPS_PER_DELTA) {
-        throw new Violation('liveness', `${MAX_STEPS_PER_DELTA} steps in one Δ: a storm or a loop`);
+      if (++steps > maxSteps) {
+        throw new Violation('liveness', `${maxSteps} steps in one Δ: a storm or a loop`);
       }
     } while (scheduler.step(endMs));
     return Boolean(isDone());
