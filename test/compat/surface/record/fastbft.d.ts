@@ -1,5 +1,7 @@
+import type { ConnectionOptions } from 'nats';
 import type { NatsConnection } from 'nats';
 import type { Socket } from 'node:net';
+import type { Status } from 'nats';
 import { z } from 'zod';
 import type { ZodType } from 'zod';
 
@@ -9,9 +11,16 @@ declare type Address = string;
 /** What each replica last said its newest open tag is. */
 declare class Announcements {
     private readonly verifier;
+    /** Given where messages can wait unread, and so be older than they look. */
+    private readonly catchUp?;
     private readonly heard;
     private askedAtMs;
-    constructor(verifier: Verifier);
+    constructor(verifier: Verifier, 
+    /** Given where messages can wait unread, and so be older than they look. */
+    catchUp?: CatchUp | undefined);
+    /** Whether answers may have arrived that are yet to be read. */
+    get excusesSilence(): boolean;
+    forget(): void;
     hear(envelope: Received<'Announce'>, nowMs: number): DropReason | undefined;
     /** Whether to send a `Hello` now: too few are heard, and none went in the last Δ. */
     shouldAsk(nowMs: number): boolean;
@@ -26,6 +35,64 @@ declare class Announcements {
 export declare type AnyMachine = Machine;
 
 declare type Apply<Operation, Stored, Result> = (operation: Operation, state: State<Stored>, context: Context) => Result;
+
+/** All that a client does, over any kind of link. Its methods may be called concurrently. */
+declare class BaseClient<M extends AnyMachine, Link extends ClientLink> {
+    readonly cluster: Cluster;
+    /** The name in its credential, which the machine sees as `context.client`. */
+    readonly name: string;
+    readonly link: Link;
+    /** Resolves once the client has closed: with the cause, if `close` was not it. Never rejects. */
+    readonly closed: Promise<Error | undefined>;
+    private readonly node;
+    private readonly listeners;
+    private readonly aborts;
+    private readonly timeoutMs;
+    private machine;
+    private loading;
+    private end;
+    constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts<Link>);
+    /** How many replicas have been heard of late. Operations wait while fewer than n − f have. */
+    get replicasAnswering(): number;
+    /** The messages and signatures that this client has handled. */
+    get counters(): ClientNode['counters'];
+    /**
+     * Resolves to the machine's result once f+1 replicas have signed the same one. The operation is
+     * linearizable and takes effect at most once. It rejects with a `SubmitError`.
+     */
+    submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions & {
+        readonly receipt: true;
+    }): Promise<Receipted<ResultOf<M, Op>>>;
+    submit<Op extends OperationOf<M>>(operation: Op, options?: SubmitOptions & {
+        readonly receipt?: false;
+    }): Promise<ResultOf<M, Op>>;
+    submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
+    /** The machine that operations are checked against before they are sent. */
+    loadMachine(): Promise<AnyMachine>;
+    /** Refuses, for good, every credential with this name. It takes an admin's credential. */
+    revoke(name: string, options?: WaitOptions): Promise<void>;
+    /**
+     * Puts an operator's question, such as `{ ask: 'status' }`, to one replica or to all. Resolves
+     * with the reports that came in time, in the order of the replicas' ids.
+     */
+    query(question: object, options?: {
+        readonly replica?: number;
+        readonly timeoutMs?: number;
+    }): Promise<Report[]>;
+    /** Listens for one type of event. Returns a way to stop. */
+    on<Type extends ClientEvent['type']>(type: Type, listener: (event: EventOf<Type>) => void): () => void;
+    /**
+     * Takes no more operations, waits for those already submitted, and disconnects. Any that are
+     * still waiting after `timeoutMs` reject.
+     */
+    close(options?: {
+        readonly timeoutMs?: number;
+    }): Promise<void>;
+    private send;
+    /** A timeout would otherwise blame the replicas for what a broker did. */
+    private withTrouble;
+    private onNodeEvent;
+}
 
 declare type Body<Type extends MessageType> = z.infer<(typeof bodySchemas)[Type]>;
 
@@ -248,6 +315,30 @@ export declare class BrokerError extends Error {
     constructor(code: 'BROKER_UNREACHABLE' | 'BROKER_REFUSED', message: string);
 }
 
+/** What a connection takes from files, which may be renewed while it lasts. */
+declare interface BrokerKeys {
+    /** If given, a broker without TLS is refused. */
+    readonly tls?: TlsSettings;
+    /** The text of a `.creds` file. It is the login, in place of `nkeySeed`. */
+    readonly creds?: string;
+}
+
+/** Which brokers to use, and how to get in. Each is also a flag: `natsCa` is `--nats-ca`. */
+declare interface BrokerOptions {
+    /** One URL, or several with commas between, in place of those in the cluster file. */
+    readonly natsUrl?: string;
+    /** The path of a `.creds` file, for brokers in operator mode. */
+    readonly natsCreds?: string;
+    /** The path of the PEM certificates that vouch for the brokers, in place of the cluster file's. */
+    readonly natsCa?: string;
+    /** The path of a client certificate in PEM. It goes with `natsKey`. */
+    readonly natsCert?: string;
+    /** The path of that certificate's private key. */
+    readonly natsKey?: string;
+    /** Starts with the TLS handshake, for brokers that have `handshake_first`. */
+    readonly natsTlsFirst?: boolean;
+}
+
 /** At-most-once delivery by subject. It may drop, delay, reorder and replay. */
 declare interface Bus {
     /** Never throws and never blocks: what cannot be sent is dropped. Any size is allowed. */
@@ -264,12 +355,18 @@ declare interface BusCounters {
     reconnects: number;
 }
 
+/** What becomes of a bus's connection to its broker. */
 declare type BusEvent = {
     readonly type: 'disconnected';
     readonly url: string;
 } | {
     readonly type: 'reconnected';
     readonly url: string;
+}
+/** Another broker cannot be used, or a certificate is about to expire. */
+| {
+    readonly type: 'warning';
+    readonly message: string;
 }
 /** The broker refused something, or a subscriber threw. The bus goes on. */
 | {
@@ -282,67 +379,50 @@ declare interface BusOptions extends DialOptions {
     readonly cluster?: Cluster;
     /** The same for senders that are not replicas, in place of a client's limit. */
     readonly maxMessageBytes?: number;
-    /** While this much waits for the broker to read it, what is published is dropped. */
+    /**
+     * While this much waits for the broker to read it, what is published is dropped. Messages for
+     * single clients wait apart, and may take as much again.
+     */
     readonly maxBufferedBytes?: number;
     /** After a move to another broker, tries the first this often, and returns once it answers. */
     readonly returnToFirstMs?: number;
     readonly onEvent?: (event: BusEvent) => void;
 }
 
+/**
+ * Notices that a client has heard nothing for a while, as when its process was frozen. What it
+ * reads next may be old, however new it looks, until the broker has answered a ping sent since.
+ */
+declare class CatchUp {
+    private readonly options;
+    private last;
+    /** While it is behind: when it last read anything. */
+    private readAtMs;
+    constructor(options: CatchUpOptions);
+    /** Whether old messages may be waiting unread. Asking starts the catching up. */
+    isBehind(): boolean;
+    /** Whether it is too soon to make anything of a silence. It is while a backlog keeps coming. */
+    excusesSilence(): boolean;
+    /** Call it for each announcement, before that is used. */
+    heard(): void;
+    /** Call it for every other message. */
+    read(): void;
+    private hasPaused;
+    private catchUp;
+}
+
+declare interface CatchUpOptions {
+    readonly deltaMs: number;
+    /** Two clocks, since one that is monotonic may stand still while its machine sleeps. */
+    readonly now: () => readonly [monotonicMs: number, wallMs: number];
+    /** Resolves once all that the broker had sent until now has been read, or it is given up. */
+    readonly roundTrip: () => Promise<unknown>;
+    readonly onPause: () => void;
+    readonly onCaughtUp: () => void;
+}
+
 /** A connection to a cluster, under one credential. Its methods may be called concurrently. */
-export declare class Client<M extends AnyMachine = AnyMachine> {
-    readonly cluster: Cluster;
-    /** The name in its credential, which the machine sees as `context.client`. */
-    readonly name: string;
-    readonly link: Link;
-    /** Resolves once the client has closed: with the cause, if `close` was not it. Never rejects. */
-    readonly closed: Promise<Error | undefined>;
-    private readonly node;
-    private readonly listeners;
-    private readonly aborts;
-    private readonly timeoutMs;
-    private machine;
-    private loading;
-    private end;
-    constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts);
-    /** How many replicas have been heard of late. Operations wait while fewer than n − f have. */
-    get replicasAnswering(): number;
-    /** The messages and signatures that this client has handled. */
-    get counters(): ClientNode['counters'];
-    /**
-     * Resolves to the machine's result once f+1 replicas have signed the same one. The operation is
-     * linearizable and takes effect at most once. It rejects with a `SubmitError`.
-     */
-    submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions & {
-        readonly receipt: true;
-    }): Promise<Receipted<ResultOf<M, Op>>>;
-    submit<Op extends OperationOf<M>>(operation: Op, options?: SubmitOptions & {
-        readonly receipt?: false;
-    }): Promise<ResultOf<M, Op>>;
-    submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
-    /** The machine that operations are checked against before they are sent. */
-    loadMachine(): Promise<AnyMachine>;
-    /** Refuses, for good, every credential with this name. It takes an admin's credential. */
-    revoke(name: string, options?: WaitOptions): Promise<void>;
-    /**
-     * Puts an operator's question, such as `{ ask: 'status' }`, to one replica or to all. Resolves
-     * with the reports that came in time, in the order of the replicas' ids.
-     */
-    query(question: object, options?: {
-        readonly replica?: number;
-        readonly timeoutMs?: number;
-    }): Promise<Report[]>;
-    /** Listens for one type of event. Returns a way to stop. */
-    on<Type extends ClientEvent['type']>(type: Type, listener: (event: EventOf<Type>) => void): () => void;
-    /**
-     * Takes no more operations, waits for those already submitted, and disconnects. Any that are
-     * still waiting after `timeoutMs` reject.
-     */
-    close({ timeoutMs }?: {
-        readonly timeoutMs?: number;
-    }): Promise<void>;
-    private send;
-    private onNodeEvent;
+export declare class Client<M extends AnyMachine = AnyMachine> extends BaseClient<M, Link> {
 }
 
 declare type ClientActorEvent = 
@@ -359,11 +439,11 @@ declare type ClientActorEvent =
     readonly id: Id;
     readonly count: number;
 }
-/** An attempt is proven never to execute, so its operations go again under a new id. */
+/** An attempt is proven never to execute, or its reads are forgotten, so they go under a new id. */
 | {
     readonly type: 'retrying';
     readonly id: Id;
-    readonly cause: 'noop' | 'void' | 'refused';
+    readonly cause: 'noop' | 'void' | 'refused' | 'forgotten';
 } | {
     readonly type: 'epoch';
     readonly tag: Tag;
@@ -387,6 +467,19 @@ export declare type ClientEvent = BusEvent | ClientActorEvent | Extract<RuntimeE
     readonly type: 'closed';
     readonly error: Error | undefined;
 };
+
+/** The port through which clients reach a cluster. Any number of them may share one. */
+declare interface ClientLink extends Bus {
+    readonly verifier: Verifier;
+    readonly announcements: Announcements;
+    /** Why it has no broker, or what its broker has refused. */
+    readonly trouble?: string;
+    /** Returns a way to stop watching. */
+    watch(watcher: (event: LinkEvent) => void): () => void;
+    /** A client hears too little. */
+    suspectBroker(): void;
+    close(): Promise<void>;
+}
 
 /**
  * A client's actors in their runtime, behind callbacks. It has no promises and no I/O of its own,
@@ -452,11 +545,14 @@ declare interface ClientNodeOptions {
     readonly onFailure: (error: Error) => void;
 }
 
-declare interface ClientParts {
+declare interface ClientParts<Link extends ClientLink> {
     readonly link: Link;
     /** Whether closing the client closes the link too. */
     readonly ownsLink: boolean;
-    readonly credential: LoadedCredential;
+    readonly credential: {
+        readonly credential: Credential;
+        readonly signer: Signer;
+    };
     /** A function is called at the first `submit`, since a client that only asks needs no machine. */
     readonly machine: AnyMachine | (() => Promise<AnyMachine>);
     readonly timeoutMs?: number;
@@ -501,7 +597,8 @@ declare const clusterFileSchema: z.ZodObject<{
     tls: z.ZodOptional<z.ZodObject<{
         ca: z.ZodString;
     }, z.core.$strict>>;
-    version: z.ZodLiteral<1>;
+    version: z.ZodLiteral<1 | 2>;
+    format: z.ZodOptional<z.ZodLiteral<1 | 2>>;
     name: z.ZodString;
     protocol: z.ZodEnum<{
         "5f+1": "5f+1";
@@ -558,7 +655,7 @@ export declare function connect<M extends AnyMachine = AnyMachine>(options?: Con
 export declare interface ConnectOptions<M extends AnyMachine = AnyMachine> extends LinkOptions {
     /** Gives operations and results their types. The default is the one that cluster.json names. */
     readonly machine?: M;
-    /** A connection from `openLink` to share, in place of `dir` and `natsUrl`. */
+    /** A connection from `openLink` to share, in place of `dir` and the options for brokers. */
     readonly link?: Link;
     /** The default for `submit`. */
     readonly timeoutMs?: number;
@@ -604,22 +701,24 @@ declare const credentialSchema: z.ZodObject<{
  * Defines a state machine. `apply` must be deterministic: no clock, randomness, I/O or memory of
  * its own. Give it as one function, or as a function for each `op` to type each result apart.
  */
-export declare function defineMachine<Schema extends ZodType, Stored = Unchecked, const Given extends Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored> = Apply<z.output<Schema>, Stored, unknown> | Handlers<z.output<Schema>, Stored>>(definition: Definition<Schema, Stored> & {
+export declare function defineMachine<Schema extends SchemaOf, Stored = Unchecked, const Given extends Apply<Output<Schema>, Stored, unknown> | Handlers<Output<Schema>, Stored> = Apply<Output<Schema>, Stored, unknown> | Handlers<Output<Schema>, Stored>>(definition: Definition<Schema, Stored> & {
     readonly apply: Given;
-}): Machine<z.input<Schema>, Given extends (...parameters: never[]) => infer Result ? {
+}): Machine<Input<Schema>, Given extends (...parameters: never[]) => infer Result ? {
     always: Result;
 } : {
     byOp: ResultsOf<Given>;
 }>;
 
-declare interface Definition<Schema extends ZodType, Stored> {
+declare interface Definition<Schema extends SchemaOf, Stored> {
     readonly name: string;
     /** Raise it whenever any operation would give another result or other writes. */
     readonly version: number;
     readonly operation: Schema;
     /** If given, it types `state`, and every value that is put must fit it. */
-    readonly value?: ZodType<Stored>;
-    readonly keys: (operation: z.output<Schema>) => Keys;
+    readonly value?: SchemaOf<Stored>;
+    /** How many function calls and passes of loops one operation may take: 10 million unless given. */
+    readonly maxSteps?: number;
+    readonly keys: (operation: Output<Schema>) => Keys;
 }
 
 /** A result of `undefined` reaches the client as `null`. */
@@ -634,15 +733,60 @@ declare interface Details {
     readonly keys?: readonly string[];
 }
 
-declare interface DialOptions {
+/**
+ * Takes dialling over from the library: it goes round the brokers, opens each socket, and keeps the
+ * reason for each failure. The library then logs in on that socket.
+ */
+declare class Dialer {
+    /** It stays the same object across reconnects. */
+    readonly connection: NatsConnection;
+    private readonly options;
+    /** Called when a broker fails for another reason than the last time, or keys cannot be read. */
+    onTrouble: (message: string) => void;
+    /** Called with each `-ERR` that comes after a login. */
+    onComplaint: (complaint: Failure_2) => void;
+    /** The index of the broker in use, or being tried. */
+    current: number;
+    /** Where the next reconnect starts. */
+    next: number;
+    expiries: readonly Expiry[];
+    private readonly protocol;
+    private readonly brokers;
+    private readonly lookup;
+    private readonly attempts;
+    private keys;
+    private keysFault;
+    private isDialling;
+    private constructor();
+    /** Tries each broker once, or throws. From then on the connection never gives up reconnecting. */
+    static dial(options: DialOptions): Promise<Dialer>;
+    /** The broker in use, or being tried. */
+    get url(): string;
+    get failures(): (readonly [url: string, failure: Failure_2])[];
+    /** A connection keeps the certificate that it began with, so it takes another to see a new one. */
+    refreshExpiries(): Promise<void>;
+    private get own();
+    private get timeoutMs();
+    private reconnect;
+    private tryNext;
+    /** A broker that turns a certificate or a `.creds` file down does not say why. */
+    private explain;
+    private open;
+    /** Files that are being replaced may be missing or half written, so the last good ones serve. */
+    private rereadKeys;
+}
+
+declare interface DialOptions extends BrokerKeys {
     /** Tried in this order. One may hold `user:password@` or `token@`. */
     readonly urls: readonly string[];
     /** What the broker's monitoring calls this connection. */
     readonly name: string;
     /** Hear what this connection publishes itself. */
     readonly echo?: boolean;
-    /** If given, a broker without TLS is refused. */
-    readonly tls?: TlsSettings;
+    /** Starts with the TLS handshake, and not with the broker's greeting. */
+    readonly tlsFirst?: boolean;
+    /** Called before each reconnect. */
+    readonly rereadKeys?: () => BrokerKeys;
     readonly nkeySeed?: string | Uint8Array;
     /** For requests' replies, where permissions confine an identity to its own subjects. */
     readonly inboxPrefix?: string;
@@ -682,11 +826,28 @@ declare type EventOf<Type extends ClientEvent['type']> = Extract<ClientEvent, {
     type: Type;
 }>;
 
+/** When something that a connection depends on stops being valid. */
+declare interface Expiry {
+    /** The broker's certificate, this side's, or this side's `.creds` file. */
+    readonly of: 'broker' | 'client' | 'creds';
+    readonly fromMs: number;
+    readonly untilMs: number;
+}
+
 /** An operation that fails leaves none of its writes. */
 declare interface Failure {
     readonly ok: false;
     readonly code: FailureCode;
     readonly message: string;
+}
+
+/** Why one attempt on one broker failed. */
+declare class Failure_2 extends Error {
+    /** Nothing listens there; or nothing answers; or one side turned the other down. */
+    readonly kind: 'absent' | 'silent' | 'refused';
+    constructor(
+    /** Nothing listens there; or nothing answers; or one side turned the other down. */
+    kind: 'absent' | 'silent' | 'refused', message: string);
 }
 
 declare const FAILURE_CODES: readonly ["failed", "invalid", "undeclared-key", "unstorable", "idempotency-conflict", "revoked", "forbidden", "deferred"];
@@ -695,8 +856,8 @@ declare type FailureCode = (typeof FAILURE_CODES)[number];
 
 /**
  * Carries the bus's own messages straight to and from the library's socket. The library's way
- * takes several promises for each read and several copies for each message. It still connects,
- * subscribes and reconnects, and is given every other frame.
+ * takes several promises for each read and several copies for each message. It still logs in
+ * and subscribes, and is given every other frame.
  */
 declare class FastLane {
     private readonly protocol;
@@ -771,12 +932,17 @@ declare const identitySchema: z.ZodObject<{
         epoch: z.ZodInt;
         stateHash: z.ZodString;
     }, z.core.$strict>>;
+    format: z.ZodOptional<z.ZodLiteral<2>>;
 }, z.core.$strict>;
+
+declare type Input<Schema extends SchemaOf> = z.input<Schema> & (Schema extends {
+    _zod: unknown;
+} ? unknown : Schema['_input']);
 
 /** Why a caller stopped waiting. */
 declare type Interruption = 'timeout' | 'aborted' | 'closed';
 
-/** Unlike `instanceof`, this holds across copies of the library. */
+/** Whether it is any of the three. */
 export declare const isSubmitError: (error: unknown) => error is SubmitError;
 
 /** The keys that an operation may touch. A written key may be read too. */
@@ -865,7 +1031,7 @@ readonly cas: boolean;
 };
 }>;
 
-/** Limits that are the same in every cluster. `docs/limits.md` explains them. */
+/** Limits that are the same in every cluster. `docs/building/limits.md` explains them. */
 export declare const LIMITS: {
     readonly replicas: 64;
     readonly keyBytes: 1024;
@@ -887,7 +1053,7 @@ export declare const LIMITS: {
  * One connection to a cluster's brokers, for any number of clients. What they would all do alike
  * it does once: reading the announcements, and checking a signature over replies to several.
  */
-export declare class Link implements Bus {
+export declare class Link implements ClientLink {
     readonly folder: ClusterFolder;
     readonly bus: NatsBus;
     private readonly brokers;
@@ -895,9 +1061,11 @@ export declare class Link implements Bus {
     readonly verifier: Verifier;
     readonly announcements: Announcements;
     private readonly subscriptions;
+    private readonly catchUp;
     private arrivedAtMs;
     private constructor();
-    static open(folder: ClusterFolder, login: CredentialFile, natsUrl?: string): Promise<Link>;
+    static open(folder: ClusterFolder, login: CredentialFile, brokers?: BrokerOptions | string): Promise<Link>;
+    get trouble(): string | undefined;
     publish(subject: string, bytes: Uint8Array): void;
     /** The broker sends each message once, however many clients want it. */
     subscribe(pattern: string, receive: Receive): () => void;
@@ -923,21 +1091,15 @@ declare type LinkEvent = BusEvent | Extract<RuntimeEvent, {
     readonly error: Error;
 };
 
-export declare interface LinkOptions {
+export declare interface LinkOptions extends BrokerOptions {
     /** The cluster's folder. The default is `.fastbft`. */
     readonly dir?: string;
-    /** One URL, or several with commas between, in place of those in the cluster file. */
-    readonly natsUrl?: string;
     /**
      * A name under the folder's `clients/`, the path of a credential file, or that file's content.
      * The default is the folder's only credential, or else `admin`.
      */
     readonly credential?: string | CredentialFile;
 }
-
-declare type LoadedCredential = CredentialFile & {
-    readonly signer: Signer;
-};
 
 /** Loads a JavaScript or TypeScript file whose default export is a machine. */
 export declare function loadMachine(file: string): Promise<AnyMachine>;
@@ -948,6 +1110,7 @@ export declare interface Machine<Operation = unknown, Results = unknown> {
     readonly version: number;
     readonly operation: ZodType;
     readonly value?: ZodType | undefined;
+    readonly maxSteps?: number | undefined;
     keys(operation: unknown): Keys;
     apply(operation: unknown, state: State<unknown>, context: Context): unknown;
     /** Never set. */
@@ -961,42 +1124,53 @@ declare type MessageType = keyof typeof bodySchemas;
 
 /** The `Bus` port on core NATS. */
 declare class NatsBus implements Bus {
-    /** It stays the same object across reconnects. */
-    readonly connection: NatsConnection;
+    private readonly dialer;
     private readonly options;
     readonly counters: BusCounters;
+    /** It stays the same object across reconnects. */
+    readonly connection: NatsConnection;
     readonly lane: FastLane;
     private readonly protocol;
     private readonly maxBufferedBytes;
-    private readonly hosts;
-    private lastDialled;
+    private readonly forClients;
+    /** By URL, the brokers that took too few subscriptions when they were last used. */
+    private readonly tooSmall;
+    /** The last thing that the broker in use refused. */
+    private complaint;
+    private refusedSubscriptions;
+    private readonly expiryTimer;
     private returnTimer;
     private closed;
-    constructor(
-    /** It stays the same object across reconnects. */
-    connection: NatsConnection, options: BusOptions);
+    constructor(dialer: Dialer, options: BusOptions);
     get connected(): boolean;
     /** The broker in use, or the one being tried, as `host:port`. */
     get url(): string;
     /** Whether it is connected to the first broker of its list. */
     get onFirstBroker(): boolean;
+    /** Why it has no broker, or what its broker has refused. */
+    get trouble(): string | undefined;
+    get expiries(): readonly Expiry[];
+    /** A sentence for each certificate or `.creds` file that is due to be renewed. */
+    get expiryWarnings(): string[];
     get bufferedBytes(): number;
     publish(subject: string, bytes: Uint8Array): void;
     /** `bytes` may be a view of the socket's buffer: copy what you keep. */
     subscribe(pattern: string, receive: Receive): () => void;
     /** Resolves to whether the broker has taken all that was published and subscribed so far. */
     flush(timeoutMs?: number): Promise<boolean>;
+    /** Throws a `BrokerError` if the brokers in reach allow fewer subscriptions than it has made. */
+    confirmSubscriptions(): Promise<void>;
     /** Leaves this broker for the next in the list, as when it answers pings and delivers nothing. */
     moveToNextBroker(): void;
     /** Sends what is waiting, if the broker takes it soon, and disconnects. */
     close(): Promise<void>;
-    /**
-     * Sets where the next reconnect starts. Left alone, the library would retry the broker that has
-     * just failed, and would forget for good those that were down at the start.
-     */
-    private tryNext;
+    private send;
     private scheduleReturn;
     private returnToFirst;
+    private checkExpiries;
+    private warnOfExpiries;
+    private warn;
+    private onComplaint;
     private report;
     private watch;
     private onStatus;
@@ -1012,7 +1186,7 @@ export declare class NotRunError extends ReasonedError<Interruption | 'invalid' 
 }
 
 /** Opens a connection to share, as `connect({ link })`. The credential is for the broker's login. */
-export declare function openLink({ dir, natsUrl, credential }?: LinkOptions): Promise<Link>;
+export declare function openLink(options?: LinkOptions): Promise<Link>;
 
 /** The replicas agreed that the operation failed. It left no write. `reason` is their code. */
 export declare class OperationFailedError extends ReasonedError<Exclude<FailureCode, 'deferred'>> {
@@ -1033,6 +1207,10 @@ export declare class OutcomeUnknownError extends ReasonedError<Interruption | 'f
     readonly code = "MAY_HAVE_RUN";
 }
 
+declare type Output<Schema extends SchemaOf> = z.output<Schema> & (Schema extends {
+    _zod: unknown;
+} ? unknown : Schema['_output']);
+
 /** A subject token: `r3`, `c-alice`, or one of the two groups below. */
 declare type Party = Branded<string, 'Party'>;
 
@@ -1044,33 +1222,50 @@ declare interface Prepared extends Entry {
 
 /**
  * What the bus needs of the client library, and the library does not publish. It has no
- * back-pressure, waits for ever to flush to a frozen broker, and cannot be told which broker to try
- * next. `bus.test.ts` fails if this shape changes.
+ * back-pressure, waits for ever to flush to a frozen broker, cannot be told which broker to try
+ * next, and drops the reasons why they refuse. This package's tests fail if the shape changes.
  */
 declare interface Protocol {
     readonly connected: boolean;
-    readonly transport: {
-        readonly socket?: Socket;
-        /** Chunks that the parser has yet to see. */
-        readonly yields: readonly Buffer[];
-    };
+    readonly transport: Transport;
     /** Its state is 0 between frames. */
     readonly parser: {
         readonly state: number;
         parse(bytes: Buffer): void;
     };
+    readonly options: ConnectionOptions;
     readonly servers: {
-        /** The live list, in the order in which the brokers will be tried. */
-        getServers(): {
-            readonly src: string;
+        getServers(): readonly Server[];
+        currentServer: Server;
+    };
+    server: Server;
+    /** In the order in which they were made, and are made again. */
+    readonly subscriptions: {
+        all(): readonly {
+            readonly sid: number;
         }[];
-        addServer(host: string): void;
     };
-    readonly server: {
-        readonly src: string;
+    readonly heartbeats: {
+        cancel(): void;
     };
+    listeners: unknown[];
+    /** Fails the login that is under way. */
+    readonly connectError?: (error: unknown) => void;
+    /** Makes a new transport. It is the first step of `dial`. */
+    prepare(): unknown;
+    /** Connects the transport, logs in, and subscribes again. */
+    dial(server: Server): Promise<void>;
+    /** Resolves once it is connected again. */
+    dialLoop(): Promise<void>;
+    /** Called when a transport has closed. */
+    disconnected(error?: Error): Promise<void>;
+    /** Called with the text of each `-ERR`. */
+    processError(text: Uint8Array): void;
+    dispatchStatus(status: Status): void;
     /** Writes out the library's own commands. */
     flushPending(): void;
+    /** Drops them, and fails the flushes that wait. */
+    resetOutbound(): void;
 }
 
 declare abstract class ReasonedError<Reason extends string> extends Error {
@@ -1162,6 +1357,22 @@ declare type RuntimeEvent = {
     readonly type: 'restarted';
 };
 
+/** What the schemas of zod 3 and 4 have in common. A user's own zod need not be our version. */
+declare interface SchemaOf<Parsed = unknown> {
+    readonly _output: Parsed;
+    readonly _input: unknown;
+    safeParse(value: unknown): {
+        readonly success: boolean;
+    };
+}
+
+/** The library's record of a broker. As text it is `host:port`. */
+declare interface Server {
+    readonly hostname: string;
+    readonly port: number;
+    readonly listen: string;
+}
+
 declare type Settlement = {
     readonly ok: true;
     readonly value: Value;
@@ -1191,6 +1402,14 @@ export declare interface State<Stored = Unchecked> {
     delete(key: string): void;
 }
 
+/** Messages that share one signature. */
+declare interface Stint {
+    readonly drafts: readonly Draft[];
+    /** One for each draft. */
+    readonly envelopes: readonly Received[];
+    readonly root: Node;
+}
+
 /** One operation, from `submit` until its caller is answered. */
 declare interface Submission {
     readonly prepared: Prepared;
@@ -1199,6 +1418,8 @@ declare interface Submission {
     readonly wantsReceipt: boolean;
     /** For the port that answers callers. The actor only carries it. */
     readonly done: (settlement: Settlement) => void;
+    /** How often the replicas have forgotten its result. */
+    timesForgotten: number;
     /** Set once. The operation may still be in a command, for the sake of the others there. */
     settlement: Settlement | undefined;
 }
@@ -1206,7 +1427,10 @@ declare interface Submission {
 export declare type SubmitError = NotRunError | OperationFailedError | OutcomeUnknownError;
 
 export declare interface SubmitOptions extends WaitOptions {
-    /** A repeat with the same key, under the same client name, gets the first outcome. */
+    /**
+     * A repeat with the same key, under the same client name, gets the first outcome. A new cluster
+     * keeps each key and its outcome in its state for at least a day: `fastbft status` gives the time.
+     */
     readonly idempotencyKey?: string;
     /** Resolves to the result together with a receipt. */
     readonly receipt?: boolean;
@@ -1215,22 +1439,22 @@ export declare interface SubmitOptions extends WaitOptions {
 /** An epoch's number, which a client signs into each request. */
 declare type Tag = Branded<number, 'Tag'>;
 
-/** Each is PEM text, or the path of a PEM file. */
+/** Each is PEM text. */
 declare interface TlsSettings {
     readonly ca?: string;
     readonly cert?: string;
     readonly key?: string;
-    readonly caFile?: string;
-    readonly certFile?: string;
-    readonly keyFile?: string;
 }
 
-/** Messages that share one signature. */
-declare interface Turn {
-    readonly drafts: readonly Draft[];
-    /** One for each draft. */
-    readonly envelopes: readonly Received[];
-    readonly root: Node;
+declare interface Transport {
+    socket?: Socket;
+    options: object;
+    connected: boolean;
+    /** Chunks that the parser has yet to see. */
+    readonly yields: Buffer[];
+    connect(): Promise<void>;
+    /** Starts to read from `socket`. */
+    setupHandlers(): void;
 }
 
 /** A body that has been decoded already. */
@@ -1284,13 +1508,13 @@ declare class Verifier {
     private readonly credentials;
     /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
     private readonly lists;
-    /** One for each replica, whose turns arrive interleaved, and the last for all clients. */
+    /** One for each replica, whose stints arrive interleaved, and the last for all clients. */
     private readonly climbers;
     /** How many signatures were really checked, for metrics. */
     signaturesChecked: number;
     constructor(cluster: Cluster, scheme: SignatureScheme);
     /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
-    trustOwn({ drafts, envelopes, root }: Turn, key: Uint8Array): void;
+    trustOwn({ drafts, envelopes, root }: Stint, key: Uint8Array): void;
     /**
      * Checks an envelope's signature and body. If its body has the same bytes as that of `twin`,
      * as the votes on one command mostly do, the body is not decoded again.
@@ -1310,7 +1534,7 @@ declare class Verifier {
 }
 
 /** Checks a receipt offline, with only the folder's cluster.json. Throws unless it holds. */
-export declare function verifyReceipt(receipt: unknown, { dir }?: {
+export declare function verifyReceipt(receipt: unknown, options?: {
     readonly dir?: string;
 }): VerifiedReceipt;
 

@@ -15,7 +15,7 @@ export declare interface Call<Input, Output = unknown> {
 }
 
 /** Whether each call can be given an instant within its span so that the model agrees with all. */
-export declare function checkLinearizable<State, Input, Output>(history: Iterable<Call<Input, Output>>, model: Model<State, Input, Output>, { maxSteps }?: {
+export declare function checkLinearizable<State, Input, Output>(history: Iterable<Call<Input, Output>>, model: Model<State, Input, Output>, options?: {
     readonly maxSteps?: number;
 }): Verdict<Input, Output>;
 
@@ -23,7 +23,7 @@ export declare function checkLinearizable<State, Input, Output>(history: Iterabl
  * Runs a machine on six simulated replicas, with no broker, and reports undeclared keys, values
  * that cannot be stored, and operations that do different things from one run to the next.
  */
-export declare function checkMachine<M extends AnyMachine>(machine: M, { operations, runs, clients }: MachineCheck<OperationOf<M>>): MachineReport;
+export declare function checkMachine<M extends AnyMachine>(machine: M, check: MachineCheck<OperationOf<M>>): MachineReport;
 
 declare interface Context {
     /** The name in the credential that signed the operation. */
@@ -54,6 +54,12 @@ declare interface Keys {
 }
 
 export declare type KvCall = Call<KvInput>;
+
+/** Operations that take effect together, as those of one command do. Its output lists theirs. */
+export declare interface KvCommand {
+    readonly op: 'command';
+    readonly operations: readonly (KvInput | KvTxn)[];
+}
 
 /** The key-value machine's operations on one key. */
 export declare type KvInput = {
@@ -89,14 +95,32 @@ declare interface KvState {
     readonly length: number;
 }
 
+export declare interface KvTxn {
+    readonly op: 'txn';
+    readonly if?: readonly {
+        readonly key: string;
+        readonly expect: unknown;
+    }[];
+    readonly then?: readonly KvInput[];
+    readonly else?: readonly KvInput[];
+}
+
+export declare type KvTxnCall = Call<KvTxnInput>;
+
+export declare type KvTxnInput = KvInput | KvTxn | KvCommand;
+
+/** The whole key-value machine. Keys that a call uses together are checked together. */
+export declare const kvTxnModel: Model<State, KvTxnInput>;
+
 /** What `defineMachine` returns. Its type parameters only carry types to the client. */
 declare interface Machine<Operation = unknown, Results = unknown> {
     readonly name: string;
     readonly version: number;
     readonly operation: ZodType;
     readonly value?: ZodType | undefined;
+    readonly maxSteps?: number | undefined;
     keys(operation: unknown): Keys;
-    apply(operation: unknown, state: State<unknown>, context: Context): unknown;
+    apply(operation: unknown, state: State_2<unknown>, context: Context): unknown;
     /** Never set. */
     readonly types?: {
         readonly operation: Operation;
@@ -110,16 +134,18 @@ export declare interface MachineCheck<Operation> {
     readonly runs?: number;
     /** Who signs them: the first in the first run, and any in the others. */
     readonly clients?: readonly string[];
+    /** Those of the clients that have the admin role. */
+    readonly admins?: readonly string[];
 }
 
 export declare interface MachineProblem {
-    readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable';
+    readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed';
     readonly operation: unknown;
     readonly message: string;
 }
 
 export declare interface MachineReport {
-    /** Empty if the machine behaved. An operation that throws is no problem: machines may refuse. */
+    /** Empty if the machine behaved. Machines may refuse operations, but not all that are given. */
     readonly problems: readonly MachineProblem[];
     /** How many operations returned and how many failed, to show that the check reached the code. */
     readonly succeeded: number;
@@ -129,6 +155,8 @@ export declare interface MachineReport {
 export declare interface Model<State, Input, Output = unknown> {
     /** Calls in different partitions must be independent. Without it there is one partition. */
     partition?(input: Input): string;
+    /** In place of `partition`, if a call can span several. Those are then checked as one. */
+    partitions?(input: Input): readonly string[];
     /** `calls` is one partition, in order of `startMs`. */
     specify(calls: readonly Call<Input, Output>[]): Specification<State, Input, Output>;
 }
@@ -145,14 +173,20 @@ declare type ResultOf<M extends AnyMachine, Op = OperationOf<M>> = NonNullable<M
 
 declare type Role = Credential['role'];
 
+declare interface Sender {
+    /** The name that signs. The default is alice, or admin with that role. */
+    readonly client?: string;
+    /** A name keeps the role that it first had, which by default is `client`. */
+    readonly role?: Role;
+    readonly idempotencyKey?: string;
+}
+
 /** Six replicas of a machine in this process, in virtual time. There is nothing to stop or close. */
 export declare function simulate<M extends AnyMachine>(machine: M): SimulatedCluster<M>;
 
 export declare interface SimulatedCluster<M extends AnyMachine> {
     /** Returns the result once every replica has it, or throws what `submit` would reject with. */
-    submit<const Op extends OperationOf<M>>(operation: Op, options?: {
-        readonly client?: string;
-    }): ResultOf<M, Op>;
+    submit<const Op extends OperationOf<M>>(operation: Op, options?: Sender): ResultOf<M, Op>;
 }
 
 /** What one object would do if its calls came one at a time. */
@@ -171,8 +205,11 @@ export declare interface Specification<State, Input, Output = unknown> {
     isDeadEnd?(state: State, open: readonly Call<Input, Output>[], next: number): boolean;
 }
 
+/** By the keys' places in their partition. */
+declare type State = readonly KvState[];
+
 /** An operation's view of the replicated state. Values are copied on their way in and out. */
-declare interface State<Stored = Unchecked> {
+declare interface State_2<Stored = Unchecked> {
     get(key: string): Stored | undefined;
     put(key: string, value: Stored): void;
     delete(key: string): void;
