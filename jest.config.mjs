@@ -15,4 +15,7 @@ export default {
   testTimeout: 480_000,
   // An end-to-end test is a dozen processes, so more workers only starve each other.
   maxWorkers: 2,
+  // A worker that has run a hundred files needs more than Jest's half a second to give back its
+  // heap. One that a test keeps alive is still reported.
+  workerGracefulExitTimeout: 5_000,
 };

@@ -7,6 +7,7 @@ export default {
     '/node_modules/',
     '/test/(mesh|packaging)/',
     '/test/compat/mixed',
+    '/test/e2e/(recovery|slow-disk)',
     'siege\\.long',
   ],
 };
