@@ -52,8 +52,12 @@ export class Link implements ClientLink {
     this.catchUp = new CatchUp({
       deltaMs: folder.cluster.deltaMs,
       now: () => [systemClock.now(), Date.now()],
-      // If the broker gave up on this connection, the newest announcements never came.
-      roundTrip: async () => (await bus.flush()) || this.announcements.forget(),
+      roundTrip: async () => {
+        // If the broker gave up on this connection, the newest announcements never came.
+        if (!(await bus.flush())) this.announcements.forget();
+        // Replies that came with the answer are still in the clients' inboxes, behind their timers.
+        await new Promise<void>((resolve) => systemClock.defer(resolve));
+      },
       onPause: () => this.announcements.forget(),
       onCaughtUp: () => this.emit({ type: 'announced' }),
     });

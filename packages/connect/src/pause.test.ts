@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { systemClock } from '@fastbft/actors';
 import { initCluster } from '@fastbft/cluster';
 import { readReplicaKey } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
@@ -7,6 +8,7 @@ import { ALL_CLIENTS, encodeValue, replicaParty, seal, subjectOf, tagOf } from '
 import { cleanUps, configured, folder, open } from '../../../test/support/brokers';
 import { until } from '../../../test/support/processes';
 import { connect } from './connect';
+import { openLink } from './link';
 
 const DELTA_MS = 600;
 const FREEZE_MS = 2500;
@@ -54,15 +56,16 @@ function freeze(port: number, messages: Message[]) {
 
 async function stage(config = '') {
   const { url, port } = await configured(config);
-  const client = await connect({ dir, natsUrl: url, machine: kv });
-  cleanUps.push(() => client.close({ timeoutMs: 0 }));
+  const link = await openLink({ dir, natsUrl: url });
+  const client = await connect({ dir, link, machine: kv });
+  cleanUps.push(() => client.close({ timeoutMs: 0 }).then(() => link.close()));
   const sent: string[] = [];
   client.on('sent', ({ id }) => sent.push(id));
   const replicas = await open([url], { pingIntervalMs: 60_000 });
   const announceUntil = (tag: number, condition: () => unknown) =>
     until(() => condition() || announcing(tag).forEach((message) => replicas.publish(...message)));
   await announceUntil(1, () => client.replicasAnswering === 6);
-  return { client, port, sent, announceUntil };
+  return { client, link, port, sent, announceUntil };
 }
 
 test.each([
@@ -87,6 +90,20 @@ test('a reply that arrived during a freeze comes before the timeout that passed 
   const replies = fromAll({ type: 'Reply', to: 'c-admin', instance: sent[0], body });
   freeze(port, [...othersReplies, ...replies]);
   expect(await result).toBe('stored');
+});
+
+test('timeouts wait until what was read along with the answer to the ping is delivered', async () => {
+  const { link } = await stage();
+  const { now } = Date;
+  jest.spyOn(Date, 'now').mockImplementation(() => now() + 3_600_000);
+  const isExcusedAtDelivery = new Promise((resolve) =>
+    jest.spyOn(link.bus, 'flush').mockImplementationOnce(async () => {
+      systemClock.defer(() => resolve(link.announcements.excusesSilence));
+      return true;
+    }),
+  );
+  expect(link.announcements.excusesSilence).toBe(true);
+  expect(await isExcusedAtDelivery).toBe(true);
 });
 
 test('after a sleep that only the wall clock shows, a client waits for new announcements', async () => {
