@@ -2,11 +2,12 @@ import { createSocket } from 'node:dgram';
 import dns from 'node:dns';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { createAuthority } from '../../../test/support/certificates';
 import type { TestAuthority } from '../../../test/support/certificates';
 import { operatorMode } from '../../../test/support/operator-mode';
 import { until } from '../../../test/support/processes';
-import { broker, configured, folder, isOn, open } from '../../../test/support/brokers';
+import { broker, cleanUps, configured, folder, isOn, open } from '../../../test/support/brokers';
 
 let authority: TestAuthority;
 let tls: { ca: string };
@@ -99,6 +100,20 @@ describe('the real reason is given', () => {
     const { url } = await configured('max_connections: 1');
     await open([url]);
     await expect(open([url])).rejects.toMatchObject(refusal(/maximum connections exceeded/));
+  });
+
+  test('for max_connections, when the login meets a reset before the complaint is read', async () => {
+    let connections = 0;
+    const full = createServer((socket) => {
+      socket.on('error', () => undefined).write('INFO {"version":"2.10.0"}\r\n');
+      if (connections++ === 0) socket.once('data', () => socket.resetAndDestroy());
+      else socket.end("-ERR 'maximum connections exceeded'\r\n");
+    });
+    await once(full.listen(0, '127.0.0.1'), 'listening');
+    cleanUps.push(() => full.close());
+await expect(open([`nats://127.0.0.1:${full.address().port}`])).rejects.toMatchObject(
+      refusal(/maximum connections exceeded/),
+    );
   });
 
   test('while it reconnects, once for each reason', async () => {

@@ -7,6 +7,7 @@ import { brokerExpiries, describeExpiry, ownExpiries } from './expiry';
 import type { Expiry } from './expiry';
 import {
   BAD_CERTIFICATE,
+  CLOSED,
   Failure,
   NO_CERTIFICATE,
   brokerError,
@@ -16,8 +17,8 @@ import {
 import { createLookup } from './host-lookup';
 import { logIn, protocolOf, undialled } from './internals';
 import type { Protocol, Server } from './internals';
-import { openSocket } from './socket';
-import type { Greeted } from './socket';
+import { openSocket, plainTextFault } from './socket';
+import type { Greeted, SocketOptions } from './socket';
 
 interface Broker {
   /** Without its login. */
@@ -32,6 +33,9 @@ const CONNECT_TIMEOUT_MS = 3000;
 /** The least time between two attempts on one broker, and the most that chance adds to it. */
 const RETRY_MS = 250;
 const JITTER_MS = 100;
+
+const lastWords = async (options: SocketOptions): Promise<Failure | undefined> =>
+  options.tlsFirst ? undefined : plainTextFault(options).catch(() => undefined);
 
 /**
  * Takes dialling over from the library: it goes round the brokers, opens each socket, and keeps the
@@ -70,7 +74,7 @@ export class Dialer {
     protocol.dialLoop = () => this.reconnect();
     protocol.disconnected = async (error) => {
       if (!this.isDialling) return disconnected(error);
-      protocol.connectError?.(error ?? new Failure('silent', 'it closed the connection'));
+      protocol.connectError?.(error ?? new Failure('silent', CLOSED));
     };
     protocol.processError = (text) => {
       const complaint = brokerSaid(Buffer.from(text).toString());
@@ -106,7 +110,7 @@ export class Dialer {
   async refreshExpiries(): Promise<void> {
     this.rereadKeys();
     const { current } = this;
-    const greeted = await this.open(this.brokers[current]!).catch(() => undefined);
+    const greeted = await this.attempt(this.brokers[current]!, openSocket).catch(() => undefined);
     if (!greeted) return;
     if (current === this.current) this.expiries = [...brokerExpiries(greeted.socket), ...this.own];
     greeted.socket.destroy();
@@ -142,7 +146,7 @@ export class Dialer {
     this.isDialling = true;
     let greeted: Greeted | undefined;
     try {
-      greeted = await this.open(broker);
+      greeted = await this.attempt(broker, openSocket);
       if (this.connection.isClosed()) throw new Error('the connection was closed');
       const expiries = [...brokerExpiries(greeted.socket), ...this.own];
       protocol.options.timeout = Math.max(1, broker.triedAtMs + this.timeoutMs - performance.now());
@@ -152,7 +156,10 @@ export class Dialer {
       return true;
     } catch (error) {
       greeted?.socket.destroy();
-      const failure = this.explain(error, greeted);
+      let failure = this.explain(error, greeted);
+      if (greeted && failure.message === CLOSED && !this.connection.isClosed()) {
+        failure = (await this.attempt(broker, lastWords)) ?? failure;
+      }
       if (failure.message !== broker.failure?.message && !this.connection.isClosed()) {
         this.onTrouble(`cannot use the broker at ${broker.url}: ${failure.message}`);
       }
@@ -177,7 +184,10 @@ export class Dialer {
     return expired ? new Failure('refused', describeExpiry(expired)) : failure;
   }
 
-  private async open({ server: { hostname, port } }: Broker): Promise<Greeted> {
+  private async attempt<Result>(
+    { server: { hostname, port } }: Broker,
+    step: (options: SocketOptions) => Promise<Result>,
+  ): Promise<Result> {
     const { urls, tlsFirst } = this.options;
     const needsTls = urls.some((url) => checkNatsUrl(url).protocol === 'tls:');
     const tls = this.keys.tls ?? (needsTls ? {} : undefined);
@@ -186,7 +196,7 @@ export class Dialer {
     this.attempts.add(attempt);
     try {
       const { signal } = attempt;
-      return await openSocket({ hostname, port, tls, tlsFirst, lookup: this.lookup, signal });
+      return await step({ hostname, port, tls, tlsFirst, lookup: this.lookup, signal });
     } finally {
       clearTimeout(timer);
       this.attempts.delete(attempt);

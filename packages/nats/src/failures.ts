@@ -23,6 +23,7 @@ export class Failure extends Error {
   }
 }
 
+export const CLOSED = 'it closed the connection';
 export const TLS_FIRST_ADVICE = 'it wants TLS first, which takes --nats-tls-first';
 export const NO_CERTIFICATE = 'it requires a client certificate: give --nats-cert and --nats-key';
 export const BAD_CERTIFICATE =
@@ -74,9 +75,7 @@ export function socketFault(error: unknown): Failure {
   if (code === 'ECONNREFUSED') return new Failure('absent', 'connection refused');
   if (code === 'ENOTFOUND') return new Failure('silent', 'no host has that name');
   if (code === 'EAI_AGAIN') return new Failure('silent', 'DNS did not answer for its name');
-  if (code === 'ECONNRESET' || code === 'EPIPE') {
-    return new Failure('silent', 'it closed the connection');
-  }
+  if (code === 'ECONNRESET' || code === 'EPIPE') return new Failure('silent', CLOSED);
   if (/ALERT_CERTIFICATE_REQUIRED/.test(code)) return new Failure('refused', NO_CERTIFICATE);
   if (/ALERT.*(CERTIFICATE|UNKNOWN_CA)/.test(code)) return new Failure('refused', BAD_CERTIFICATE);
   if (code.startsWith('ERR_SSL')) return new Failure('refused', `TLS failed: ${reason ?? code}`);

@@ -3,7 +3,14 @@ import { connect as connectTcp, isIP } from 'node:net';
 import type { LookupFunction, Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import type { TLSSocket } from 'node:tls';
-import { Failure, TLS_FIRST_ADVICE, brokerSaid, certificateFault, socketFault } from './failures';
+import {
+  CLOSED,
+  Failure,
+  TLS_FIRST_ADVICE,
+  brokerSaid,
+  certificateFault,
+  socketFault,
+} from './failures';
 
 /** Each is PEM text. */
 export interface TlsSettings {
@@ -95,10 +102,10 @@ async function openTcp({ hostname, port, lookup, signal }: SocketOptions): Promi
 }
 
 /**
- * A broker that is full says so in plain text, which a TLS handshake swallows. So after a handshake
- * that made no sense, this listens once without one.
+ * A broker that is full says so in plain text and hangs up. A TLS handshake swallows those words,
+ * and a login can meet the closed socket before they are read. So this listens once, and says nothing.
  */
-async function plainTextFault(options: SocketOptions): Promise<Failure | undefined> {
+export async function plainTextFault(options: SocketOptions): Promise<Failure | undefined> {
   const socket = await openTcp(options);
   const text = await read(socket, AbortSignal.timeout(LAST_WORDS_MS), (sofar) =>
     Boolean(complaintIn(sofar)),
@@ -137,7 +144,7 @@ async function greet(socket: Socket, options: SocketOptions): Promise<[Buffer, I
   const text = await read(socket, options.signal, (sofar) => sofar.includes('\r\n'));
   const complaint = complaintIn(text);
   if (complaint) throw brokerSaid(complaint);
-  if (!text && !options.signal.aborted) throw new Failure('silent', 'it closed the connection');
+  if (!text && !options.signal.aborted) throw new Failure('silent', CLOSED);
   if (!text) {
     const advice = options.tlsFirst ? '' : `, or ${TLS_FIRST_ADVICE}`;
     throw new Failure('silent', `it sent no greeting: it is frozen${advice}`);
