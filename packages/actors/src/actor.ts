@@ -1,4 +1,4 @@
-import type { Draft, DropReason, Received, Tag } from '@fastbft/wire';
+import type { Cluster, Draft, DropReason, Received, Tag } from '@fastbft/wire';
 import type { LogRecord, StateWrite } from './ports';
 
 /** An actor's name within its node, and the last tokens of its subject. */
@@ -15,6 +15,15 @@ export type SystemMail =
   | { readonly type: 'timer'; readonly name: string }
   | { readonly type: 'envelope'; readonly envelope: Received };
 
+/** Bytes that are not of the node's generation: a handover, or an envelope with another cluster id. */
+export interface ForeignMail {
+  readonly type: 'foreign';
+  readonly subject: string;
+  /** As the subject claims. */
+  readonly sender: string;
+  readonly bytes: Uint8Array;
+}
+
 /** Something that an operator, a metric or a checker may want to know. */
 export interface Event {
   readonly type: string;
@@ -27,8 +36,13 @@ export type RuntimeEvent =
   | { readonly type: 'restarted' };
 
 export type Effect =
-  /** Signs and publishes a message, once the stint's urgent records are synced. */
-  | { readonly type: 'send'; readonly draft: Draft }
+  /**
+   * Signs and publishes a message, once the stint's urgent records are synced. It is of the present
+   * generation, unless `cluster` is another.
+   */
+  | { readonly type: 'send'; readonly draft: Draft; readonly cluster?: Cluster }
+  /** The same for bytes that need no signature. */
+  | { readonly type: 'publish'; readonly subject: string; readonly bytes: Uint8Array }
   /** Mails an actor of this node, or a port. */
   | { readonly type: 'tell'; readonly to: Address; readonly mail: Mail }
   /** Appends to the log. A record that is not urgent waits for the next one that is. */

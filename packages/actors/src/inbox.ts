@@ -72,6 +72,14 @@ export class Inbox {
     for (const party of replicas) this.loads.set(party, newLoad(true));
   }
 
+  /** An inbox for other replicas, with what waits in this one as far as there is room. */
+  forReplicas(replicas: Iterable<string>): Inbox {
+    const inbox = new Inbox(replicas, this.limits);
+    const passedOver = [...this.behind].flatMap((load) => load.passedOver);
+    for (const { subject, bytes } of [...passedOver, ...this.queue]) inbox.offer(subject, bytes);
+    return inbox;
+  }
+
   /** Returns false if there is no room. */
   offer(subject: string, bytes: Uint8Array): boolean {
     const sender = claimedSender(subject);

@@ -1,4 +1,4 @@
-import type { Draft, DropReason, Tag } from '@fastbft/wire';
+import type { Cluster, Draft, DropReason, Tag } from '@fastbft/wire';
 import type { Address, Effect, Event, Mail, RuntimeEvent } from './actor';
 
 const NONE: readonly Effect[] = [];
@@ -14,8 +14,8 @@ export class Outbox<Peers extends { [To in keyof Peers]: Mail }, Own extends Eve
     this.effects.push(effect);
   }
 
-  send(draft: Draft): void {
-    this.push({ type: 'send', draft });
+  send(draft: Draft, cluster?: Cluster): void {
+    this.push(cluster ? { type: 'send', draft, cluster } : { type: 'send', draft });
   }
 
   tell<To extends keyof Peers & Address>(to: To, mail: Peers[To]): void {

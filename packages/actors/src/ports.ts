@@ -46,6 +46,8 @@ export interface Log {
   truncate(through: Tag): void;
   /** Clears `votesLost`, durably. */
   trust(): void;
+  /** Sets `votesLost`, durably. */
+  distrust(): void;
 }
 
 /** Sets a key, or with `null` deletes it. */

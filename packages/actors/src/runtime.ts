@@ -1,8 +1,7 @@
 import {
-  ALL_REPLICAS,
-  Sealer,
   claimedSender,
   inboxSubjects,
+  isHandover,
   messageOf,
   parseEnvelope,
   replicaParty,
@@ -12,18 +11,21 @@ import {
 import type { Draft, DropReason, MessageType, Party, Received } from '@fastbft/wire';
 import type { Signer, Verifier } from '@fastbft/wire';
 import type { Actor, Address, Effect, Event, Mail, RuntimeEvent, SystemMail } from './actor';
+import type { ForeignMail } from './actor';
 import { Heartbeats } from './heartbeats';
 import { Inbox } from './inbox';
 import type { Arrival, InboxLimits } from './inbox';
 import { Journal } from './journal';
 import { LocalLink } from './local-link';
 import type { Letter } from './local-link';
-import type { Bus, Clock, Store } from './ports';
+import type { Bus, Clock, StateWrite, Store } from './ports';
+import { Sender } from './sender';
 import { Timers } from './timers';
 
 export interface RuntimeOptions<Own extends Event> {
   readonly party: Party;
   readonly signer: Signer;
+  /** For the generation that the node starts in. */
   readonly verifier: Verifier;
   readonly bus: Bus;
   readonly clock: Clock;
@@ -35,6 +37,8 @@ export interface RuntimeOptions<Own extends Event> {
   readonly createActors: (session: string) => Record<Address, Actor>;
   /** Who gets each type of envelope. Other types are dropped. */
   readonly routes: Partial<Record<MessageType, readonly Address[]>>;
+  /** Who gets `ForeignMail`. Without one, that is dropped. */
+  readonly foreign?: Address;
   /** Addresses outside the actor system. They get their mail once the stint is durable. */
   readonly ports?: Record<Address, (mail: Mail) => void>;
   /** Sends the actors' mail to each other through this bus, which must echo. */
@@ -51,12 +55,6 @@ export interface RuntimeCounters {
   sent: number;
   signatures: number;
   syncs: number;
-}
-
-interface Outgoing {
-  readonly draft: Draft;
-  /** Given only for the actors' mail to each other. */
-  readonly subject?: string;
 }
 
 const ARRIVALS_PER_STINT = 512;
@@ -77,26 +75,27 @@ export class Runtime<Own extends Event = Event> {
   readonly counters: RuntimeCounters = { received: 0, sent: 0, signatures: 0, syncs: 0 };
   private actors = new Map<Address, Actor>();
   private letters: Letter[] = [];
-  private outgoing: Outgoing[] = [];
   private forPorts: Letter[] = [];
   private link: LocalLink | undefined;
   private unsubscribe: (() => void)[] = [];
   private crashesAtMs: number[] = [];
   /** Counts the builds of the actors, so that nothing meant for one reaches the next. */
-  private generation = 0;
+  private builds = 0;
   private storesInFlight = 0;
   /** The report of the latest restart. */
   private report: Event | undefined;
   private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
   private stintScheduled = false;
   private readonly heartbeats = new Heartbeats();
-  private readonly sealer: Sealer;
-  private readonly inbox: Inbox;
+  private readonly sender: Sender;
+  private verifier: Verifier;
+  private inbox: Inbox;
   private readonly journal: Journal;
   private readonly timers: Timers;
 
   constructor(private readonly options: RuntimeOptions<Own>) {
-    this.sealer = new Sealer(options.party, options.verifier.cluster, options.signer);
+    this.verifier = options.verifier;
+    this.sender = new Sender(options, options.verifier, this.counters);
     const replicas = options.verifier.cluster.replicaIds.map(replicaParty);
     this.inbox = new Inbox(replicas, options.inboxLimits);
     this.journal = new Journal(options.store?.log);
@@ -128,8 +127,23 @@ export class Runtime<Own extends Event = Event> {
   /** Signs and sends a message from outside the actors, such as the answer to a query. */
   send(draft: Draft): void {
     if (this.phase === 'stopped') return;
-    this.outgoing.push({ draft });
+    this.sender.add(draft);
     this.scheduleStint();
+  }
+
+  /** Signs and reads messages as of another generation from now on. Call it between stints. */
+  adopt(verifier: Verifier): void {
+    this.verifier = verifier;
+    this.sender.adopt(verifier);
+    this.inbox = this.inbox.forReplicas(verifier.cluster.replicaIds.map(replicaParty));
+    this.letters = this.letters.filter(({ mail }) => mail.type !== 'envelope');
+  }
+
+  /** Ends the actors now, and builds them again once these writes are on disk. */
+  rebuild(writes: readonly StateWrite[] = []): void {
+    if (this.phase === 'stopped') return;
+    if (writes.length > 0) this.writeState(writes);
+    this.restart(this.phase === 'restarting' ? this.report : undefined);
   }
 
   /** Stops at once, as a crash would. */
@@ -152,7 +166,7 @@ export class Runtime<Own extends Event = Event> {
     if (!this.inbox.offer(subject, bytes)) return this.drop('overflow', claimedSender(subject));
     if (this.stintScheduled) return;
     // A heartbeat that says nothing new waits for the next stint, at the latest this node's own.
-    const isFirstFew = this.inbox.size <= 2 * this.options.verifier.cluster.n;
+    const isFirstFew = this.inbox.size <= 2 * this.verifier.cluster.n;
     if (!isFirstFew || !this.heartbeats.isRepeat(subject, bytes)) this.scheduleStint();
   }
 
@@ -186,18 +200,18 @@ export class Runtime<Own extends Event = Event> {
   }
 
   private build(): void {
-    const { createActors, nonce, actorBus, onEvent, verifier } = this.options;
+    const { createActors, nonce, actorBus, onEvent } = this.options;
     this.journal.sync();
-    const session = `${nonce}.${this.generation}`;
+    const session = `${nonce}.${this.builds}`;
     this.actors = new Map(Object.entries(createActors(session)));
     this.phase = 'running';
     this.letters.unshift(...[...this.actors.keys()].map((to) => ({ to, mail: { type: 'start' } })));
     if (actorBus) {
       this.link = new LocalLink(session);
-      this.timers.set(LINK, 'resend', verifier.cluster.deltaMs);
+      this.timers.set(LINK, 'resend', this.verifier.cluster.deltaMs);
     }
     if (this.report) onEvent(this.report as Own);
-    if (this.generation > 0) onEvent({ type: 'restarted' });
+    if (this.builds > 0) onEvent({ type: 'restarted' });
   }
 
   /**
@@ -209,16 +223,21 @@ export class Runtime<Own extends Event = Event> {
     for (const arrival of arrivals) {
       const envelope = this.admit(arrival);
       if (typeof envelope === 'string') this.drop(envelope, arrival.sender);
-      else envelopes.push(envelope);
+      else if (envelope) envelopes.push(envelope);
     }
     if (envelopes.length > 1) this.preview(envelopes, nowMs);
     this.deliverLetters(nowMs);
   }
 
-  private admit({ subject, bytes }: Arrival): Received | DropReason {
-    const { cluster } = this.options.verifier;
+  private admit({ subject, sender, bytes }: Arrival): Received | DropReason | undefined {
+    const { cluster } = this.verifier;
     const envelope = parseEnvelope(bytes, cluster);
-    if (typeof envelope === 'string') return envelope;
+    if (typeof envelope === 'string') {
+      const to = this.options.foreign;
+      if (!to || (envelope !== 'wrong-cluster' && !isHandover(subject, cluster))) return envelope;
+      const mail: ForeignMail = { type: 'foreign', subject, sender, bytes };
+      return void this.letters.push({ to, mail });
+    }
     if (subjectOf(envelope, cluster) !== subject) return 'wrong-subject';
     const first = this.heartbeats.firstCopyOf(envelope);
     return this.route(first) ? first : 'invalid';
@@ -234,13 +253,13 @@ export class Runtime<Own extends Event = Event> {
     }
   }
 
-  private route(envelope: Received): boolean {
+  private readonly route = (envelope: Received): boolean => {
     const addresses = this.options.routes[envelope.type];
     if (!addresses) return false;
     const mail: SystemMail = { type: 'envelope', envelope };
     for (const to of addresses) this.letters.push({ to, mail });
     return true;
-  }
+  };
 
   private deliverLetters(nowMs: number): void {
     // Mail that is sent meanwhile joins the end of this same array.
@@ -267,7 +286,9 @@ export class Runtime<Own extends Event = Event> {
     if (this.phase !== 'running') return;
     switch (effect.type) {
       case 'send':
-        return void this.outgoing.push({ draft: effect.draft });
+        return this.sender.add(effect.draft, effect.cluster);
+      case 'publish':
+        return this.sender.addUnsigned(effect.subject, effect.bytes);
       case 'tell':
         return this.post({ to: effect.to, mail: effect.mail });
       case 'persist':
@@ -278,7 +299,7 @@ export class Runtime<Own extends Event = Event> {
         this.journal.sync();
         return this.options.store!.log.trust();
       case 'store':
-        return this.writeState(from, effect);
+        return this.writeState(effect.writes, { to: from, mail: effect.done });
       case 'timer':
         return this.timers.set(from, effect.name, effect.delayMs);
       case 'spawn':
@@ -306,7 +327,7 @@ export class Runtime<Own extends Event = Event> {
   private sendOwnMail(to: Address, body: Draft<'Local'>['body']): void {
     const { party, verifier } = this.options;
     const subject = `${subjectRoot(verifier.cluster)}.actor.${party}.${to}`;
-    this.outgoing.push({ draft: { type: 'Local', to: party, body }, subject });
+    this.sender.addOwnMail({ type: 'Local', to: party, body }, subject);
   }
 
   private resendOwnMail(): void {
@@ -316,19 +337,22 @@ export class Runtime<Own extends Event = Event> {
   }
 
   private onOwnMail(bytes: Uint8Array): void {
-    const { party, verifier } = this.options;
-    const message = verifier.openNested(Buffer.from(bytes), 'Local');
-    if (message?.from !== party) return this.drop('forged', party);
+    const { party } = this.options;
+    const message = this.verifier.openNested(Buffer.from(bytes), 'Local');
+    if (message?.from !== party) {
+      const isOld = parseEnvelope(bytes, this.verifier.cluster) === 'wrong-cluster';
+      return this.drop(isOld ? 'stale' : 'forged', party);
+    }
     for (const { to, mail } of this.link?.unwrap(message.body) ?? []) this.tell(to, mail);
   }
 
-  private writeState(owner: Address, { writes, done }: Effect & { type: 'store' }): void {
-    const { generation } = this;
+  private writeState(writes: readonly StateWrite[], done?: Letter): void {
+    const { builds } = this;
     this.storesInFlight++;
     this.options.store!.state.write(writes, (error) => {
       this.storesInFlight--;
       if (error) this.fail(error);
-      else if (generation === this.generation) this.tell(owner, done);
+      else if (done && builds === this.builds) this.tell(done.to, done.mail);
       else this.scheduleStint();
     });
   }
@@ -336,27 +360,9 @@ export class Runtime<Own extends Event = Event> {
   private flush(): void {
     if (this.phase === 'stopped') return;
     if (this.journal.syncIfDue()) this.counters.syncs++;
-    if (this.outgoing.length > 0) this.publish(this.outgoing.splice(0));
+    this.sender.flush(this.route);
     if (this.forPorts.length === 0) return;
     for (const { to, mail } of this.forPorts.splice(0)) this.options.ports![to]!(mail);
-  }
-
-  private publish(outgoing: readonly Outgoing[]): void {
-    const { party, signer, verifier, bus, actorBus } = this.options;
-    const stint = this.sealer.seal(outgoing.map(({ draft }) => draft));
-    this.counters.signatures = this.sealer.signatures;
-    this.counters.sent += outgoing.length;
-    // A client hears nothing of its own.
-    const isReplica = stint.envelopes[0]!.replica !== undefined;
-    if (isReplica) verifier.trustOwn(stint, signer.publicKey);
-    stint.envelopes.forEach((envelope, index) => {
-      const { subject } = outgoing[index]!;
-      if (subject) return actorBus!.publish(subject, envelope.bytes);
-      // A node's messages to itself are published too, so that an observer sees the whole story.
-      bus.publish(subjectOf(envelope, verifier.cluster), envelope.bytes);
-      const isForSelf = envelope.to === party || envelope.to === ALL_REPLICAS;
-      if (isReplica && isForSelf && envelope.type !== 'Heartbeat') this.route(envelope);
-    });
   }
 
   /** An actor's memory is suspect once it has thrown, and the others' depend on it. */
@@ -371,7 +377,7 @@ export class Runtime<Own extends Event = Event> {
   private restart(report?: Event): void {
     this.phase = 'restarting';
     this.report = report;
-    this.generation++;
+    this.builds++;
     this.timers.clearAll();
     this.letters = [];
     this.link = undefined;

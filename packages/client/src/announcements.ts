@@ -1,6 +1,7 @@
 import { replicaOf, sameBytes } from '@fastbft/wire';
 import type { DropReason, Received, Tag, Verifier } from '@fastbft/wire';
 import type { CatchUp } from './catch-up';
+import type { Trail } from './trail';
 
 const FRESH_FOR_DELTAS = 3;
 
@@ -16,10 +17,16 @@ export class Announcements {
   private askedAtMs = -Infinity;
 
   constructor(
-    private readonly verifier: Verifier,
+    readonly trail: Trail,
     /** Given where messages can wait unread, and so be older than they look. */
     private readonly catchUp?: CatchUp,
-  ) {}
+  ) {
+    trail.watch(() => this.forget());
+  }
+
+  private get verifier(): Verifier {
+    return this.trail.verifier;
+  }
 
   /** Whether answers may have arrived that are yet to be read. */
   get excusesSilence(): boolean {

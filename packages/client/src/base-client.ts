@@ -62,7 +62,6 @@ export function checkTimeout(timeoutMs: number): number {
 
 /** All that a client does, over any kind of link. Its methods may be called concurrently. */
 export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
-  readonly cluster: Cluster;
   /** The name in its credential, which the machine sees as `context.client`. */
   readonly name: string;
   readonly link: Link;
@@ -78,7 +77,6 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   private end: (error?: Error) => void = () => undefined;
 
   constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts<Link>) {
-    this.cluster = link.verifier.cluster;
     this.name = credential.credential.name;
     this.link = link;
     this.machine = machine;
@@ -111,6 +109,11 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
         return error;
       },
     );
+  }
+
+  /** The newest generation of the cluster that it has heard of. */
+  get cluster(): Cluster {
+    return this.link.verifier.cluster;
   }
 
   /** How many replicas have been heard of late. Operations wait while fewer than n − f have. */

@@ -1,9 +1,10 @@
 import { Outbox } from '@fastbft/actors';
-import type { Actor, Effect, SystemMail } from '@fastbft/actors';
+import type { Actor, Effect, ForeignMail, SystemMail } from '@fastbft/actors';
 import { decodeOutcomes } from '@fastbft/machine';
-import { asTag, tagOf } from '@fastbft/wire';
+import { asTag, generationOf, parseEnvelope, stayMsOf, subjectOf, tagOf } from '@fastbft/wire';
 import type { Cluster, Credential, Id, Received, Tag, Verifier } from '@fastbft/wire';
 import type { Announcements } from './announcements';
+import { ANSWER_TYPES } from './answers';
 import type { AnswerType, Verdict } from './answers';
 import { Batcher } from './batcher';
 import type { Batch } from './batcher';
@@ -25,7 +26,10 @@ export type ClientMail =
   /** The bus may have lost messages, so there is no point in waiting for a timer. */
   | { readonly type: 'reconnected' }
   /** Announcements that it shares with other clients now give another tag. */
-  | { readonly type: 'announced' };
+  | { readonly type: 'announced' }
+  /** The cluster is in a new generation. */
+  | { readonly type: 'moved' }
+  | ForeignMail;
 
 export interface SettledMail {
   readonly type: 'settled';
@@ -45,7 +49,6 @@ export class ClientActor implements Actor<ClientMail> {
   private readonly out: ClientOutbox = new Outbox();
   private readonly batcher = new Batcher();
   private readonly tags: TagWatch;
-  private readonly cluster: Cluster;
   /** By the id of its live attempt, which also names its resend timer. */
   private readonly flights = new Map<Id, Flight>();
   /** Commands whose last attempt is dead, and that wait for a tag. */
@@ -59,12 +62,18 @@ export class ClientActor implements Actor<ClientMail> {
 
   constructor(
     private readonly credential: Credential,
-    private readonly verifier: Verifier,
     private readonly session: string,
     private readonly announcements: Announcements,
   ) {
-    this.cluster = verifier.cluster;
-    this.tags = new TagWatch(credential, this.cluster, announcements, this.out);
+    this.tags = new TagWatch(credential, announcements, this.out);
+  }
+
+  private get verifier(): Verifier {
+    return this.announcements.trail.verifier;
+  }
+
+  private get cluster(): Cluster {
+    return this.verifier.cluster;
   }
 
   receive(mail: ClientMail | SystemMail, nowMs: number): readonly Effect[] {
@@ -100,16 +109,47 @@ export class ClientActor implements Actor<ClientMail> {
         return;
       case 'announced':
         return this.dispatch();
+      case 'moved':
+        return this.onMoved();
+      case 'foreign':
+        return this.onForeign(mail);
       case 'timer':
         if (['dispatch', 'hello', 'fresh'].includes(mail.name)) return this.dispatch();
         return mail.name === 'deadline' ? this.expire() : this.resend(mail.name as Id);
       case 'envelope':
         if (mail.envelope.type !== 'Announce') {
-          return this.onAnswer(mail.envelope as Received<AnswerType>);
+          return this.onAnswer(mail.envelope as Received<AnswerType>, this.cluster);
         }
         if (this.tags.hear(mail.envelope as Received<'Announce'>, this.nowMs)) this.dispatch();
         else if (this.retries.length > 0) this.dispatch();
     }
+  }
+
+  /** G8: each attempt stays in its own generation, whose members go on answering for a while. */
+  private onMoved(): void {
+    const { cluster, nowMs } = this;
+    this.out.emit({ type: 'generation', number: generationOf(cluster) });
+    this.tags.ask(nowMs);
+    for (const { live } of this.flights.values()) {
+      if (live!.cluster === cluster) continue;
+      live!.hopelessAtMs ??= nowMs + stayMsOf(cluster);
+      live!.resends = 0;
+      this.transmit(live!);
+    }
+    for (const flight of this.retries) flight.waitsForFreshTag = undefined;
+  }
+
+  private onForeign({ subject, sender, bytes }: ForeignMail): void {
+    for (let { start } = this.cluster; start; { start } = start.previous) {
+      const envelope = parseEnvelope(bytes, start.previous);
+      if (envelope === 'wrong-cluster') continue;
+      if (typeof envelope === 'string') return this.out.drop(envelope, sender);
+      if (subjectOf(envelope, start.previous) !== subject) return this.out.drop('wrong-subject', sender);
+      const isAnswer = ANSWER_TYPES.some((type) => type === envelope.type);
+      if (isAnswer) this.onAnswer(envelope as Received<AnswerType>, start.previous);
+      return;
+    }
+    this.out.drop('wrong-cluster', sender);
   }
 
   /** Sends all that may leave now. */
@@ -148,14 +188,16 @@ export class ClientActor implements Actor<ClientMail> {
     this.out.emit({ type: 'sent', id: live.id, attempt: live.request.body.attempt, operations });
   }
 
-  private transmit({ id, request, resends }: Attempt): void {
-    this.out.send(request);
+  private transmit({ id, cluster, request, resends }: Attempt): void {
+    this.out.send(request, cluster);
     this.out.setTimer(id, resendAfterMs(resends, this.latencyMs, this.cluster.deltaMs));
   }
 
   private resend(id: Id): void {
-    const live = this.flights.get(id)?.live;
+    const flight = this.flights.get(id);
+    const live = flight?.live;
     if (!live) return;
+    if (this.nowMs >= (live.hopelessAtMs ?? Infinity)) return this.conclude(flight, { type: 'forgotten' });
     live.resends++;
     this.transmit(live);
     this.out.emit({ type: 'resent', id, count: live.resends });
@@ -166,12 +208,14 @@ export class ClientActor implements Actor<ClientMail> {
     }
   }
 
-  private onAnswer(envelope: Received<AnswerType>): void {
+  private onAnswer(envelope: Received<AnswerType>, cluster: Cluster): void {
     // An unknown id is finished already, or belongs to another process with this credential.
     const flight = this.flights.get(envelope.instance!);
-    const verdict = flight?.live!.answers.add(envelope);
+    // No signature of one generation counts in another (G5).
+    if (flight?.live!.cluster !== cluster) return;
+    const verdict = flight.live!.answers.add(envelope);
     if (typeof verdict === 'string') this.out.drop(verdict, envelope.from);
-    else if (verdict) this.conclude(flight!, verdict);
+    else if (verdict) this.conclude(flight, verdict);
   }
 
   private conclude(flight: Flight, verdict: Verdict): void {
@@ -181,7 +225,7 @@ export class ClientActor implements Actor<ClientMail> {
       this.land(id);
       flight.bury(verdict.proof);
       // The tag after a close is about to end, and a rival could overtake the command there again.
-      if (verdict.cause === 'void' && live!.request.body.attempt > 0) {
+      if (verdict.cause === 'void' && live!.request.body.attempt > 0 && live!.cluster === this.cluster) {
         const untilMs = this.nowMs + POLICY.freshTagWait * this.cluster.deltaMs;
         flight.waitsForFreshTag = { after: asTag(tagOf(id) + 1), untilMs };
       }

@@ -1,15 +1,19 @@
 import { assemble } from '@fastbft/machine';
 import { ALL_REPLICAS, digestOf, encodeContent, requestId } from '@fastbft/wire';
-import type { Credential, Draft, Id, Tag, Verifier } from '@fastbft/wire';
+import type { Cluster, Credential, Draft, Id, Tag, Verifier } from '@fastbft/wire';
 import { Answers } from './answers';
 import type { Batch } from './batcher';
 
 /** One signed request, and what has been said about it. */
 export interface Attempt {
   readonly id: Id;
+  /** The generation that it was sent into, which alone can answer it. */
+  readonly cluster: Cluster;
   readonly request: Draft<'Request'>;
   readonly answers: Answers;
   resends: number;
+  /** Set once its generation has ended: when the last answer can be expected. */
+  hopelessAtMs?: number;
 }
 
 /** One command, through all its attempts. They have the same content, and differ in their ids. */
@@ -20,6 +24,7 @@ export class Flight {
   /** P10: the next attempt waits for a tag after this one, or else until then. */
   waitsForFreshTag: { readonly after: Tag; readonly untilMs: number } | undefined;
   private readonly digest: string;
+  private cluster: Cluster | undefined;
   private attempts = 0;
   private proof: readonly Uint8Array[] = [];
 
@@ -35,11 +40,18 @@ export class Flight {
 
   begin(tag: Tag, verifier: Verifier): Attempt {
     const { credential, content, digest } = this;
+    const { cluster } = verifier;
+    if (cluster !== this.cluster) {
+      // G8: a generation cannot check the proofs of another, so there it is a first attempt.
+      this.cluster = cluster;
+      this.attempts = 0;
+      this.proof = [];
+    }
     const attempt = this.attempts++;
-    const id = requestId(verifier.cluster, credential.name, tag, attempt, digest, credential.role);
+    const id = requestId(cluster, credential.name, tag, attempt, digest, credential.role);
     const body = { credential, attempt, content, proof: [...this.proof] };
     const request = { type: 'Request', to: ALL_REPLICAS, instance: id, body } as const;
-    this.live = { id, request, answers: new Answers(verifier), resends: 0 };
+    this.live = { id, cluster, request, answers: new Answers(verifier), resends: 0 };
     return this.live;
   }
 

@@ -13,3 +13,4 @@ export type { Receipt } from './receipt';
 export type { Settlement, Submission } from './submission';
 export * from './value-json';
 export * from './verify';
+export { Trail } from './trail';

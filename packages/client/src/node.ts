@@ -2,7 +2,7 @@ import { Runtime } from '@fastbft/actors';
 import type { Bus, Clock, RuntimeCounters, RuntimeEvent } from '@fastbft/actors';
 import { ONLY_ADMINS_REVOKE, revokedBy } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
-import { clientParty } from '@fastbft/wire';
+import { claimedSender, clientParty, isHandover } from '@fastbft/wire';
 import type { Credential, ReplicaId, Signer, Verifier } from '@fastbft/wire';
 import { Announcements } from './announcements';
 import { ANSWER_TYPES } from './answers';
@@ -15,6 +15,7 @@ import { POLICY } from './policy';
 import { QueryActor } from './query-actor';
 import type { AskMail, Question, Report, ReportedMail } from './query-actor';
 import type { ClientActorEvent, Settlement, Submission } from './submission';
+import { Trail } from './trail';
 
 export type ClientNodeEvent = ClientActorEvent | RuntimeEvent;
 
@@ -26,7 +27,7 @@ export interface ClientNodeOptions {
   readonly clock: Clock;
   /** Differs for every client that ever uses this credential. At most 48 characters. */
   readonly nonce: string;
-  /** Given if the bus keeps announcements from the client, and gathers them here for several. */
+  /** Given if the bus keeps announcements and handovers from the client, and gathers them for several. */
   readonly announcements?: Announcements;
   readonly onEvent: (event: ClientNodeEvent) => void;
   /** The client has stopped for good, and its callers have been answered. */
@@ -42,6 +43,7 @@ const MAX_OPEN_QUESTIONS = 256;
 export class ClientNode {
   private readonly runtime: Runtime<ClientActorEvent>;
   private readonly announcements: Announcements;
+  private readonly unwatch: () => void;
   private actor: ClientActor | undefined;
   /** What callers did in this tick, which the actor gets as one piece of mail each. */
   private submitted: Submission[] = [];
@@ -54,13 +56,17 @@ export class ClientNode {
 
   constructor(private readonly options: ClientNodeOptions) {
     const { credential, verifier, onFailure } = options;
-    this.announcements = options.announcements ?? new Announcements(verifier);
+    this.announcements = options.announcements ?? new Announcements(new Trail(verifier));
+    const { trail } = this.announcements;
     this.runtime = new Runtime({
       ...options,
+      verifier: trail.verifier,
+      bus: options.announcements ? options.bus : this.keepingHandovers(),
       party: clientParty(credential.name),
+      foreign: 'client',
       createActors: (session) => ({
-        client: (this.actor = new ClientActor(credential, verifier, session, this.announcements)),
-        queries: new QueryActor(credential, verifier, session),
+        client: (this.actor = new ClientActor(credential, session, this.announcements)),
+        queries: new QueryActor(credential, trail, session),
       }),
       routes: {
         ...Object.fromEntries(ANSWER_TYPES.map((type) => [type, ['client']])),
@@ -75,6 +81,10 @@ export class ClientNode {
         this.halt();
         onFailure(error);
       },
+    });
+    this.unwatch = trail.watch((next) => {
+      this.runtime.adopt(next);
+      this.runtime.tell<ClientMail>('client', { type: 'moved' });
     });
   }
 
@@ -133,7 +143,7 @@ export class ClientNode {
   /** Calls `done` with the reports that came in time, which may be none. */
   query(
     json: string,
-    { replica, timeoutMs }: { replica?: ReplicaId; timeoutMs: number },
+    { replica, guestKey, timeoutMs }: { replica?: ReplicaId; guestKey?: Uint8Array; timeoutMs: number },
     done: (reports: Report[]) => void,
   ): void {
     const { clock } = this.options;
@@ -141,7 +151,7 @@ export class ClientNode {
     if (this.questions.size >= MAX_OPEN_QUESTIONS) {
       throw new NotRunError('overloaded', `${MAX_OPEN_QUESTIONS} queries are open already`);
     }
-    const question = { json, replica, deadlineMs: clock.now() + timeoutMs, done };
+    const question = { json, replica, guestKey, deadlineMs: clock.now() + timeoutMs, done };
     this.questions.add(question);
     this.runtime.tell<AskMail>('queries', { type: 'ask', question });
   }
@@ -168,12 +178,27 @@ export class ClientNode {
     if (this.phase === 'halted') return;
     this.phase = 'halted';
     this.runtime.halt();
+    this.unwatch();
     this.actor?.abandonAll();
     for (const submission of this.pending) {
       submission.settlement ??= { ok: false, error: neverSent('closed') };
     }
     this.answer([...this.pending]);
     for (const question of this.questions) this.report({ question, reports: [] });
+  }
+
+  /** The generation changes between stints, so handovers go to the trail and not to the actors. */
+  private keepingHandovers(): Bus {
+    const { bus, verifier, onEvent } = this.options;
+    return {
+      publish: (subject, bytes) => bus.publish(subject, bytes),
+      subscribe: (pattern, receive) =>
+        bus.subscribe(pattern, (subject, bytes) => {
+          if (!isHandover(subject, verifier.cluster)) return receive(subject, bytes);
+          const reason = this.announcements.trail.hear(bytes);
+          if (reason) onEvent({ type: 'dropped', reason, from: claimedSender(subject) });
+        }),
+    };
   }
 
   private refusal({ prepared }: Submission): SubmitError | undefined {

@@ -1,7 +1,8 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
-import { ALL_REPLICAS, replicaOf, replicaParty } from '@fastbft/wire';
+import { ALL_REPLICAS, replicaOf, replicaParty, sameBytes } from '@fastbft/wire';
 import type { Credential, Received, ReplicaId, Verifier } from '@fastbft/wire';
+import type { Trail } from './trail';
 
 /** One replica's signed answer to an operator's question. It is that replica's word alone. */
 export interface Report {
@@ -14,6 +15,8 @@ export interface Question {
   readonly json: string;
   /** All the replicas, if undefined. */
   readonly replica: ReplicaId | undefined;
+  /** That replica's key, if it is no member. */
+  readonly guestKey?: Uint8Array;
   readonly deadlineMs: number;
   /** For the port that answers callers. The actor only carries it. */
   readonly done: (reports: Report[]) => void;
@@ -49,9 +52,13 @@ export class QueryActor implements Actor<AskMail> {
 
   constructor(
     private readonly credential: Credential,
-    private readonly verifier: Verifier,
+    private readonly trail: Trail,
     private readonly session: string,
   ) {}
+
+  private get verifier(): Verifier {
+    return this.trail.verifier;
+  }
 
   receive(mail: AskMail | SystemMail, nowMs: number): readonly Effect[] {
     if (mail.type === 'ask') {
@@ -88,12 +95,15 @@ export class QueryActor implements Actor<AskMail> {
 
   private onReport(envelope: Received<'Report'>): void {
     const replica = replicaOf(envelope.from)!;
-    if (![...this.open.keys()].some((nonce) => this.missing(nonce).includes(replica))) return;
-    const message = this.verifier.open(envelope);
+    const [, asked] = [...this.open].find(([nonce]) => this.missing(nonce).includes(replica)) ?? [];
+    if (!asked) return;
+    const key = this.verifier.cluster.replicaKeys[replica] ? undefined : asked.question.guestKey;
+    const message = key ? this.verifier.openFromGuest(envelope, key) : this.verifier.open(envelope);
     if (typeof message === 'string') return this.out.drop(message, envelope.from);
     const { nonce, json, data } = message.body;
     const entry = this.open.get(nonce);
     if (!entry || !this.missing(nonce).includes(replica)) return;
+    if (key && !(entry.question.guestKey && sameBytes(entry.question.guestKey, key))) return;
     const answer = parseJson(json);
     if (answer === undefined) return this.out.drop('malformed', envelope.from);
     entry.reports.push({ replica, answer, data });

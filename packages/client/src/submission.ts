@@ -38,6 +38,8 @@ export type ClientActorEvent =
       readonly cause: 'noop' | 'void' | 'refused' | 'forgotten';
     }
   | { readonly type: 'epoch'; readonly tag: Tag }
+  /** The cluster has changed, and the client has followed it. */
+  | { readonly type: 'generation'; readonly number: number }
   /** These replicas signed a reply other than the one that was accepted. */
   | { readonly type: 'disagreement'; readonly id: Id; readonly replicas: readonly ReplicaId[] }
   /** Operations are waiting, and the replicas are not heard: the broker may be at fault. */

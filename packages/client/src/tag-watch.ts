@@ -1,6 +1,6 @@
 import type { Outbox } from '@fastbft/actors';
 import { ALL_REPLICAS } from '@fastbft/wire';
-import type { Cluster, Credential, Received, Tag } from '@fastbft/wire';
+import type { Credential, Received, Tag } from '@fastbft/wire';
 import type { Announcements } from './announcements';
 import { POLICY } from './policy';
 import type { ClientActorEvent } from './submission';
@@ -14,7 +14,6 @@ export class TagWatch {
 
   constructor(
     private readonly credential: Credential,
-    private readonly cluster: Cluster,
     private readonly announcements: Announcements,
     private readonly out: Outbox<object, ClientActorEvent>,
   ) {}
@@ -62,7 +61,7 @@ export class TagWatch {
   }
 
   private wait(nowMs: number): void {
-    const { deltaMs } = this.cluster;
+    const { deltaMs } = this.announcements.trail.verifier.cluster;
     this.waitingSinceMs ??= nowMs;
     if (this.ask(nowMs) && nowMs - this.waitingSinceMs >= POLICY.stalledAfter * deltaMs) {
       this.out.emit({ type: 'stalled', answered: this.answering(nowMs) });

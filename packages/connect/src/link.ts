@@ -1,6 +1,6 @@
 import { systemClock } from '@fastbft/actors';
 import type { Receive } from '@fastbft/actors';
-import { Announcements, CatchUp, POLICY } from '@fastbft/client';
+import { Announcements, CatchUp, POLICY, Trail } from '@fastbft/client';
 import type { ClientLink, LinkEvent } from '@fastbft/client';
 import { BROKER_OPTIONS, brokerAccess, readCluster, readCredential } from '@fastbft/files';
 import type { BrokerOptions, ClusterFolder, CredentialFile } from '@fastbft/files';
@@ -11,6 +11,7 @@ import {
   claimedSender,
   ed25519,
   fromBase64,
+  handoverPrefixOf,
   parseEnvelope,
   subjectOf,
   subjectRoot,
@@ -36,7 +37,6 @@ const PROBATION_DELTAS = 10;
  * it does once: reading the announcements, and checking a signature over replies to several.
  */
 export class Link implements ClientLink {
-  readonly verifier: Verifier;
   readonly announcements: Announcements;
   private readonly subscriptions = new Map<string, { receivers: Set<Receive>; end: () => void }>();
   private readonly catchUp: CatchUp;
@@ -48,7 +48,6 @@ export class Link implements ClientLink {
     private readonly brokers: number,
     private readonly watchers: Set<(event: LinkEvent) => void>,
   ) {
-    this.verifier = new Verifier(folder.cluster, ed25519);
     this.catchUp = new CatchUp({
       deltaMs: folder.cluster.deltaMs,
       now: () => [systemClock.now(), Date.now()],
@@ -61,7 +60,7 @@ export class Link implements ClientLink {
       onPause: () => this.announcements.forget(),
       onCaughtUp: () => this.emit({ type: 'announced' }),
     });
-    this.announcements = new Announcements(this.verifier, this.catchUp);
+    this.announcements = new Announcements(new Trail(new Verifier(folder.cluster, ed25519)), this.catchUp);
     this.watch(({ type }) => {
       if (type === 'reconnected') this.arrivedAtMs = systemClock.now();
     });
@@ -90,6 +89,11 @@ export class Link implements ClientLink {
     return new Link(folder, bus, access.urls.length, watchers);
   }
 
+  /** For the newest generation that it has heard of. */
+  get verifier(): Verifier {
+    return this.announcements.trail.verifier;
+  }
+
   get trouble(): string | undefined {
     return this.bus.trouble;
   }
@@ -103,8 +107,10 @@ export class Link implements ClientLink {
     if (!this.subscriptions.has(pattern)) {
       const receivers = new Set<Receive>();
       const announcePrefix = `${subjectRoot(this.folder.cluster)}.node.Announce.`;
+      const handoverPrefix = handoverPrefixOf(this.folder.cluster);
       const end = this.bus.subscribe(pattern, (subject, bytes) => {
         if (subject.startsWith(announcePrefix)) return this.onAnnouncement(subject, bytes);
+        if (subject.startsWith(handoverPrefix)) return this.onHandover(subject, bytes);
         this.catchUp.read();
         for (const receiver of receivers) receiver(subject, bytes);
       });
@@ -153,8 +159,13 @@ export class Link implements ClientLink {
     else if (this.announcements.tag(nowMs) !== before) this.emit({ type: 'announced' });
   }
 
+  private onHandover(subject: string, bytes: Uint8Array): void {
+    const reason = this.announcements.trail.hear(bytes);
+    if (reason) this.emit({ type: 'dropped', reason, from: claimedSender(subject) });
+  }
+
   private hear(subject: string, bytes: Uint8Array, nowMs: number): DropReason | undefined {
-    const { cluster } = this.folder;
+    const { cluster } = this.verifier;
     const envelope = parseEnvelope(bytes, cluster);
     if (typeof envelope === 'string') return envelope;
     if (subjectOf(envelope, cluster) !== subject) return 'wrong-subject';
@@ -163,10 +174,10 @@ export class Link implements ClientLink {
 
   /** An idle client must move too, or a gateway would stay unready and so never be given work. */
   private monitorBroker(): NodeJS.Timeout {
-    const { quorum, deltaMs } = this.folder.cluster;
+    const { deltaMs } = this.folder.cluster;
     let misses = 0;
     return setInterval(() => {
-      const isDeaf = this.announcements.answering(systemClock.now()) < quorum;
+      const isDeaf = this.announcements.answering(systemClock.now()) < this.verifier.cluster.quorum;
       misses = isDeaf && this.subscriptions.size > 0 ? misses + 1 : 0;
       // One miss may only mean that this process was too busy to read its socket.
       if (misses > 1) this.suspectBroker();

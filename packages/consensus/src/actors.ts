@@ -1,19 +1,18 @@
-import type { Actor, Address, Log } from '@fastbft/actors';
+import type { Actor, Address } from '@fastbft/actors';
 import type { MessageType } from '@fastbft/wire';
 import { Epoch } from './epoch/epoch';
-import { readRecords } from './records';
+import type { ProtocolRecord } from './records';
 import { Recovery } from './recovery';
 import type { ReplicaOptions } from './replica/context';
 import { Replica } from './replica/replica';
 
 export interface ConsensusOptions extends ReplicaOptions {
-  readonly log: Log;
+  readonly records: readonly ProtocolRecord[];
+  readonly votesLost: boolean;
 }
 
 /** A node's long-lived protocol actors, as its log and its stored checkpoint leave them. */
-export function createConsensusActors(options: ConsensusOptions): Record<Address, Actor> {
-  const records = readRecords(options.log);
-  const { votesLost } = options.log;
+export function createConsensusActors({ records, votesLost, ...options }: ConsensusOptions): Record<Address, Actor> {
   return {
     replica: new Replica(options, records, votesLost),
     recovery: new Recovery(),

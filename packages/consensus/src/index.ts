@@ -4,4 +4,5 @@ export * from './description';
 export * from './events';
 export * from './mail';
 export * from './actors';
-export { readRecords } from './records';
+export { hasSignedFinal, mutedThroughIn, readRecords } from './records';
+export type { ProtocolRecord } from './records';

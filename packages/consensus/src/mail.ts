@@ -17,6 +17,8 @@ export interface Baseline {
   readonly stable: StableCheckpoint | undefined;
   /** The commands that executed in the checkpoint's tag, conflicting ones in their order. */
   readonly history: readonly HistoryEntry[];
+  /** If the state holds a decided change: the `membershipHash` of the next checkpoint, which is final. */
+  readonly successor?: string;
 }
 
 /** What the replica needs to know of a command that has run. */
@@ -115,7 +117,10 @@ export type EpochMail =
       readonly stateHash: string;
       readonly historyHash: string;
     }
-  | { readonly type: 'installed'; readonly epoch: Tag }
+  /** `successor` is as in `Baseline`. */
+  | { readonly type: 'installed'; readonly epoch: Tag; readonly successor?: string }
+  /** From the node, which has seen a handover with this final checkpoint. */
+  | { readonly type: 'ended'; readonly final: StableCheckpoint }
   /** From the replica: a heartbeat showed that this peer lacks a turn or a checkpoint. */
   | {
       readonly type: 'lagging';
@@ -135,7 +140,7 @@ export type CoordinatorAddress = `coordinator.${string}`;
 export const coordinatorAddress = (id: Id, view: View): CoordinatorAddress =>
   `coordinator.${id}.${view}`;
 
-/** Which mail each address of a node takes. `host` is a port: the program around the actors. */
+/** Which mail each address of a node takes. `host` and `succession` are ports: the program around the actors. */
 export interface NodeMail {
   replica: ReplicaMail;
   recovery: RecoveryMail;
@@ -143,6 +148,7 @@ export interface NodeMail {
   transfer: TransferMail;
   epoch: EpochMail;
   host: DescriptionMail;
+  succession: { readonly type: 'leave' };
   [coordinator: CoordinatorAddress]: CoordinatorMail;
 }
 

@@ -1,12 +1,12 @@
 import type { Log } from '@fastbft/actors';
-import { ConfigurationError, bytesSchema, decode, dependenciesSchema } from '@fastbft/wire';
+import { ConfigurationError, asTag, bytesSchema, decode, dependenciesSchema } from '@fastbft/wire';
 import { encodeBrief, idSchema, tagSchema, valueSchema, viewSchema } from '@fastbft/wire';
-import type { Format } from '@fastbft/wire';
+import type { Format, Tag } from '@fastbft/wire';
 import { z } from 'zod';
 import { pack, packedSchema, unpack } from './packed-commit';
 import { idCount } from './rules';
 
-/** Version 2 is a commit whose value is stored once. Only a cluster in format 2 writes it. */
+/** Version 2 adds `final`, and in format 2 a commit whose value is stored once. */
 const RECORD_VERSION = 2;
 const LEAST_PACKED_IDS = 4;
 const id = idSchema;
@@ -23,6 +23,8 @@ const recordSchema = z.discriminatedUnion('kind', [
   z.object({ kind: z.literal('open'), tag: tagSchema, asks: envelopes }),
   /** The log may lack this replica's promises in tags up to this one, so it makes no more there. */
   z.object({ kind: z.literal('mute'), through: tagSchema }),
+  /** This replica signed its generation's final checkpoint, and the log has all that it needs for it. */
+  z.object({ kind: z.literal('final'), tag: tagSchema }),
 ]);
 export type ProtocolRecord = z.infer<typeof recordSchema>;
 
@@ -31,6 +33,7 @@ const storedSchema = z.tuple([z.number(), z.unknown()]);
 const packedCommitSchema = packedSchema.extend({ id, view: viewSchema });
 
 export function encodeRecord(record: ProtocolRecord, format: Format = 1): Uint8Array {
+  if (record.kind === 'final') return encodeBrief([2, record]);
   if (format === 1 || record.kind !== 'commit' || idCount(record.value) < LEAST_PACKED_IDS) {
     return encodeBrief([1, record]);
   }
@@ -46,8 +49,14 @@ export function readRecords(log: Log): ProtocolRecord[] {
         `the log has a record of version ${version}, and this fastbft reads ${RECORD_VERSION}: upgrade it`,
       );
     }
-    if (version !== 2) return recordSchema.parse(record);
+    if (version !== 2 || (record as { kind?: unknown }).kind) return recordSchema.parse(record);
     const packed = packedCommitSchema.parse(record);
     return { kind: 'commit', id: packed.id, view: packed.view, ...unpack(packed) };
   });
 }
+
+export const hasSignedFinal = (records: readonly ProtocolRecord[], tag: Tag): boolean =>
+  records.some((record) => record.kind === 'final' && record.tag === tag);
+
+export const mutedThroughIn = (records: readonly ProtocolRecord[]): Tag =>
+  asTag(Math.max(0, ...records.flatMap((record) => (record.kind === 'mute' ? record.through : []))));

@@ -1,6 +1,6 @@
 import type { HistoryEntry } from '@fastbft/consensus';
-import { sweep } from '@fastbft/machine';
-import { asTag, tagOf } from '@fastbft/wire';
+import { decidedChange, sweep } from '@fastbft/machine';
+import { asTag, successorHash, tagOf } from '@fastbft/wire';
 import type { Command, Id, StableCheckpoint, Tag } from '@fastbft/wire';
 import type { ExecutorOutbox } from './executor-mail';
 import type { DependencyGraph } from './graph';
@@ -42,6 +42,8 @@ export class Checkpointer {
   private phase: 'executing' | 'computing' | 'computed' | 'installing' = 'executing';
   /** Long work, of which one slice is done in each stint. */
   private work: Generator<void, void> | undefined;
+  /** Set once the checkpoint that has been computed holds a decided change. */
+  private successor: string | undefined;
   private sliceAtMs = 0;
   private unhurriedUntilMs = -Infinity;
 
@@ -80,14 +82,14 @@ export class Checkpointer {
 
   stored(): void {
     const { snapshot, graph, overlays, out } = this.parts;
-    const epoch = this.next;
+    const { next: epoch, successor } = this;
     snapshot.advance();
     graph.checkpoint(epoch);
     overlays.drop(epoch);
     this.tags.delete(epoch);
     this.next = asTag(epoch + 1);
     this.phase = 'executing';
-    out.tell('epoch', { type: 'installed', epoch });
+    out.tell('epoch', { type: 'installed', epoch, ...(successor && { successor }) });
   }
 
   doSlice(nowMs: number): void {
@@ -112,8 +114,10 @@ export class Checkpointer {
     const written = overlays.of(epoch).keys();
     overlays.write(epoch, sweep(epoch, written, overlays.reader(epoch), snapshot.cluster.epoch));
     const history = yield* canonicalHistory(ordered);
-    const isSmall = overlays.of(epoch).size <= MAX_UNHURRIED_KEYS;
-    this.unhurriedUntilMs = isSmall ? this.sliceAtMs + snapshot.cluster.deltaMs : -Infinity;
+    const change = decidedChange(overlays.reader(epoch), snapshot.cluster);
+    this.successor = change && successorHash(change);
+    const mayDawdle = !change && overlays.of(epoch).size <= MAX_UNHURRIED_KEYS;
+    this.unhurriedUntilMs = mayDawdle ? this.sliceAtMs + snapshot.cluster.deltaMs : -Infinity;
     const preparing = snapshot.prepare(overlays.of(epoch), history, this.isUnhurried);
     const { stateHash, historyHash } = yield* preparing;
     this.phase = 'computed';

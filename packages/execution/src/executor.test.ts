@@ -2,7 +2,9 @@ import type { Effect, StateReader } from '@fastbft/actors';
 import { assemble, decodeOutcomes, kv, prepare, runCommand } from '@fastbft/machine';
 import { DEFAULT_EPOCH_SETTINGS, asTag, commandId, createCluster, digestOf } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
+import { ed25519 } from '@fastbft/wire';
 import { Executor } from './executor';
+import { RetainedResults } from './retained-results';
 import type { ExecutorActorMail, MachineJob } from './executor-mail';
 import { MAX_RETAINED_BYTES } from './retained-results';
 import { Snapshot } from './state';
@@ -44,7 +46,9 @@ class Harness {
   ) {
     this.snapshot = Snapshot.load(disk as unknown as StateReader, cluster);
     const machine = remote ? undefined : kv;
-    this.executor = new Executor({ snapshot: this.snapshot, machine, session: 'now' });
+    const { snapshot } = this;
+    const retained = RetainedResults.load(snapshot.reader);
+    this.executor = new Executor({ snapshot, machine, retained, scheme: ed25519, session: 'now' });
   }
 
   tell(mail: ExecutorActorMail | { type: 'timer'; name: string }) {

@@ -1,19 +1,21 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
-import { checksumOfRun, meterOf, resultsIfRevoked, revokedBy, runCommand } from '@fastbft/machine';
+import { CHANGE_KEY, checksumOfRun, meterOf, resultsIfRevoked, revokedBy } from '@fastbft/machine';
+import { runChange, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { LIMITS, clientParty, formatOf, tagOf } from '@fastbft/wire';
-import type { Command, Id } from '@fastbft/wire';
+import { clientParty, formatOf, tagOf } from '@fastbft/wire';
+import type { Command, Id, SignatureScheme } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';
 import { DependencyGraph } from './graph';
 import { Overlays } from './overlays';
-import { RetainedResults } from './retained-results';
+import { RepeatLimit } from './repeat-limit';
+import type { RetainedResults } from './retained-results';
 import { RunQueue } from './run-queue';
 import { DamagedStateError } from './state';
 import type { Snapshot } from './state';
-import { workAfter, workBefore } from './work';
+import { STEPS_PER_CHANGE, workAfter, workBefore } from './work';
 
 const RUN_TIMER = 'run';
 /** A few milliseconds of it. */
@@ -24,6 +26,9 @@ export interface ExecutorOptions {
   readonly snapshot: Snapshot;
   /** Without one, commands go to the `machine` port. */
   readonly machine: AnyMachine | undefined;
+  readonly retained: RetainedResults;
+  /** For the pledges on a change. */
+  readonly scheme: SignatureScheme;
   readonly session: string;
   readonly checksums?: boolean;
 }
@@ -54,8 +59,7 @@ export class Executor implements Actor<ExecutorActorMail> {
   private stint = { atMs: -1, work: 0 };
   /** What the replica has yet to hear of. */
   private runs: Run[] = [];
-  /** The results that have been sent again in the Δ that ends at `untilMs`, and each client's bytes. */
-  private repeated = { untilMs: -Infinity, ids: new Set<Id>(), bytes: new Map<string, number>() };
+  private readonly repeats: RepeatLimit;
   private isPaused = false;
   private isDamaged = false;
 
@@ -63,7 +67,8 @@ export class Executor implements Actor<ExecutorActorMail> {
     const { snapshot, machine } = options;
     this.graph = new DependencyGraph(snapshot.epoch);
     this.overlays = new Overlays(snapshot);
-    this.retained = RetainedResults.load(snapshot.reader);
+    this.retained = options.retained;
+    this.repeats = new RepeatLimit(snapshot.cluster.deltaMs);
     this.queue = new RunQueue(machine ? 1 : MAX_REMOTE_COMMANDS);
     const { graph, overlays, retained, out } = this;
     this.checkpointer = new Checkpointer({ snapshot, graph, overlays, retained, out });
@@ -153,12 +158,19 @@ export class Executor implements Actor<ExecutorActorMail> {
   }
 
   private run(command: Command): void {
-    const { machine, snapshot, session } = this.options;
+    const { machine, snapshot, scheme, session } = this.options;
     const { reads, writes } = command;
-    const read = this.overlays.reader(tagOf(command.id));
+    const tag = tagOf(command.id);
+    const read = this.overlays.reader(tag);
     this.stint.work += workBefore(command);
+    const { cluster } = snapshot;
+    const change = runChange(command, read, cluster, scheme);
+    if (change) {
+      // The sooner this tag has its checkpoint, the sooner the handover.
+      if (change.writes.has(CHANGE_KEY)) this.out.tell('epoch', { type: 'wantTurn', tag });
+      return this.finish(command, change, STEPS_PER_CHANGE);
+    }
     if (machine) {
-      const { cluster } = snapshot;
       const stepsBefore = meterOf(machine)?.taken ?? 0;
       const outcome = runCommand(machine, command, read, cluster.epoch, formatOf(cluster));
       return this.finish(command, outcome, (meterOf(machine)?.taken ?? 0) - stepsBefore);
@@ -196,19 +208,8 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.out.send({ type: 'Forgotten', to: clientParty(client), instance: id, body: {} });
   }
 
-  /** Each once in Δ, and only so much for one client: a tiny request can have a reply of megabytes. */
   private replyAgain(id: Id, client: string, results: Uint8Array): void {
-    const { atMs } = this.stint;
-    if (atMs >= this.repeated.untilMs) {
-      const untilMs = atMs + this.options.snapshot.cluster.deltaMs;
-      this.repeated = { untilMs, ids: new Set(), bytes: new Map() };
-    }
-    const { ids, bytes } = this.repeated;
-    const sentBytes = bytes.get(client) ?? 0;
-    if (ids.has(id) || sentBytes >= LIMITS.replyBytes) return;
-    ids.add(id);
-    bytes.set(client, sentBytes + results.length);
-    this.reply(id, client, results);
+    if (this.repeats.allows(id, client, results.length, this.stint.atMs)) this.reply(id, client, results);
   }
 
   private reply(id: Id, client: string, results: Uint8Array): void {

@@ -1,50 +1,19 @@
 import { Runtime } from '@fastbft/actors';
-import type { Actor, Address, Bus, Clock, InboxLimits, Mail } from '@fastbft/actors';
-import type { RuntimeEvent, Store } from '@fastbft/actors';
-import { CONSENSUS_ROUTES, createConsensusActors } from '@fastbft/consensus';
-import type { ConsensusEvent, DescriptionMail } from '@fastbft/consensus';
-import { revocationKey } from '@fastbft/machine';
+import type { Actor, Address, Mail } from '@fastbft/actors';
+import { CONSENSUS_ROUTES, createConsensusActors, readRecords } from '@fastbft/consensus';
+import type { EpochMail, ProtocolRecord } from '@fastbft/consensus';
+import { decidedChange, revocationKey } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { messageOf, replicaParty } from '@fastbft/wire';
-import type { Command, MessageType, Received, ReplicaId, Signer, Verifier } from '@fastbft/wire';
+import { asTag, generationOf, messageOf, replicaParty, successorHash } from '@fastbft/wire';
+import type { MessageType } from '@fastbft/wire';
 import { Executor } from './executor';
-import type { ExecutedEvent, ExecutorActorMail, MachineJob } from './executor-mail';
-import { DamagedStateError, Snapshot } from './state';
-import { TRANSFER_ROUTES, TransferActor } from './transfer';
-import type { TransferEvent } from './transfer';
-
-export type NodeEvent = RuntimeEvent | ConsensusEvent | TransferEvent | ExecutedEvent;
-
-/** What the program around the actors hears: their descriptions, and the envelopes it asked for. */
-export type HostMail = DescriptionMail | { readonly type: 'envelope'; readonly envelope: Received };
-
-/** A machine that runs elsewhere. Commands that do not conflict are given to it side by side. */
-export interface MachinePort {
-  run(command: Command, values: Map<string, Uint8Array>): Promise<CommandResult>;
-}
-
-export interface NodeOptions {
-  readonly self: ReplicaId;
-  readonly signer: Signer;
-  readonly verifier: Verifier;
-  readonly bus: Bus;
-  readonly clock: Clock;
-  readonly store: Store;
-  /** Differs at every start of the process. At most 48 characters. */
-  readonly nonce: string;
-  readonly machine: AnyMachine | MachinePort;
-  /** Sends the actors' mail to each other through this bus, which must echo. */
-  readonly actorBus?: Bus;
-  /** Gives each `executed` event a checksum. */
-  readonly checksums?: boolean;
-  readonly inboxLimits?: InboxLimits;
-  /** Envelopes of these types go to `onHostMail`, not yet verified. */
-  readonly hostRoutes?: readonly MessageType[];
-  readonly onHostMail?: (mail: HostMail) => void;
-  readonly onEvent: (event: NodeEvent) => void;
-  /** The node has stopped for good. */
-  readonly onFailure: (error: Error) => void;
-}
+import type { ExecutorActorMail, MachineJob } from './executor-mail';
+import { Candidacy, Herald, Succession } from './generations';
+import type { SuccessionMail } from './generations';
+import type { HostMail, MachinePort, NodeEvent, NodeOptions } from './node-options';
+import { RetainedResults } from './retained-results';
+import { Snapshot, unlessDamaged } from './state';
+import { Sightings, TRANSFER_ROUTES, TransferActor } from './transfer';
 
 type Routes = Partial<Record<MessageType, readonly Address[]>>;
 
@@ -60,64 +29,142 @@ function mergeRoutes(...tables: Routes[]): Routes {
 const isInProcess = (machine: AnyMachine | MachinePort): machine is AnyMachine =>
   'apply' in machine;
 
-/** Damage is for the executor to deal with, which meets it as soon as it reads the same key. */
-function holds(snapshot: Snapshot, key: string): boolean {
-  try {
-    return snapshot.get(key) !== undefined;
-  } catch (error) {
-    if (error instanceof DamagedStateError) return false;
-    throw error;
+/** One replica's actors, as production and the simulator both run them, through its generations. */
+export class Node {
+  readonly runtime: Runtime<NodeEvent>;
+  readonly succession: Succession;
+  readonly candidacy: Candidacy;
+  private readonly sightings = new Sightings();
+  private machine: AnyMachine | MachinePort | undefined;
+  /** The node has moved on, and the actors of its new generation have yet to be built. */
+  private isMoving = false;
+
+  constructor(private readonly options: NodeOptions) {
+    const { self, signer, store, clock, machineFor, hostRoutes = [], onHostMail } = options;
+    const succession = (this.succession = new Succession(self, signer, options.verifier, store));
+    this.candidacy = new Candidacy({
+      self,
+      signer,
+      succession,
+      sightings: this.sightings,
+      hasMachine: (identity) => machineFor(identity) !== undefined,
+      now: () => clock.now(),
+    });
+    this.runtime = new Runtime<NodeEvent>({
+      ...options,
+      verifier: succession.verifier,
+      party: replicaParty(self),
+      routes: mergeRoutes(
+        CONSENSUS_ROUTES,
+        TRANSFER_ROUTES,
+        Object.fromEntries(hostRoutes.map((type) => [type, ['host']])),
+      ),
+      foreign: 'herald',
+      ports: {
+        host: (mail) => onHostMail?.(mail as HostMail),
+        machine: (mail) => this.runRemotely(mail),
+        succession: (mail) => this.onSuccessionMail(mail as SuccessionMail),
+      },
+      createActors: (session) => this.build(session),
+      onEvent(event) {
+        if (event.type === 'rejoining' && event.mutedThrough) succession.mutedThrough = event.mutedThrough;
+        options.onEvent(event);
+      },
+    });
+  }
+
+  private build(session: string): Record<Address, Actor> {
+    const { self, store, onEvent } = this.options;
+    const { succession, sightings, candidacy } = this;
+    const { verifier, cluster, standing, ended } = succession;
+    const isNews = this.isMoving && !succession.next;
+    if (this.isMoving) this.runtime.adopt(verifier);
+    this.isMoving = false;
+    const records = readRecords(store.log);
+    if (!succession.begin(records)) return this.leaveSoon();
+    const snapshot = Snapshot.load(store.state, cluster);
+    const retained = standing === 'member' ? RetainedResults.load(store.state) : undefined;
+    const tenure = (succession.tenure = { snapshot, retained, isVoting: false });
+    if (succession.holdsFinal()) return this.leaveSoon();
+    if (isNews) {
+      const firstTag = asTag(cluster.genesisEpoch + 1);
+      onEvent({ type: 'generation', number: generationOf(cluster), firstTag, standing });
+    }
+
+    const voters = retained && this.buildVoters(session, snapshot, retained, records);
+    tenure.isVoting = voters !== undefined;
+    if (succession.next && !voters) return this.leaveSoon();
+    const learners = (): Candidacy['learners'] => candidacy.learners;
+    const transfer = new TransferActor({ self, verifier, snapshot, standing, learners, sightings });
+    // Members know nothing of those who left before the last change, and by then need none of them.
+    const isRelieved = (): boolean =>
+      !succession.isIn(cluster.start!.previous) || (sightings.latest?.epoch ?? 0) > cluster.genesisEpoch;
+    const herald = new Herald({ self, verifier, ended, isNews, ...(standing === 'leaver' && { isRelieved }) });
+    if (!voters) return { transfer, herald };
+    const { executor, ...consensus } = voters;
+    return { executor: executor!, transfer, ...consensus, herald };
+  }
+
+  /** Without its checkpoint's state and history, or its machine, a member can only fetch and lend. */
+  private buildVoters(
+    session: string,
+    snapshot: Snapshot,
+    retained: RetainedResults,
+    records: readonly ProtocolRecord[],
+  ): Record<Address, Actor> | undefined {
+    const { self, store, checksums, machineFor, onEvent } = this.options;
+    const { verifier, cluster } = this.succession;
+    const machine = (this.machine = machineFor(cluster));
+    if (!machine) return void onEvent({ type: 'machineMissing', version: cluster.machine.version });
+    if (snapshot.epoch < cluster.genesisEpoch) return undefined;
+    const change = unlessDamaged(() => decidedChange((key) => snapshot.get(key), cluster));
+    if (snapshot.damage) return undefined;
+    const inProcess = isInProcess(machine) ? machine : undefined;
+    const { scheme } = verifier;
+    return {
+      executor: new Executor({ snapshot, machine: inProcess, retained, scheme, session, checksums }),
+      ...createConsensusActors({
+        self,
+        verifier,
+        records,
+        votesLost: store.log.votesLost,
+        baseline: { ...snapshot.baseline, successor: change && successorHash(change) },
+        session,
+        // Damage is for the executor to deal with, which meets it as soon as it reads the same key.
+        isStoredAsRevoked: (client) =>
+          unlessDamaged(() => snapshot.get(revocationKey(client))) !== undefined,
+      }),
+    };
+  }
+
+  private leaveSoon(): Record<Address, Actor> {
+    this.runtime.tell<SuccessionMail>('succession', { type: 'leave' });
+    return {};
+  }
+
+  private onSuccessionMail(mail: SuccessionMail): void {
+    const { succession, runtime } = this;
+    if (mail.type === 'handover') succession.learn(mail.next);
+    if (this.isMoving) return;
+    const { tenure } = succession;
+    if (mail.type === 'handover' && tenure?.isVoting && !tenure.snapshot.damage) {
+      return runtime.tell<EpochMail>('epoch', { type: 'ended', final: mail.next.start!.final });
+    }
+    // If its own state cannot say what follows, that is damaged, and a peer will.
+    if (!succession.next && !succession.holdsFinal()) return runtime.rebuild();
+    this.isMoving = true;
+    runtime.rebuild(succession.leave());
+  }
+
+  private runRemotely(mail: Mail): void {
+    const { session, command, values } = mail as MachineJob;
+    const answer = (result: CommandResult | Error): void =>
+      this.runtime.tell<ExecutorActorMail>('executor', { type: 'ran', session, id: command.id, result });
+    (this.machine as MachinePort)
+      .run(command, values)
+      .then(answer, (error) => answer(new Error(`the remote machine failed: ${messageOf(error)}`)));
   }
 }
 
-/** One replica's actors, as production and the simulator both run them. The caller starts it. */
-export function createNode(options: NodeOptions): Runtime<NodeEvent> {
-  const { self, verifier, store, machine, hostRoutes = [], onHostMail } = options;
-
-  const runRemotely = (mail: Mail): void => {
-    const { session, command, values } = mail as MachineJob;
-    const answer = (result: CommandResult | Error): void =>
-      runtime.tell<ExecutorActorMail>('executor', { type: 'ran', session, id: command.id, result });
-    (machine as MachinePort)
-      .run(command, values)
-      .then(answer, (error) => answer(new Error(`the remote machine failed: ${messageOf(error)}`)));
-  };
-
-  const runtime = new Runtime<NodeEvent>({
-    ...options,
-    party: replicaParty(self),
-    routes: mergeRoutes(
-      CONSENSUS_ROUTES,
-      TRANSFER_ROUTES,
-      Object.fromEntries(hostRoutes.map((type) => [type, ['host']])),
-    ),
-    ports: { host: (mail) => onHostMail?.(mail as HostMail), machine: runRemotely },
-    createActors(session): Record<Address, Actor> {
-      const snapshot = Snapshot.load(store.state, verifier.cluster);
-      const transfer = new TransferActor({ self, verifier, snapshot });
-      // Without the checkpoint's history a replica cannot vote, so it only repairs.
-      if (snapshot.damage) return { transfer };
-      const { baseline } = snapshot;
-      const isStoredAsRevoked = (client: string): boolean => holds(snapshot, revocationKey(client));
-      const inProcess = isInProcess(machine) ? machine : undefined;
-      return {
-        executor: new Executor({
-          snapshot,
-          machine: inProcess,
-          session,
-          checksums: options.checksums,
-        }),
-        transfer,
-        ...createConsensusActors({
-          self,
-          verifier,
-          log: store.log,
-          baseline,
-          session,
-          isStoredAsRevoked,
-        }),
-      };
-    },
-  });
-  return runtime;
-}
+/** The caller starts its runtime. */
+export const createNode = (options: NodeOptions): Node => new Node(options);

@@ -1,8 +1,8 @@
-import { DamagedRecordError } from '@fastbft/actors';
 import type { StateReader, StateWrite } from '@fastbft/actors';
 import { asBuffer, bytesSchema, decode, encode, idSchema, tagOf } from '@fastbft/wire';
 import type { Id, Tag } from '@fastbft/wire';
 import { z } from 'zod';
+import { readUnlessDamaged } from './state';
 
 const MiB = 1024 * 1024;
 export const MAX_RETAINED_BYTES = 16 * MiB;
@@ -53,14 +53,14 @@ export class RetainedResults {
    * or of another version is as good as none: clients then hear `Forgotten`.
    */
   static load(state: StateReader): RetainedResults {
+    return RetainedResults.from(readUnlessDamaged(state, RECORD_KEY));
+  }
+
+  /** Takes the bytes of a `record`. */
+  static from(bytes: Uint8Array | undefined): RetainedResults {
     const retained = new RetainedResults();
-    try {
-      const bytes = state.get(RECORD_KEY);
-      const [, entries = []] = (bytes && decode(bytes, recordSchema)) ?? [];
-      for (const [id, client, results] of entries) retained.add(id, client, results);
-    } catch (error) {
-      if (!(error instanceof DamagedRecordError)) throw error;
-    }
+    const [, entries = []] = (bytes && decode(bytes, recordSchema)) ?? [];
+    for (const [id, client, results] of entries) retained.add(id, client, results);
     return retained;
   }
 

@@ -7,6 +7,8 @@ import type { Command } from '@fastbft/wire';
 const WORK_PER_COMMAND = 4;
 const BYTES_PER_WORK = 1024;
 const STEPS_PER_WORK = 1000;
+/** For checking the signatures on a change of generation. */
+export const STEPS_PER_CHANGE = 2_000_000;
 
 export const workBefore = ({ reads, writes, payload }: Command): number =>
   WORK_PER_COMMAND + reads.length + writes.length + payload.length / BYTES_PER_WORK;

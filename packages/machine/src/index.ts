@@ -1,5 +1,6 @@
 export type { Read } from './apply';
 export { meterOf } from './budget/meter';
+export { decidedChange, runChange } from './change';
 export { ONLY_ADMINS_REVOKE, resultsIfRevoked, runCommand } from './command';
 export type { CommandResult } from './command';
 export { failuresIn } from './failures';
@@ -11,9 +12,9 @@ export type { AnyMachine, Context, Keys, Machine, OperationOf, ResultOf, State }
 export { decodeOutcomes } from './outcome';
 export type { Failure, FailureCode, Outcome } from './outcome';
 export { assemble, countOperations, describePayload } from './payload';
-export { BATCH_LIMITS, InvalidOperationError, prepare, prepareRevocation } from './prepare';
+export { BATCH_LIMITS, InvalidOperationError, prepare, prepareChange, prepareRevocation } from './prepare';
 export type { Prepared } from './prepare';
-export { isSystemKey, revocationKey, revokedBy, trespasses } from './system-keys';
+export { CHANGE_KEY, isSystemKey, revocationKey, revokedBy, trespasses } from './system-keys';
 export { workerSecretOf } from './remote/protocol';
 export type { WorkerGroup } from './remote/protocol';
 export { RemoteMachine } from './remote/remote-machine';

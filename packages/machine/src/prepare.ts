@@ -1,9 +1,10 @@
 import { LIMITS, encodeValue, messageOf, nameSchema } from '@fastbft/wire';
+import type { Change } from '@fastbft/wire';
 import { describeFault } from './machine';
 import type { AnyMachine, Keys } from './machine';
 import { OPERATION_HEAD_BYTES, POSITION_BYTES } from './payload';
 import type { Entry } from './payload';
-import { IDEMPOTENCY_PREFIX, isSystemKey, revocationKey } from './system-keys';
+import { CHANGE_KEY, IDEMPOTENCY_PREFIX, isSystemKey, revocationKey } from './system-keys';
 
 /** An operation that has passed the client's checks, ready to join a command. */
 export interface Prepared extends Entry {
@@ -141,3 +142,7 @@ export function prepareRevocation(name: string): Prepared {
   }
   return sized(encodeValue({ revoke: name }), [], [revocationKey(name)]);
 }
+
+/** It must be alone in an admin's command, as an operation with a receipt is. */
+export const prepareChange = (change: Change): Prepared =>
+  sized(encodeValue({ change: JSON.stringify(change) }), [], [CHANGE_KEY]);

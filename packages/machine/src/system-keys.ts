@@ -6,6 +6,9 @@ export const isSystemKey = (key: string): boolean => key.charCodeAt(0) === 0;
 export const REVOKED_PREFIX = '\0revoked/';
 export const IDEMPOTENCY_PREFIX = '\0idempotency/';
 
+/** Holds the last change of generation that was decided (G3). */
+export const CHANGE_KEY = '\0change';
+
 /** Every command reads its client's, so that it is ordered against a revocation. */
 export const revocationKey = (client: string): string => REVOKED_PREFIX + client;
 
@@ -26,7 +29,7 @@ export const revokedBy = (key: string): string | undefined =>
 export function trespasses({ client, role, reads, writes }: Command): boolean {
   const mayWrite = (key: string): boolean =>
     key.startsWith(idempotencyPrefix(client)) ||
-    (role === 'admin' && key.startsWith(REVOKED_PREFIX));
+    (role === 'admin' && (key.startsWith(REVOKED_PREFIX) || key === CHANGE_KEY));
   return (
     reads.some((key) => isSystemKey(key) && !key.startsWith(REVOKED_PREFIX)) ||
     writes.some((key) => isSystemKey(key) && !mayWrite(key))

@@ -71,6 +71,7 @@ export class Disk {
         this.truncatedThrough = through;
       },
       trust: () => void (this.votesLost &&= !process.alive),
+      distrust: () => void (this.votesLost ||= process.alive),
     };
   }
 

@@ -96,12 +96,12 @@ export class SimulatedReplica implements Endpoint {
       clock: process.clock,
       store: this.disk.open(process),
       nonce: `${this.nonce}-${this.starts++}`,
-      machine,
+      machineFor: () => machine,
       inboxLimits: this.world.options.inboxLimits,
       actorBus: this.mailDelayMs && process.createEchoBus(this.mailDelayMs),
       onEvent: (event) => void (process.alive && this.onEvent(event)),
       onFailure: (error) => void (process.alive && this.onFailure(error)),
-    });
+    }).runtime;
     this.life = { process, node };
     if (this.starts > 1) this.announce('starts again');
     this.world.referee.onEvent(this.id, { type: 'restarted' });

@@ -99,6 +99,10 @@ export class DiskLog implements Log {
     if (this.votesLost) this.commit(this.nextHeader([], true), []);
   }
 
+  distrust(): void {
+    if (!this.votesLost) this.commit(this.nextHeader([], false), []);
+  }
+
   close(): void {
     this.failure ??= new StorageError(`cannot write ${this.folder}: it is closed`);
     this.segments.close();

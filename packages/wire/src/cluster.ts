@@ -4,6 +4,7 @@ import { ConfigurationError } from './errors';
 import { asReplicaId, asTag, nameSchema, tagOf } from './ids';
 import type { Id, ReplicaId, Tag, View } from './ids';
 import { LIMITS } from './limits';
+import type { StableCheckpoint } from './messages/checkpoint';
 
 export const protocolSchema = z.enum(['5f+1', '7f+1']);
 export type Protocol = z.infer<typeof protocolSchema>;
@@ -47,6 +48,18 @@ const formatFault = ({ input }: { readonly input?: unknown }): string | undefine
 /** A file that holds an identity has its format as its version, so older releases say to upgrade. */
 export const formatSchema = z.literal([1, NEWEST_FORMAT], { error: formatFault });
 
+const generationSchema = z.strictObject({
+  number: z.int().min(1),
+  /** The id of the generation before, so that no identity ever repeats (G1). */
+  previous: digestSchema,
+  /** The id of generation 0. */
+  first: digestSchema,
+  /** The id of each of `replicas`, in ascending order. */
+  ids: z.array(z.int().min(0).max(LIMITS.replicaId)).max(LIMITS.replicas),
+  /** The lowest id that has never been used. */
+  nextId: z.int().min(0),
+});
+
 /** All that members must agree on. Its hash is the cluster's id, which every signature covers. */
 export const identitySchema = z.strictObject({
   name: nameSchema,
@@ -55,13 +68,15 @@ export const identitySchema = z.strictObject({
   machine: z.strictObject({ name: z.string().min(1).max(128), version: z.int().min(0) }),
   /** The public key that signs clients' credentials. */
   authority: digestSchema,
-  /** The replicas' public keys, by id. */
+  /** The replicas' public keys, in the order of their ids. */
   replicas: z.array(digestSchema).max(LIMITS.replicas),
   epoch: epochSettingsSchema,
   /** The backup that seeded this cluster, or null if it started empty. */
   genesis: z.strictObject({ epoch: z.int().min(0), stateHash: digestSchema }).nullable(),
   /** Left out in format 1, whose clusters thereby keep their ids. */
   format: z.literal(NEWEST_FORMAT, { error: formatFault }).optional(),
+  /** Left out in generation 0, whose ids count from 0. */
+  generation: generationSchema.optional(),
 });
 export type Identity = z.infer<typeof identitySchema>;
 
@@ -82,8 +97,11 @@ export interface Cluster extends Identity {
   /** T = n − 3f: how many of a quorum must show a value that may have committed. */
   readonly threshold: number;
   readonly replicaIds: readonly ReplicaId[];
-  readonly replicaKeys: readonly Uint8Array[];
-  /** The checkpoint that the cluster starts from. The first tag is the one after. */
+  /** By id, with holes where ids have gaps. */
+  readonly replicaKeys: readonly (Uint8Array | undefined)[];
+  /** After generation 0: the generation before, and the final checkpoint that it ended with. */
+  readonly start?: { readonly previous: Cluster; readonly final: StableCheckpoint };
+  /** The checkpoint that the generation starts from. The first tag is the one after. */
   readonly genesisEpoch: Tag;
   /** The most commands that a close can admit: ⌈QB/T⌉. */
   readonly maxMembers: number;
@@ -104,8 +122,16 @@ export function faultsTolerated(n: number, protocol: Protocol): number {
   );
 }
 
+/** Parsing puts the fields in one order, so the hash does not depend on a file's. */
+export const clusterIdOf = (identity: Identity): string =>
+  digestOf(`fastbft cluster ${JSON.stringify(identitySchema.parse(identity))}`);
+
+/** Undefined if the replica is no member. */
+export const publicKeyOf = ({ replicas, replicaIds }: Cluster, id: number): string | undefined =>
+  replicas[replicaIds.indexOf(asReplicaId(id))];
+
+/** A generation after the first comes from `successorOf`, which knows where it starts. */
 export function createCluster(settings: Identity, deltaMs: number): Cluster {
-  // Parsing also puts the fields in one order, so the hash does not depend on the file's.
   const identity = identitySchema.parse(settings);
   const n = identity.replicas.length;
   const f = faultsTolerated(n, identity.protocol);
@@ -117,16 +143,19 @@ export function createCluster(settings: Identity, deltaMs: number): Cluster {
   const maxMembers = Math.ceil((quorum * identity.epoch.commands) / threshold);
   const maxDependencies = 2 * (identity.epoch.commands + maxMembers);
   const maxIds = maxDependencies * quorum * (2 * quorum + 3);
+  const replicaIds = (identity.generation?.ids ?? [...identity.replicas.keys()]).map(asReplicaId);
+  const replicaKeys: Uint8Array[] = [];
+  identity.replicas.forEach((key, index) => (replicaKeys[replicaIds[index]!] = fromBase64(key)));
   return {
     ...identity,
-    id: digestOf(`fastbft cluster ${JSON.stringify(identity)}`),
+    id: clusterIdOf(identity),
     deltaMs,
     n,
     f,
     quorum,
     threshold,
-    replicaIds: identity.replicas.map((_, index) => asReplicaId(index)),
-    replicaKeys: identity.replicas.map(fromBase64),
+    replicaIds,
+    replicaKeys,
     genesisEpoch: asTag(identity.genesis?.epoch ?? 0),
     maxMembers,
     maxDependencies,
@@ -138,5 +167,5 @@ export function createCluster(settings: Identity, deltaMs: number): Cluster {
 export function coordinatorOf(id: Id, view: View, cluster: Cluster): ReplicaId {
   let hash: number = tagOf(id);
   for (let at = 9; at < 13; at++) hash = hash * 131 + id.charCodeAt(at);
-  return asReplicaId((hash + view) % cluster.n);
+  return cluster.replicaIds[(hash + view) % cluster.n]!;
 }

@@ -27,3 +27,6 @@ export * from './encoding/document';
 export * from './encoding/repeated-name';
 export * from './idempotency-span';
 export * from './misspelling';
+export * from './generations/change';
+export * from './generations/handover';
+export * from './generations/succession';

@@ -4,6 +4,8 @@ const MiB = 1024 * KiB;
 /** Limits that are the same in every cluster. `docs/building/limits.md` explains them. */
 export const LIMITS = {
   replicas: 64,
+  /** Ids are never reused, so they can pass the number of replicas. */
+  replicaId: 999,
   keyBytes: KiB,
   /** An encoded value or result: 256 KiB of data fits with room to spare. */
   valueBytes: 320 * KiB,

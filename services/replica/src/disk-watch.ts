@@ -40,6 +40,7 @@ export class DiskWatch {
         read: () => log.read(),
         truncate: (through) => log.truncate(through),
         trust: () => log.trust(),
+        distrust: () => log.distrust(),
         append: (records) => {
           const startMs = now();
           log.append(records);

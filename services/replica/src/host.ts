@@ -24,7 +24,7 @@ export interface HostOptions {
   readonly cluster: Cluster;
   readonly self: ReplicaId;
   readonly signer: Signer;
-  readonly machine: NodeOptions['machine'];
+  readonly machine: NonNullable<ReturnType<NodeOptions['machineFor']>>;
   readonly checksums: boolean;
   readonly store: Store;
   readonly dataFolder: string;
@@ -75,14 +75,14 @@ export class Host {
       clock: systemClock,
       store: this.disk.store,
       nonce: randomUUID(),
-      machine,
+      machineFor: () => machine,
       checksums: options.checksums,
       actorBus,
       hostRoutes: ['Query'],
       onHostMail: (mail) => this.onMail(mail),
       onEvent: (event) => this.onEvent(event),
       onFailure,
-    });
+    }).runtime;
     this.descriptions = new Descriptions((mail) => this.node.tell('replica', mail));
     const onDifference = (message: string): void => logger.error(message);
     this.mismatches = new Mismatches({ cluster, self, signer, bus, onDifference });

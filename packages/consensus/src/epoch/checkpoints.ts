@@ -9,6 +9,7 @@ import type {
   Verified,
 } from '@fastbft/wire';
 import type { ConsensusOutbox } from '../mail';
+import { encodeRecord } from '../records';
 
 /** How long to go on executing toward a checkpoint that is stable elsewhere, before fetching it. */
 const PATIENCE_DELTAS = 12;
@@ -21,6 +22,7 @@ export class Checkpoints {
   private own: Checkpoint | undefined;
   private installing: StableCheckpoint | undefined;
   private diverged = false;
+  hasSignedFinal = false;
   /** Signatures on the two checkpoints after `stable`, by sender. */
   private readonly votes = new Map<Tag, Map<ReplicaId, Verified<'Checkpoint'>>>();
   /** Certificates for those two. */
@@ -34,7 +36,14 @@ export class Checkpoints {
     private readonly out: ConsensusOutbox,
     /** The checkpoint whose state this node holds. */
     public stable: StableCheckpoint | undefined,
+    /** G4: set if the next checkpoint is final, to what that names. */
+    public successor: string | undefined,
   ) {}
+
+  /** Whether others may be counting on this node for the final state, which it can compute alone. */
+  get owesFinal(): boolean {
+    return this.hasSignedFinal && !this.diverged;
+  }
 
   get epoch(): Tag {
     return this.stable?.checkpoint.epoch ?? this.cluster.genesisEpoch;
@@ -46,9 +55,14 @@ export class Checkpoints {
       epoch,
       stateHash,
       historyHash,
-      membershipHash: membershipHash(this.cluster),
+      membershipHash: this.successor ?? membershipHash(this.cluster),
       previousHash: checkpointHash(this.stable?.checkpoint, this.cluster),
     };
+    if (this.successor && !this.hasSignedFinal) {
+      // Its peers will stop serving this tag's outcomes, so those must be in its own log.
+      this.out.persist(epoch, encodeRecord({ kind: 'final', tag: epoch }));
+      this.hasSignedFinal = true;
+    }
     this.resend();
     this.compare();
   }

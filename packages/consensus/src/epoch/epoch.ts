@@ -1,13 +1,17 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
-import { openStable } from '@fastbft/wire';
+import { asTag, openStable } from '@fastbft/wire';
 import type { Verified } from '@fastbft/wire';
 import type { ConsensusOutbox, EpochMail } from '../mail';
+import { hasSignedFinal } from '../records';
 import type { ProtocolRecord } from '../records';
 import type { ReplicaOptions } from '../replica/context';
 import { Checkpoints } from './checkpoints';
 import { Rejoin } from './rejoin';
 import { Turns } from './turns';
+
+/** How long to go on toward a final checkpoint that is stable elsewhere, without having signed it. */
+const LEAVE_AFTER_DELTAS = 2;
 
 /** Moves the node from tag to tag. The replica actor runs each close, like any other instance. */
 export class Epoch implements Actor<EpochMail> {
@@ -16,6 +20,7 @@ export class Epoch implements Actor<EpochMail> {
   private readonly checkpoints: Checkpoints;
   private rejoin: Rejoin | undefined;
   private resendIsTimed = false;
+  private leaveIsTimed = false;
 
   constructor(
     private readonly options: ReplicaOptions,
@@ -23,8 +28,10 @@ export class Epoch implements Actor<EpochMail> {
     votesLost: boolean,
   ) {
     const { cluster } = options.verifier;
-    this.checkpoints = new Checkpoints(cluster, this.out, options.baseline.stable);
+    const { stable, successor } = options.baseline;
+    this.checkpoints = new Checkpoints(cluster, this.out, stable, successor);
     const { epoch } = this.checkpoints;
+    this.checkpoints.hasSignedFinal = hasSignedFinal(records, asTag(epoch + 1));
     this.turns = new Turns(cluster, this.out, epoch, records);
     if (votesLost) this.rejoin = new Rejoin(cluster, this.out, options.session, epoch);
   }
@@ -39,6 +46,7 @@ export class Epoch implements Actor<EpochMail> {
     switch (mail.type) {
       case 'start':
         turns.start();
+        if (checkpoints.successor) turns.end();
         if (checkpoints.stable) {
           out.emit({ type: 'checkpoint', checkpoint: checkpoints.stable.checkpoint });
         }
@@ -51,6 +59,7 @@ export class Epoch implements Actor<EpochMail> {
       }
       case 'timer':
         if (mail.name === 'grace') return turns.onGraceOver();
+        if (mail.name === 'leave') return this.leaveUnlessNeeded();
         return mail.name === 'behind' ? checkpoints.fetch() : this.resend();
       case 'wantTurn':
         turns.want(mail.tag);
@@ -60,12 +69,24 @@ export class Epoch implements Actor<EpochMail> {
         return this.timeResend();
       case 'installed':
         checkpoints.onInstalled();
+        if (checkpoints.successor) return out.tell('succession', { type: 'leave' });
+        checkpoints.successor = mail.successor;
         out.tell('replica', { type: 'checkpointed', epoch: mail.epoch });
-        return turns.onCheckpointed(mail.epoch);
+        return turns.onCheckpointed(mail.epoch, mail.successor !== undefined);
+      case 'ended':
+        checkpoints.onStable(mail.final);
+        if (this.leaveIsTimed) return;
+        this.leaveIsTimed = true;
+        return out.setTimer('leave', LEAVE_AFTER_DELTAS * this.options.verifier.cluster.deltaMs);
       case 'lagging':
         checkpoints.help(mail.peer, mail.stable);
         return turns.help(mail.peer, mail.open);
     }
+  }
+
+  private leaveUnlessNeeded(): void {
+    this.leaveIsTimed = false;
+    if (!this.checkpoints.owesFinal) this.out.tell('succession', { type: 'leave' });
   }
 
   /** Returns whether the message was valid. */

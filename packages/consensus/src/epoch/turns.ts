@@ -15,6 +15,7 @@ export class Turns {
   /** Asks for the two tags after `open`, by sender. */
   private readonly asks = new Map<Tag, Map<ReplicaId, Uint8Array>>();
   private wanted = false;
+  private isEnding = false;
 
   constructor(
     private readonly cluster: Cluster,
@@ -32,10 +33,19 @@ export class Turns {
 
   start(): void {
     if (this.open === this.stable + 2) this.startGrace();
+    // G6: those who have left wait for a generation's first checkpoint.
+    else if (this.cluster.start && this.stable === this.cluster.genesisEpoch) this.want(null);
+  }
+
+  /** G4: the stable checkpoint holds a decided change, so the open tag is the last, and closes now. */
+  end(): void {
+    this.isEnding = true;
+    this.wanted = false;
+    this.out.tell('replica', { type: 'close', tag: this.open });
   }
 
   want(tag: Tag | null): void {
-    if (this.wanted || (tag ?? this.open) !== this.open) return;
+    if (this.wanted || this.isEnding || (tag ?? this.open) !== this.open) return;
     this.wanted = true;
     this.resend();
   }
@@ -57,9 +67,10 @@ export class Turns {
     this.out.tell('replica', { type: 'close', tag: asTag(this.open - 1) });
   }
 
-  onCheckpointed(epoch: Tag): void {
+  onCheckpointed(epoch: Tag, isEnding: boolean): void {
     this.stable = epoch;
     if (this.open <= epoch) this.openNext([]);
+    if (isEnding) this.end();
     this.openIfAsked();
   }
 
@@ -70,6 +81,7 @@ export class Turns {
   }
 
   private openIfAsked(): void {
+    if (this.isEnding) return;
     const asks = [...(this.asks.get(asTag(this.open + 1))?.values() ?? [])];
     // If checkpoints stall no tag opens: back-pressure, not growth.
     if (asks.length <= this.cluster.f || this.open > this.stable + 1) return;

@@ -102,7 +102,7 @@ export function pullMembers(context: Context, peer: Peer): void {
 
 /** A peer serves only so much, so when several are asked for the same, each starts elsewhere. */
 function rotatedFor({ cluster }: Context, peer: ReplicaId, ids: readonly Id[]): Id[] {
-  const from = Math.floor((ids.length * peer) / cluster.n);
+  const from = Math.floor((ids.length * cluster.replicaIds.indexOf(peer)) / cluster.n);
   return [...ids.slice(from), ...ids.slice(0, from)];
 }
 

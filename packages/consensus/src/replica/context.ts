@@ -64,11 +64,11 @@ export class Context {
     this.peers = new Peers(this.cluster, self, this.ledger.open);
     this.feed = new CommitFeed(session);
     this.gate = new Gate(this.ledger, isStoredAsRevoked);
-    const { n, deltaMs } = this.cluster;
+    const { replicaIds, deltaMs } = this.cluster;
     // Replicas begin a close up to Δ apart, and its messages are long.
     this.paces = {
-      commands: new Pace(n, deltaMs / 4, deltaMs / 40),
-      closes: new Pace(n, deltaMs, deltaMs / 2),
+      commands: new Pace(replicaIds, deltaMs / 4, deltaMs / 40),
+      closes: new Pace(replicaIds, deltaMs, deltaMs / 2),
     };
   }
 

@@ -12,7 +12,7 @@ import { onPropose, onStatus, onValidate, onValidateOk, onVote } from './recover
 import { mustDrop, onForward, onRequest } from './requests';
 import { announce } from './tick';
 import { onNewView, onViewChange } from './views';
-import { compareWithEarlier, isConsistent, shelvedFastVote } from './witness';
+import { compareWithEarlier, isConsistent, shelvedBytes, shelvedFastVote } from './witness';
 
 /** Their sender is still in recovery, so on a finished instance the answer is the certificate. */
 const WANT_AN_ANSWER = new Set(['Status', 'Validate', 'Propose', 'ViewChange', 'NewView']);
@@ -41,7 +41,7 @@ function isStale(context: Context, envelope: Received, x: Instance | undefined):
   if (!x.outcome) return BOUND_TO_VIEW.has(type) && view < x.view;
   if (type !== 'FastVote') return !WANT_AN_ANSWER.has(type);
   // A late fast vote matters only as proof that its sender has cast two.
-  const bytes = x.witnessed[replica!];
+  const bytes = shelvedBytes(context, x, replica!);
   const earlier = bytes && parseEnvelope(bytes, context.cluster);
   return typeof earlier !== 'object' || sameBytes(earlier.encodedBody, encodedBody);
 }

@@ -24,25 +24,25 @@ export class Pace {
   /** By coordinator, the average of its views that decided, and of all. */
   private readonly decidingMs = new Map<ReplicaId, number>();
   private readonly chargedMs = new Map<ReplicaId, number>();
-  private readonly passedOverUntilMs: number[];
+  private readonly passedOverUntilMs: Map<ReplicaId, number>;
   /** When the network is slow for all, all fall under suspicion. Only the worse half stays so. */
   private commonUntilMs = -Infinity;
 
   constructor(
-    private readonly n: number,
+    replicas: readonly ReplicaId[],
     guessMs: number,
     /** Shorter times than this are noise. */
     private readonly leastMs: number,
   ) {
     this.usualMs = guessMs;
-    this.passedOverUntilMs = new Array<number>(n).fill(-Infinity);
+    this.passedOverUntilMs = new Map(replicas.map((id) => [id, -Infinity]));
   }
 
   /** Only views that decide set the usual. Others can be made to time out, and would ratchet it up. */
   noteDecision(coordinator: ReplicaId, tookMs: number): void {
     const { decidingMs } = this;
     average(decidingMs, coordinator, tookMs);
-    if (2 * decidingMs.size < this.n) return;
+    if (2 * decidingMs.size < this.passedOverUntilMs.size) return;
     this.usualMs = Math.max(this.leastMs, medianOf([...decidingMs.values()]));
   }
 
@@ -50,11 +50,11 @@ export class Pace {
   charge(coordinator: ReplicaId, tookMs: number, nowMs: number): void {
     const averageMs = average(this.chargedMs, coordinator, tookMs);
     if (Math.min(averageMs, tookMs) <= SLOW_FACTOR * this.usualMs) return;
-    this.passedOverUntilMs[coordinator] = nowMs + PENALTY_FACTOR * tookMs;
-    this.commonUntilMs = medianOf(this.passedOverUntilMs);
+    this.passedOverUntilMs.set(coordinator, nowMs + PENALTY_FACTOR * tookMs);
+    this.commonUntilMs = medianOf([...this.passedOverUntilMs.values()]);
   }
 
   isSlow(coordinator: ReplicaId, nowMs: number): boolean {
-    return this.passedOverUntilMs[coordinator]! > Math.max(nowMs, this.commonUntilMs);
+    return this.passedOverUntilMs.get(coordinator)! > Math.max(nowMs, this.commonUntilMs);
   }
 }

@@ -18,6 +18,7 @@ export function restore(context: Context, records: readonly ProtocolRecord[]): b
   let complete = true;
   context.replaying = true;
   for (const record of records) {
+    if (record.kind === 'final') continue;
     if (record.kind === 'mute') {
       context.mutedThrough = asTag(Math.max(context.mutedThrough, record.through));
       continue;

@@ -1,6 +1,6 @@
 import type { StateReader, StateWrite } from '@fastbft/actors';
 import { ConfigurationError, bytesSchema, checkpointSchema } from '@fastbft/wire';
-import { countSchema, decode, encode } from '@fastbft/wire';
+import { countSchema, decode, encode, lineageOf } from '@fastbft/wire';
 import type { Cluster, StableCheckpoint, Tag } from '@fastbft/wire';
 import { z } from 'zod';
 import type { Roots } from './parts';
@@ -17,16 +17,19 @@ const recordSchema = z.tuple([
   z.array(bytesSchema),
 ]);
 
-/** A state that a replica may hold: a stable checkpoint's, or without one the cluster's genesis. */
+/** A state that a replica may hold. It has no certificate if it is not a checkpoint of this generation. */
 export interface Target extends Roots {
   readonly epoch: Tag;
   readonly stable: StableCheckpoint | undefined;
 }
 
+/** Without a checkpoint, the state that the generation starts from. */
 export function targetOf(stable: StableCheckpoint | undefined, cluster: Cluster): Target {
-  if (stable) {
-    const { epoch, stateHash, historyHash } = stable.checkpoint;
-    return { epoch, stateHash, historyHash, stable };
+  const { checkpoint } = stable ?? cluster.start?.final ?? {};
+  if (checkpoint) {
+    const { epoch, stateHash, historyHash } = checkpoint;
+    const isOwn = !cluster.start || epoch > cluster.genesisEpoch;
+    return { epoch, stateHash, historyHash, stable: isOwn ? stable : undefined };
   }
   const stateHash = cluster.genesis?.stateHash ?? EMPTY_STATE_HASH;
   return { epoch: cluster.genesisEpoch, stateHash, stable };
@@ -38,9 +41,11 @@ export const baselineWrite = (stable: StableCheckpoint, cluster: Cluster): State
   encode([VERSION, cluster.id, stable.checkpoint, stable.certificate]),
 ];
 
+/** It may be from before `cluster` began, if the node has yet to fetch the state that it starts from. */
 export function readBaseline(reader: StateReader, cluster: Cluster): Target {
+  const lineage = lineageOf(cluster);
   const bytes = reader.get(RECORD_KEY);
-  if (!bytes) return targetOf(undefined, cluster);
+  if (!bytes) return targetOf(undefined, lineage[0]!);
   const [version = 0] = decode(bytes, versionedSchema) ?? [];
   if (version > VERSION) {
     throw new ConfigurationError(
@@ -50,7 +55,7 @@ export function readBaseline(reader: StateReader, cluster: Cluster): Target {
   const record = decode(bytes, recordSchema);
   if (!record) throw new Error('the stored checkpoint is unreadable: wipe the data folder');
   const [, clusterId, checkpoint, certificate] = record;
-  if (clusterId !== cluster.id) {
+  if (!lineage.some(({ id }) => id === clusterId)) {
     throw new ConfigurationError('the stored state belongs to another cluster');
   }
   return targetOf({ checkpoint, certificate }, cluster);

@@ -1,4 +1,5 @@
 export * from './baseline-record';
+export * from './damage';
 export * from './holds';
 export * from './parts';
 export * from './snapshot';

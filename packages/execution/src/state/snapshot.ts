@@ -4,6 +4,7 @@ import type { Cluster, StableCheckpoint, Tag } from '@fastbft/wire';
 import { baselineWrite, readBaseline, targetOf } from './baseline-record';
 import type { Target } from './baseline-record';
 import { ByteCache } from './byte-cache';
+import { DamagedStateError, unlessDamaged } from './damage';
 import { encodeHistory, readHistory } from './history';
 import { Holds, heldMark } from './holds';
 import type { Held } from './holds';
@@ -23,15 +24,6 @@ const HELD_CACHE_BYTES = 2 * MiB;
 const LEASE_BYTES = 32 * MiB;
 const LEASE_EPOCHS = 2;
 const LEASED_PARTS_PER_SLICE = 256;
-
-/** The disk does not hold what the checkpoint's hashes say. Peers have to supply it. */
-export class DamagedStateError extends Error {
-  override readonly name = 'DamagedStateError';
-
-  constructor(readonly record: string) {
-    super(`the stored record ${JSON.stringify(record)} is missing or damaged`);
-  }
-}
 
 /** The next checkpoint, computed and not yet stable. */
 export interface Pending extends Difference {
@@ -89,7 +81,9 @@ export class Snapshot {
 
   get baseline(): Baseline {
     this.refuseIfDamaged();
-    return { stable: this.current.stable, history: this.history.entries };
+    const { stable } = this.current;
+    // G5: a generation's first tag names nothing in the one before.
+    return { stable, history: stable ? this.history.entries : [] };
   }
 
   get epoch(): Tag {
@@ -211,12 +205,7 @@ export class Snapshot {
 
   /** `holds`, or undefined once the checkpoint is known to be damaged. */
   holdsIfKnown(part: Part): boolean | undefined {
-    try {
-      return this.damage ? undefined : this.holds(part);
-    } catch (error) {
-      if (error instanceof DamagedStateError) return undefined;
-      throw error;
-    }
+    return this.damage ? undefined : unlessDamaged(() => this.holds(part));
   }
 
   /** Any part that this node can vouch for by its hash, current or not. */

@@ -1,7 +1,7 @@
 import type { StateWrite } from '@fastbft/actors';
 import { PARTS_PER_REQUEST, replicaParty } from '@fastbft/wire';
 import type { ReplicaId, StableCheckpoint, Verified, Verifier } from '@fastbft/wire';
-import { baselineWrite, hasHeldMark, heldMark } from '../state';
+import { baselineWrite, hasHeldMark, heldMark, targetOf } from '../state';
 import type { Snapshot } from '../state';
 import { Download } from './download';
 import type { TransferEvent, TransferOutbox } from './mail';
@@ -41,7 +41,8 @@ export class CatchUp {
   private scrubPace = SCRUB_SLICE_EVERY.first;
 
   constructor(
-    private readonly self: ReplicaId,
+    /** Whom to fetch from, the likeliest first. */
+    private readonly peers: readonly ReplicaId[],
     private readonly verifier: Verifier,
     private readonly snapshot: Snapshot,
     private readonly out: TransferOutbox,
@@ -49,6 +50,17 @@ export class CatchUp {
     // Holds end with the actors, and only a sweep can find what they kept.
     this.isMarkedHeld = hasHeldMark(snapshot.reader);
     this.stagedFor = readStagedMark(snapshot.reader) ?? (this.isMarkedHeld ? 0 : undefined);
+  }
+
+  get isDownloading(): boolean {
+    return this.download !== undefined;
+  }
+
+  /** G5: fetches the state that the generation starts from, or a later one, unless the node has it. */
+  fetchStart(nowMs: number): void {
+    if (this.download || this.snapshot.epoch >= this.verifier.cluster.genesisEpoch) return;
+    this.open();
+    this.report('started', nowMs);
   }
 
   fetch(stable: StableCheckpoint, nowMs: number): void {
@@ -81,13 +93,12 @@ export class CatchUp {
   }
 
   private open(): Download {
-    const { self, verifier, snapshot, out } = this;
-    const { replicaIds } = verifier.cluster;
+    const { peers, verifier, snapshot, out } = this;
+    const start = targetOf(undefined, verifier.cluster);
     this.sweeping = undefined;
-    return (this.download = new Download(snapshot.target, {
+    return (this.download = new Download(snapshot.epoch < start.epoch ? start : snapshot.target, {
       verifier,
-      // Each replica starts with another peer.
-      peers: [...replicaIds.slice(self + 1), ...replicaIds.slice(0, self)],
+      peers,
       reader: snapshot.reader,
       holds: (part) => snapshot.holdsIfKnown(part),
       partsPerRequest: PARTS_PER_REQUEST,
@@ -160,7 +171,9 @@ export class CatchUp {
    */
   private switchTo({ staging, target, fetchedBytes }: Download): void {
     const writes = [...staging.takeWrites(), stagedMark(target.epoch)];
-    if (target.stable) writes.push(baselineWrite(target.stable, this.verifier.cluster));
+    const { cluster } = this.verifier;
+    const stable = target.stable ?? cluster.start?.final;
+    if (stable) writes.push(baselineWrite(stable, cluster));
     this.store(writes);
     const { epoch } = target;
     const report: TransferEvent = { type: 'transfer', stage: 'finished', epoch, fetchedBytes };

@@ -2,11 +2,15 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Address, Effect, SystemMail } from '@fastbft/actors';
 import { revocationKey } from '@fastbft/machine';
 import { clientOf, encode, replicaParty } from '@fastbft/wire';
-import type { MessageType, Received, ReplicaId, Tag, Verified, Verifier } from '@fastbft/wire';
+import type { Member, MessageType, Received, ReplicaId, Tag, Verified, Verifier } from '@fastbft/wire';
+import type { Standing } from '../generations';
 import { DamagedStateError } from '../state';
 import type { Borrower, Snapshot } from '../state';
 import { CatchUp } from './catch-up';
 import { Diagnosis, compare } from './diagnosis';
+import { Follower, POLL_EVERY } from './follower';
+import type { Sightings } from './follower';
+import { guestKeyOf, sourcesFor } from './guests';
 import { Pacer, lendParts } from './lender';
 import type { TransferActorMail, TransferOutbox } from './mail';
 
@@ -23,6 +27,10 @@ export interface TransferOptions {
   readonly self: ReplicaId;
   readonly verifier: Verifier;
   readonly snapshot: Snapshot;
+  readonly standing: Standing;
+  /** Those who may copy the state without being members. */
+  readonly learners: () => readonly Member[];
+  readonly sightings: Sightings;
 }
 
 // In units of Δ.
@@ -35,13 +43,17 @@ export class TransferActor implements Actor<TransferActorMail> {
   private readonly out: TransferOutbox = new Outbox();
   private readonly pacer = new Pacer();
   private readonly catchUp: CatchUp;
+  /** A member hears of checkpoints through its epoch actor. */
+  private readonly follower: Follower | undefined;
   private diagnosis: Diagnosis | undefined;
   private diagnosedEpoch = -1;
   private holdUntilMs = -Infinity;
   private exportedNonce: string | undefined;
 
   constructor(private readonly options: TransferOptions) {
-    this.catchUp = new CatchUp(options.self, options.verifier, options.snapshot, this.out);
+    const { self, verifier, snapshot, standing } = options;
+    this.catchUp = new CatchUp(sourcesFor(self, snapshot), verifier, snapshot, this.out);
+    if (standing !== 'member') this.follower = new Follower(verifier, this.out);
   }
 
   receive(mail: TransferActorMail | SystemMail, nowMs: number): readonly Effect[] {
@@ -59,6 +71,9 @@ export class TransferActor implements Actor<TransferActorMail> {
   private handle(mail: TransferActorMail | SystemMail, nowMs: number): void {
     switch (mail.type) {
       case 'start':
+        if (this.options.standing !== 'leaver') this.catchUp.fetchStart(nowMs);
+        this.poll();
+        return this.stepSoon();
       case 'repair':
         return this.stepSoon();
       case 'fetch': {
@@ -72,6 +87,7 @@ export class TransferActor implements Actor<TransferActorMail> {
         return this.stepSoon();
       case 'timer':
         if (mail.name === 'page') return this.turnPage();
+        if (mail.name === 'poll') return this.poll();
         if (mail.name !== 'step') return;
         return this.out.setTimer('step', this.catchUp.step(nowMs, nowMs >= this.holdUntilMs));
       case 'diagnose':
@@ -84,11 +100,28 @@ export class TransferActor implements Actor<TransferActorMail> {
   }
 
   private admit(envelope: Received<TransferMessage>, nowMs: number): void {
-    const { self, verifier } = this.options;
+    const { self, verifier, learners } = this.options;
     if (envelope.to !== replicaParty(self)) return this.out.drop('invalid', envelope.from);
-    const message = verifier.open(envelope);
-    if (typeof message === 'string') this.out.drop(message, envelope.from);
+    const guest = guestKeyOf(envelope.replica!, verifier.cluster, learners());
+    const message = guest ? verifier.openFromGuest(envelope, guest.key) : verifier.open(envelope);
+    if (typeof message === 'string') return this.out.drop(message, envelope.from);
+    // A leaver's key may be the stolen one, so it is told the certificate and lent nothing.
+    const isPrying = guest?.hasLeft && message.type === 'GetParts' && message.body.names.length > 0;
+    if (isPrying) this.out.drop('invalid', message.from);
     else this.hear(message, nowMs);
+  }
+
+  /** A learner's download has requests of its own, which a poll would displace. */
+  private poll(): void {
+    if (!this.follower) return;
+    if (this.options.standing === 'leaver' || !this.catchUp.isDownloading) this.follower.poll();
+    this.out.setTimer('poll', POLL_EVERY * this.options.verifier.cluster.deltaMs);
+  }
+
+  private onSighting({ epoch, newest }: Follower, nowMs: number): void {
+    const { sightings, snapshot, standing } = this.options;
+    sightings.note({ epoch, atMs: nowMs }, snapshot.epoch);
+    if (newest && standing === 'learner') this.catchUp.fetch(newest, nowMs);
   }
 
   private hear(message: Verified<TransferMessage>, nowMs: number): void {
@@ -109,6 +142,7 @@ export class TransferActor implements Actor<TransferActorMail> {
           return costBytes;
         });
       case 'Parts':
+        if (this.follower?.accept(message)) this.onSighting(this.follower, nowMs);
         this.catchUp.accept(message, nowMs);
         return this.stepSoon();
       case 'Compared':

@@ -131,6 +131,10 @@ export const isInstanceType = (type: MessageType): boolean => Object.hasOwn(inst
 export const isClientType = (type: MessageType): boolean =>
   type === 'Request' || type === 'Hello' || type === 'Query';
 
+/** All that a _guest_ may send: a replica that is about to join the generation, or has left. */
+export const isGuestType = (type: MessageType): boolean =>
+  type === 'GetParts' || type === 'Parts' || type === 'Report';
+
 /** The types whose view is at least 1. Every other has view 0. */
 export const RECOVERY_TYPES: ReadonlySet<MessageType> = new Set([
   'Status',

@@ -66,16 +66,22 @@ export class Verifier {
   );
   /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
   private readonly lists = new Map<MessageType, Twin>();
-  /** One for each replica, whose stints arrive interleaved, and the last for all clients. */
-  private readonly climbers: Climber[];
+  /** One for each replica, whose stints arrive interleaved, and one for everybody else. */
+  private readonly climbers: (Climber | undefined)[];
+  private readonly commonClimber = new Climber();
   /** How many signatures were really checked, for metrics. */
   signaturesChecked = 0;
 
   constructor(
     readonly cluster: Cluster,
-    private readonly scheme: SignatureScheme,
+    readonly scheme: SignatureScheme,
   ) {
-    this.climbers = Array.from({ length: cluster.n + 1 }, () => new Climber());
+    this.climbers = cluster.replicaKeys.map(() => new Climber());
+  }
+
+  /** A verifier like this one, for any generation of the cluster. */
+  of(cluster: Cluster): Verifier {
+    return cluster === this.cluster ? this : new Verifier(cluster, this.scheme);
   }
 
   /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
@@ -93,6 +99,16 @@ export class Verifier {
     twin?: Twin<Body<Type>>,
   ): Verified<Type> | DropReason {
     return (received.opened ??= this.check(received, twin)) as Verified<Type> | DropReason;
+  }
+
+  /** Opens the envelope of a replica that is no member, whose key the caller has reason to trust. */
+  openFromGuest<Type extends MessageType>(
+    received: Received<Type>,
+    key: Uint8Array,
+  ): Verified<Type> | DropReason {
+    if (!this.isSigned(received, key)) return 'forged';
+    const body = this.bodyOf(received.type, received.encodedBody, undefined);
+    return body === undefined ? 'malformed' : (verified(received, body) as Verified<Type>);
   }
 
   /** Opens a nested envelope, which must have one of the given types. */
@@ -130,8 +146,10 @@ export class Verifier {
   private check(received: Received, twin: Twin | undefined): Verified | DropReason {
     const { type, from, replica, encodedBody } = received;
     // A replica's body can be large, so it is read only once its signature holds.
-    if (replica !== undefined && !this.isSigned(received, this.cluster.replicaKeys[replica]!)) {
-      return 'forged';
+    if (replica !== undefined) {
+      const key = this.cluster.replicaKeys[replica];
+      if (!key) return 'malformed';
+      if (!this.isSigned(received, key)) return 'forged';
     }
     const body = this.bodyOf(type, encodedBody, twin ?? this.lists.get(type));
     if (body === undefined) return 'malformed';
@@ -159,8 +177,9 @@ export class Verifier {
   }
 
   private isSigned(received: Received, key: Uint8Array): boolean {
-    const { bytes, content, pathAt, pathBytes, replica = this.cluster.n } = received;
-    const root = this.climbers[replica]!.rootOf(leafOf(content), bytes, pathAt, pathBytes);
+    const { bytes, content, pathAt, pathBytes, replica } = received;
+    const climber = (replica !== undefined && this.climbers[replica]) || this.commonClimber;
+    const root = climber.rootOf(leafOf(content), bytes, pathAt, pathBytes);
     const cacheKey = signatureOf(received);
     const seen = this.signatures.get(cacheKey);
     if (seen?.root === root && sameBytes(seen.key, key)) return true;

@@ -1,0 +1,102 @@
+import { Outbox } from '@fastbft/actors';
+import type { Actor, Effect, ForeignMail, SystemMail } from '@fastbft/actors';
+import { ALL_CLIENTS, ALL_REPLICAS, Recent, encodeHandover, handoverSubject } from '@fastbft/wire';
+import { isHandover, lineageOf, openHandover, parseEnvelope } from '@fastbft/wire';
+import { replicaParty, stayMsOf, subjectOf } from '@fastbft/wire';
+import type { Cluster, Party, Received, ReplicaId, Verifier } from '@fastbft/wire';
+import type { Ended } from './ended';
+import type { GenerationEvent, SuccessionMail } from './mail';
+
+export interface HeraldOptions {
+  readonly self: ReplicaId;
+  readonly verifier: Verifier;
+  /** By cluster id. It outlives the actors. */
+  readonly ended: Map<string, Ended>;
+  /** The node has only just entered its generation. */
+  readonly isNews: boolean;
+  /** Given to a leaver: whether those who came after it have a checkpoint of their own. */
+  readonly isRelieved?: () => boolean;
+}
+
+type HeraldMail = ForeignMail | { readonly type: 'stored' };
+
+const SENDERS_REMEMBERED = 4096;
+const RETIRE_CHECK_DELTAS = 4;
+
+/** G6 and G7: hears that the node's generation has ended, and speaks for those that have. */
+export class Herald implements Actor<HeraldMail> {
+  private readonly out = new Outbox<{ succession: SuccessionMail }, GenerationEvent>();
+  /** Those that followed another, newest first. */
+  private readonly successors: readonly Cluster[];
+  private readonly toldAtMs = new Recent<string, number>(SENDERS_REMEMBERED);
+
+  constructor(private readonly options: HeraldOptions) {
+    this.successors = lineageOf(options.verifier.cluster).slice(1).reverse();
+  }
+
+  receive(mail: HeraldMail | SystemMail, nowMs: number): readonly Effect[] {
+    const { isNews, verifier } = this.options;
+    if (mail.type === 'foreign') this.hear(mail, nowMs);
+    if (mail.type === 'start' || mail.type === 'timer') this.endStays(nowMs);
+    if (mail.type === 'start' && isNews) {
+      for (const to of [ALL_REPLICAS, ALL_CLIENTS]) this.proclaim(verifier.cluster, to);
+    }
+    return this.out.take();
+  }
+
+  private hear({ subject, sender, bytes }: ForeignMail, nowMs: number): void {
+    const { verifier } = this.options;
+    if (isHandover(subject, verifier.cluster)) {
+      const next = openHandover(bytes, verifier);
+      if (typeof next === 'string') return this.out.drop(next, sender);
+      return this.out.tell('succession', { type: 'handover', next });
+    }
+    for (const next of this.successors) {
+      const envelope = parseEnvelope(bytes, next.start!.previous);
+      if (envelope === 'wrong-cluster') continue;
+      if (typeof envelope === 'string') return this.out.drop(envelope, sender);
+      if (subjectOf(envelope, next) !== subject) return this.out.drop('wrong-subject', sender);
+      return this.answerLaggard(envelope, next, nowMs);
+    }
+    this.out.drop('wrong-cluster', sender);
+  }
+
+  /** A handover is no secret, and its sender may be a stranger here, so that takes no signature. */
+  private answerLaggard(envelope: Received, next: Cluster, nowMs: number): void {
+    const { from } = envelope;
+    const { previous } = next.start!;
+    const account = `${from} ${previous.id}`;
+    if (nowMs - (this.toldAtMs.get(account) ?? -Infinity) >= next.deltaMs) {
+      this.toldAtMs.set(account, nowMs);
+      this.proclaim(next, from);
+    }
+    const ended = this.options.ended.get(previous.id);
+    if (envelope.type !== 'Request' || !ended) return this.out.drop('stale', from);
+    const request = ended.verifier.open(envelope as Received<'Request'>);
+    if (typeof request === 'string') return this.out.drop(request, from);
+    const draft = ended.answer(request, nowMs);
+    if (draft) this.out.send(draft, previous);
+  }
+
+  private proclaim(cluster: Cluster, to: Party): void {
+    const subject = handoverSubject(cluster, replicaParty(this.options.self), to);
+    this.out.push({ type: 'publish', subject, bytes: encodeHandover(cluster) });
+  }
+
+  private endStays(nowMs: number): void {
+    const { ended, verifier, isRelieved } = this.options;
+    let soonestMs = Infinity;
+    for (const [id, generation] of ended) {
+      generation.untilMs ??= nowMs + stayMsOf(verifier.cluster);
+      if (generation.untilMs > nowMs) {
+        soonestMs = Math.min(soonestMs, generation.untilMs);
+        continue;
+      }
+      ended.delete(id);
+      this.out.push({ type: 'store', writes: [generation.deletion], done: { type: 'stored' } });
+    }
+    if (ended.size > 0) this.out.setTimer('stay', Math.ceil(soonestMs - nowMs));
+    else if (isRelieved?.()) this.out.emit({ type: 'retired' });
+    else if (isRelieved) this.out.setTimer('stay', RETIRE_CHECK_DELTAS * verifier.cluster.deltaMs);
+  }
+}
