@@ -9,6 +9,7 @@ const layers = [
   'services/dev',
   'services/bench',
   'services/sweep',
+  'services/change',
   'services/backup',
   'services/mesh',
   'services/cluster',

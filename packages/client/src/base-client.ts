@@ -1,8 +1,8 @@
 import { systemClock } from '@fastbft/actors';
-import { prepare, prepareRevocation } from '@fastbft/machine';
+import { prepare, prepareChange, prepareRevocation } from '@fastbft/machine';
 import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
-import { ConfigurationError, messageOf, toBase64, warnOfUnknownOptions } from '@fastbft/wire';
-import type { Cluster, Credential, Signer } from '@fastbft/wire';
+import { ConfigurationError, asReplicaId, fromBase64, messageOf, toBase64, warnOfUnknownOptions } from '@fastbft/wire';
+import type { Change, Cluster, Credential, Member, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
 import type { ClientLink } from './client-link';
 import { NotRunError } from './errors';
@@ -53,6 +53,8 @@ const WAIT_OPTIONS = ['timeoutMs', 'signal'];
 const SUBMIT_OPTIONS = [...WAIT_OPTIONS, 'idempotencyKey', 'receipt'];
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_QUESTION_CHARACTERS = 4096;
+
+const queryTimeoutMs = ({ deltaMs }: Cluster): number => Math.max(2000, 5 * deltaMs);
 
 export function checkTimeout(timeoutMs: number): number {
   if (timeoutMs === Infinity) return timeoutMs;
@@ -166,6 +168,18 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     await this.send(() => prepareRevocation(name), options);
   }
 
+  /** @internal Has the cluster decide on a change of generation. It takes an admin's credential. */
+  async submitChange(change: Change, options: WaitOptions = {}): Promise<void> {
+    await this.send(() => prepareChange(change), { ...options, receipt: true });
+  }
+
+  /** @internal `query`, for one replica that need not be a member. */
+  queryGuest(question: object, { id, publicKey }: Member): Promise<Report[]> {
+    const asked = { replica: asReplicaId(id), guestKey: fromBase64(publicKey) };
+    const timeoutMs = queryTimeoutMs(this.cluster);
+    return new Promise((resolve) => this.node.query(JSON.stringify(question), { ...asked, timeoutMs }, resolve));
+  }
+
   /**
    * Puts an operator's question, such as `{ ask: 'status' }`, to one replica or to all. Resolves
    * with the reports that came in time, in the order of the replicas' ids.
@@ -175,16 +189,17 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     options: { readonly replica?: number; readonly timeoutMs?: number } = {},
   ): Promise<Report[]> {
     warnOfUnknownOptions('query', options, ['replica', 'timeoutMs']);
-    const { n, replicaIds, deltaMs } = this.cluster;
+    const { n, replicaIds, start } = this.cluster;
     const replica = replicaIds.find((id) => id === options.replica);
     if (replica !== options.replica) {
-      throw new ConfigurationError(`there is no replica ${options.replica}: ids go up to ${n - 1}`);
+      const ids = start ? `are ${replicaIds.join(', ')}` : `go up to ${n - 1}`;
+      throw new ConfigurationError(`there is no replica ${options.replica}: ids ${ids}`);
     }
     const json = JSON.stringify(question);
     if (json.length > MAX_QUESTION_CHARACTERS) {
       throw new ConfigurationError(`a question may have ${MAX_QUESTION_CHARACTERS} characters`);
     }
-    const timeoutMs = checkTimeout(options.timeoutMs ?? Math.max(2000, 5 * deltaMs));
+    const timeoutMs = checkTimeout(options.timeoutMs ?? queryTimeoutMs(this.cluster));
     return new Promise((resolve) => this.node.query(json, { replica, timeoutMs }, resolve));
   }
 

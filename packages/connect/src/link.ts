@@ -2,7 +2,7 @@ import { systemClock } from '@fastbft/actors';
 import type { Receive } from '@fastbft/actors';
 import { Announcements, CatchUp, POLICY, Trail } from '@fastbft/client';
 import type { ClientLink, LinkEvent } from '@fastbft/client';
-import { BROKER_OPTIONS, brokerAccess, readCluster, readCredential } from '@fastbft/files';
+import { BROKER_OPTIONS, brokerAccess, folderIn, keepCurrent, readCluster, readCredential } from '@fastbft/files';
 import type { BrokerOptions, ClusterFolder, CredentialFile } from '@fastbft/files';
 import { connectBus } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
@@ -17,7 +17,7 @@ import {
   subjectRoot,
   warnOfUnknownOptions,
 } from '@fastbft/wire';
-import type { DropReason, Received } from '@fastbft/wire';
+import type { Cluster, DropReason, Received } from '@fastbft/wire';
 
 export interface LinkOptions extends BrokerOptions {
   /** The cluster's folder. The default is `.fastbft`. */
@@ -43,7 +43,8 @@ export class Link implements ClientLink {
   private arrivedAtMs = -Infinity;
 
   private constructor(
-    readonly folder: ClusterFolder,
+    /** As it is in the newest generation that the link has heard of. */
+    public folder: ClusterFolder,
     readonly bus: NatsBus,
     private readonly brokers: number,
     private readonly watchers: Set<(event: LinkEvent) => void>,
@@ -61,6 +62,7 @@ export class Link implements ClientLink {
       onCaughtUp: () => this.emit({ type: 'announced' }),
     });
     this.announcements = new Announcements(new Trail(new Verifier(folder.cluster, ed25519)), this.catchUp);
+    this.announcements.trail.watch(({ cluster }) => this.follow(cluster));
     this.watch(({ type }) => {
       if (type === 'reconnected') this.arrivedAtMs = systemClock.now();
     });
@@ -148,6 +150,16 @@ export class Link implements ClientLink {
 
   private emit(event: LinkEvent): void {
     for (const watcher of this.watchers) watcher(event);
+  }
+
+  private follow(cluster: Cluster): void {
+    this.bus.setLimits({ cluster });
+    this.folder = folderIn(cluster, this.folder);
+    try {
+      keepCurrent(this.folder.dir, cluster);
+    } catch {
+      // A program may have no right to write its folder. It then follows the chain at each start.
+    }
   }
 
   private onAnnouncement(subject: string, bytes: Uint8Array): void {

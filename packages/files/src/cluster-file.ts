@@ -6,19 +6,20 @@ import {
   DEFAULT_ON_REFUTED,
   LIMITS,
   NEWEST_FORMAT,
-  createCluster,
   digestSchema,
   ed25519,
   formatField,
   formatOf,
   formatSchema,
   fromBase64,
+  generationOf,
   identitySchema,
   messageOf,
   parseDocument,
 } from '@fastbft/wire';
 import type { Cluster, Format } from '@fastbft/wire';
 import { z } from 'zod';
+import { chainSchema, clusterAfter } from './chain';
 import { readJsonFile, writeJsonFile } from './json-file';
 import { clusterNetworkFields, replicaNetworkFields } from './network-settings';
 
@@ -41,7 +42,9 @@ const clusterFileSchema = z.strictObject({
     .max(LIMITS.replicas),
   epoch: identity.epoch.default(DEFAULT_EPOCH_SETTINGS),
   genesis: identity.genesis.default(null),
+  generation: identity.generation,
   ...clusterNetworkFields,
+  chain: chainSchema.optional(),
 });
 export type ClusterFile = z.infer<typeof clusterFileSchema>;
 /** A cluster file in which the settings that have defaults may be left out. */
@@ -64,18 +67,21 @@ export const inFormat = (format: Format): Pick<ClusterFile, 'version' | 'format'
 });
 
 function checkFormat(file: ClusterFile): void {
+  if (file.generation && file.version === NEWEST_FORMAT) return;
+  if (file.generation) throw new Error(`"version" must be ${NEWEST_FORMAT} once a cluster has changed`);
   if (file.version === formatOf(file)) return;
   throw new Error(
-    `a file in format ${formatOf(file)} must have that "version", not ${file.version}: undo the edit, and change a cluster's format with "fastbft upgrade"`,
+    `a file in format ${formatOf(file)} must have that "version", not ${file.version}: undo the edit, and change a cluster's format with "fastbft change" or "fastbft upgrade"`,
   );
 }
 
-function checkMembers({ authority, replicas }: ClusterFile): void {
+function checkMembers({ authority, replicas, generation }: ClusterFile): void {
   const isValid = (key: string): boolean => ed25519.isValidKey(fromBase64(key));
   if (!isValid(authority)) throw new Error('"authority" is not a valid Ed25519 public key');
   replicas.forEach(({ id, publicKey }, index) => {
-    if (id !== index) {
-      throw new Error(`"replicas[${index}].id" is ${id}: list the replicas in order, from id 0`);
+    if (id !== (generation?.ids[index] ?? index)) {
+      const order = generation ? 'as "generation.ids" does' : 'in order, from id 0';
+      throw new Error(`"replicas[${index}].id" is ${id}: list the replicas ${order}`);
     }
     if (!isValid(publicKey)) {
       throw new Error(`"replicas[${index}].publicKey" is not a valid Ed25519 public key`);
@@ -85,15 +91,16 @@ function checkMembers({ authority, replicas }: ClusterFile): void {
 
 /** The cluster that a file describes. Throws if its keys or its size will not do. */
 export function clusterOf(file: ClusterFile): Cluster {
-  const { name, protocol, onRefuted, authority, epoch, genesis } = file;
+  const { name, protocol, onRefuted, authority, epoch, genesis, generation } = file;
   const machine = { name: file.machine.name, version: file.machine.version };
   const replicas = file.replicas.map(({ publicKey }) => publicKey);
   const format = formatField(formatOf(file));
   try {
     checkFormat(file);
     checkMembers(file);
-    return createCluster(
-      { name, protocol, onRefuted, machine, authority, replicas, epoch, genesis, ...format },
+    return clusterAfter(
+      file.chain ?? [],
+      { name, protocol, onRefuted, machine, authority, replicas, epoch, genesis, ...format, ...(generation && { generation }) },
       file.deltaMs,
     );
   } catch (error) {
@@ -131,5 +138,6 @@ export const machinePath = ({ dir, file }: ClusterFolder): string | undefined =>
 
 export function describeCluster({ cluster }: ClusterFolder): string {
   const { name, n, f, protocol, machine } = cluster;
-  return `cluster "${name}": ${n} replicas under ${protocol}, of which ${f} may be faulty; machine ${machine.name} v${machine.version}; format ${formatOf(cluster)}`;
+  const generation = cluster.start ? `; generation ${generationOf(cluster)}` : '';
+  return `cluster "${name}": ${n} replicas under ${protocol}, of which ${f} may be faulty; machine ${machine.name} v${machine.version}; format ${formatOf(cluster)}${generation}`;
 }

@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, realpathSync, renameSync, rmSync, existsSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import {
   ConfigurationError,
@@ -62,5 +62,18 @@ export function writeJsonFile(path: string, data: unknown, { secret = false } = 
     });
   } catch (error) {
     throw new ConfigurationError(`cannot write ${path}: ${fileFault(error)}`);
+  }
+}
+
+/** Creates or replaces a public file in one step, so that no reader sees half of it. */
+export function replaceJsonFile(given: string, data: unknown): void {
+  const path = existsSync(given) ? realpathSync(given) : given;
+  const draft = `${path}.${crypto.randomUUID()}.tmp`;
+  try {
+    writeFileSync(draft, `${JSON.stringify(data, null, 2)}\n`, { mode: 0o644, flush: true });
+    renameSync(draft, path);
+  } catch (error) {
+    if (existsSync(draft)) rmSync(draft);
+    throw new ConfigurationError(`cannot write ${given}: ${fileFault(error)}`);
   }
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import {
   ConfigurationError,
@@ -5,12 +6,15 @@ import {
   digestSchema,
   fromBase64,
   generateSeed,
+  lineageOf,
+  membersOf,
   signerFromSeed,
   toBase64,
   versionSchema,
 } from '@fastbft/wire';
-import type { Signer } from '@fastbft/wire';
+import type { Identity, Signer } from '@fastbft/wire';
 import { z } from 'zod';
+import { changePath, findChange } from './change-file';
 import { clusterPath } from './cluster-file';
 import type { ClusterFolder } from './cluster-file';
 import { readJsonFile, writeJsonFile } from './json-file';
@@ -55,13 +59,25 @@ export function readKey(path: string, advice?: string): LoadedKey {
   return { ...key, signer: checkedSigner(key.seed, key.publicKey, path) };
 }
 
-export function readReplicaKey({ dir, cluster }: ClusterFolder, id: number): LoadedKey {
-  if (cluster.replicas[id] === undefined) {
-    throw new ConfigurationError(`there is no replica ${id}: ids go from 0 to ${cluster.n - 1}`);
-  }
+/** The key of a replica that is a member, has been one, or would join by the folder's change.json. */
+export function listedKeyOf({ dir, cluster }: ClusterFolder, id: number): string {
+  const listedIn = (identity: Identity): string | undefined =>
+    membersOf(identity).find((member) => member.id === id)?.publicKey;
+  const known = lineageOf(cluster).map(listedIn).find(Boolean);
+  const proposal = known ? undefined : findChange(dir)?.identity;
+  const key = known ?? (proposal && listedIn(proposal));
+  if (key) return key;
+  const ids = cluster.start ? `are ${cluster.replicaIds.join(', ')}` : `go from 0 to ${cluster.n - 1}`;
+  const advice = existsSync(replicaKeyPath(dir, id)) ? `; to join, it needs a sound ${changePath(dir)} that adds it` : '';
+  throw new ConfigurationError(`there is no replica ${id}: ids ${ids}${advice}`);
+}
+
+export function readReplicaKey(folder: ClusterFolder, id: number): LoadedKey {
+  const { dir } = folder;
+  const listed = listedKeyOf(folder, id);
   const path = replicaKeyPath(dir, id);
   const key = readKey(path, `put replica ${id}'s key there`);
-  if (key.publicKey === cluster.replicas[id]) return key;
+  if (key.publicKey === listed) return key;
   throw new ConfigurationError(
     `${path} is not the key that ${clusterPath(dir)} lists for replica ${id}: use that replica's own key file`,
   );

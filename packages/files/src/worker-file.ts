@@ -15,7 +15,7 @@ import { z } from 'zod';
 import { clusterPath } from './cluster-file';
 import type { ClusterFolder } from './cluster-file';
 import { readJsonFile, writeJsonFile } from './json-file';
-import { readReplicaKey } from './key-file';
+import { listedKeyOf, readReplicaKey } from './key-file';
 
 const workerFileSchema = z.strictObject({
   version: versionSchema,
@@ -43,7 +43,7 @@ export function readWorkerGroup(folder: ClusterFolder, id: number): WorkerGroup 
   if (
     cluster !== folder.cluster.name ||
     replica !== id ||
-    replicaKey !== folder.cluster.replicas[id]
+    replicaKey !== listedKeyOf(folder, id)
   ) {
     throw new ConfigurationError(
       `${path} is not for replica ${id} of ${clusterPath(folder.dir)}: remove it, and run "fastbft worker-key --id ${id}"`,
@@ -61,7 +61,7 @@ export function writeWorkerKey(folder: ClusterFolder, id: number): string {
     version: FILE_VERSION,
     cluster,
     replica,
-    replicaKey: folder.cluster.replicas[id]!,
+    replicaKey: listedKeyOf(folder, id),
     secret: toBase64(secret),
   };
   writeJsonFile(path, file, { secret: true });

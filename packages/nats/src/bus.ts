@@ -12,6 +12,7 @@ import { TOO_MANY_SUBSCRIPTIONS, brokerError } from './failures';
 import type { Failure } from './failures';
 import { FastLane } from './fast-lane';
 import { Reassembler, fragmentsOf, isFragment, sizeLimits } from './fragments';
+import type { SizeLimits } from './fragments';
 import { protocolOf } from './internals';
 import type { Protocol } from './internals';
 
@@ -53,6 +54,8 @@ export class NatsBus implements Bus {
   readonly lane: FastLane;
   private readonly protocol: Protocol;
   private readonly maxBufferedBytes: number;
+  /** Shared by all the subscriptions. */
+  private readonly limits: SizeLimits;
   private readonly forClients: ClientQueues;
   /** By URL, the brokers that took too few subscriptions when they were last used. */
   private readonly tooSmall = new Map<string, Failure>();
@@ -72,6 +75,7 @@ export class NatsBus implements Bus {
     this.lane = new FastLane(this.protocol, (error) => this.report(error));
     this.lane.attach();
     this.maxBufferedBytes = options.maxBufferedBytes ?? DEFAULT_BUFFERED_BYTES;
+    this.limits = sizeLimits(options.cluster, options.maxMessageBytes);
     this.forClients = new ClientQueues({
       maxBytes: this.maxBufferedBytes,
       unsentBytes: () => this.bufferedBytes,
@@ -131,10 +135,14 @@ export class NatsBus implements Bus {
     if (!this.forClients.hold(subject, bytes)) this.send(subject, bytes);
   }
 
+  /** A new generation has other replicas, and its messages other sizes. */
+  setLimits({ cluster, maxMessageBytes }: Pick<BusOptions, 'cluster' | 'maxMessageBytes'>): void {
+    Object.assign(this.limits, sizeLimits(cluster, maxMessageBytes));
+  }
+
   /** `bytes` may be a view of the socket's buffer: copy what you keep. */
   subscribe(pattern: string, receive: Receive): () => void {
-    const limits = sizeLimits(this.options.cluster, this.options.maxMessageBytes);
-    const reassembler = new Reassembler(limits, () => this.counters.droppedFragments++);
+    const reassembler = new Reassembler(this.limits, () => this.counters.droppedFragments++);
     const deliver: Receive = (subject, data) => {
       try {
         const bytes = isFragment(data) ? reassembler.add(subject, data) : data;

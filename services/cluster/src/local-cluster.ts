@@ -124,7 +124,8 @@ export class LocalCluster {
     await this.server?.stop();
   }
 
-  private async startReplica(id: number): Promise<void> {
+  /** Also starts a joiner, once the folder's change.json names it. */
+  async startReplica(id: number): Promise<void> {
     if (this.stopped) throw new Error('the cluster was stopped');
     const { cli = process.argv[1]!, nodeArguments, replicaArguments, onLine } = this.options;
     const natsUrl = this.options.replicaNatsUrl?.(id, this.natsUrl) ?? this.natsUrl;

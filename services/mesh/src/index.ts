@@ -3,3 +3,4 @@ export { initMesh, moveBrokers } from './init-mesh';
 export type { MeshOptions } from './init-mesh';
 export { bundlePath } from './mesh-file';
 export { generateSiteKeys, operatorPath, writeSiteKeys } from './operator';
+export { operatorSchema } from './operator';

@@ -30,7 +30,7 @@ export const nkeySchema = z.string().refine(isUserNkey, 'must be the public NKey
 /** All that an operator shares. None of it is secret. */
 export const operatorSchema = z.strictObject({
   version: versionSchema,
-  id: z.int().min(0).lt(LIMITS.replicas),
+  id: z.int().min(0).max(LIMITS.replicaId),
   publicKey: digestSchema,
   nkey: nkeySchema,
   workerNkey: nkeySchema,

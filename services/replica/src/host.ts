@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { systemClock } from '@fastbft/actors';
 import type { Bus, Runtime, Store } from '@fastbft/actors';
-import type { EpochMail, ReplicaDescription } from '@fastbft/consensus';
+import type { EpochMail, ReplicaDescription, ReplicaMail } from '@fastbft/consensus';
 import { createNode } from '@fastbft/execution';
-import type { HostMail, NodeEvent, NodeOptions, TransferActorMail } from '@fastbft/execution';
+import type { HostMail, Node, NodeEvent, NodeOptions, TransferActorMail } from '@fastbft/execution';
 import type { NatsBus } from '@fastbft/nats';
-import { Verifier, ed25519, isId, replicaParty, seal, subjectOf } from '@fastbft/wire';
+import { Verifier, ed25519, generationOf, isId, replicaParty, seal, subjectOf } from '@fastbft/wire';
 import type { Cluster, Draft, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { Descriptions } from './descriptions';
@@ -24,7 +24,7 @@ export interface HostOptions {
   readonly cluster: Cluster;
   readonly self: ReplicaId;
   readonly signer: Signer;
-  readonly machine: NonNullable<ReturnType<NodeOptions['machineFor']>>;
+  readonly machineFor: NodeOptions['machineFor'];
   readonly checksums: boolean;
   readonly store: Store;
   readonly dataFolder: string;
@@ -42,12 +42,12 @@ export class Host {
   readonly listeners: ((event: NodeEvent) => void)[] = [];
   /** By the question's `ask`. */
   readonly answerers = new Map<string, Answerer>();
+  readonly node: Node;
   readonly disk: DiskWatch;
   readonly tally = new Tally();
   private readonly executions = new Executions();
-  private readonly verifier: Verifier;
   private readonly meter: VoteMeter;
-  private readonly node: Runtime<NodeEvent>;
+  private readonly runtime: Runtime<NodeEvent>;
   private readonly descriptions: Descriptions;
   private readonly mismatches: Mismatches;
   private readonly queries: Queries;
@@ -57,41 +57,41 @@ export class Host {
   private checksBehind = 0;
 
   constructor(private readonly options: HostOptions) {
-    const { cluster, self, signer, machine, store, bus, actorBus, logger, onFailure } = options;
-    const verifier = (this.verifier = new Verifier(cluster, ed25519));
+    const { cluster, self, signer, machineFor, store, bus, actorBus, logger, onFailure } = options;
     this.meter = new VoteMeter(bus);
     this.disk = new DiskWatch(store, cluster.deltaMs, logger);
     const isHeldUp = (): boolean => this.disk.trouble !== undefined;
     this.node = createNode({
       self,
       signer,
-      verifier,
+      verifier: new Verifier(cluster, ed25519),
       bus: new QueryBypass(
         this.meter,
-        cluster,
+        () => this.cluster,
         isHeldUp,
         (query) => void this.queries.receive(query),
       ),
       clock: systemClock,
       store: this.disk.store,
       nonce: randomUUID(),
-      machineFor: () => machine,
+      machineFor,
       checksums: options.checksums,
       actorBus,
       hostRoutes: ['Query'],
       onHostMail: (mail) => this.onMail(mail),
       onEvent: (event) => this.onEvent(event),
       onFailure,
-    }).runtime;
-    this.descriptions = new Descriptions((mail) => this.node.tell('replica', mail));
+    });
+    this.runtime = this.node.runtime;
+    this.descriptions = new Descriptions((mail) => this.describeBy(mail));
     const onDifference = (message: string): void => logger.error(message);
-    this.mismatches = new Mismatches({ cluster, self, signer, bus, onDifference });
+    this.mismatches = new Mismatches({ cluster: this.cluster, self, signer, bus, onDifference });
     this.queries = new Queries({
-      verifier,
+      verifier: () => this.node.succession.verifier,
       answerers: this.answerers,
       onParts: (to, nonce, wanted) =>
-        this.node.tell<TransferActorMail>('transfer', { type: 'export', to, nonce, wanted }),
-      send: (draft) => (isHeldUp() ? this.sendAtOnce(draft) : this.node.send(draft)),
+        this.runtime.tell<TransferActorMail>('transfer', { type: 'export', to, nonce, wanted }),
+      send: (draft) => (isHeldUp() ? this.sendAtOnce(draft) : this.runtime.send(draft)),
       onDrop: (reason, from) => this.onEvent({ type: 'dropped', reason, from }),
     });
     this.turnLimit = new RateLimit(cluster.deltaMs);
@@ -101,9 +101,14 @@ export class Host {
       .set('checkpoint', { role: 'admin', answer: () => this.askForTurn() });
   }
 
+  /** The generation that the replica is in. */
+  get cluster(): Cluster {
+    return this.node.succession.cluster;
+  }
+
   /** Resolves once the actors have replayed the log. */
   async start(): Promise<void> {
-    this.node.start();
+    this.runtime.start();
     this.peerCheck = setInterval(() => void this.checkPeers(), PEER_CHECK_MS);
     // So that there is a description to fall back on from the first.
     this.descriptions.ask(null).catch(() => undefined);
@@ -114,7 +119,7 @@ export class Host {
   /** Finishes the stint and syncs what was waiting. */
   stop(): void {
     clearInterval(this.peerCheck);
-    this.node.stop();
+    this.runtime.stop();
   }
 
   async status(): Promise<ReplicaStatus> {
@@ -123,6 +128,8 @@ export class Host {
     return {
       id: self,
       deltaMs: cluster.deltaMs,
+      generation: generationOf(this.cluster),
+      standing: this.node.succession.standing,
       ...replica,
       silent: [...replica.silent],
       halting: [...replica.halting],
@@ -130,8 +137,8 @@ export class Host {
       differences: this.mismatches.current,
       ...this.tally,
       counters: {
-        ...this.node.counters,
-        signaturesChecked: this.verifier.signaturesChecked,
+        ...this.runtime.counters,
+        signaturesChecked: this.node.succession.verifier.signaturesChecked,
         ...this.meter.counters,
         ...bus.counters,
       },
@@ -154,9 +161,23 @@ export class Host {
     return stale() ?? answer;
   }
 
+  /** A node that only fetches and lends state has no replica actor to ask. */
+  private describeBy(mail: ReplicaMail): void {
+    const { tenure, isRejoining: muted, standing } = this.node.succession;
+    if (mail.type !== 'describe' || !tenure || tenure.isVoting || tenure.snapshot.damage) {
+      return this.runtime.tell('replica', mail);
+    }
+    const { epoch } = tenure.snapshot;
+    const idle = { unfinished: 0, held: 0, silent: [], halting: [] };
+    const behind = standing === 'member' ? 1 : 0;
+    const replica = { ...idle, open: epoch, stable: epoch, muted, behind };
+    this.descriptions.receive({ type: 'description', token: mail.token, replica, instance: null });
+  }
+
   /** A report promises nothing, so it need wait for no sync. */
   private sendAtOnce(draft: Draft<'Report'>): void {
-    const { self, cluster, signer, bus } = this.options;
+    const { self, signer, bus } = this.options;
+    const { cluster } = this;
     const [report] = seal([draft], replicaParty(self), cluster, signer);
     bus.publish(subjectOf(report!, cluster), report!.bytes);
   }
@@ -169,7 +190,7 @@ export class Host {
 
   private askForTurn(): object {
     const asked = this.turnLimit.allows('turn');
-    if (asked) this.node.tell<EpochMail>('epoch', { type: 'wantTurn', tag: null });
+    if (asked) this.runtime.tell<EpochMail>('epoch', { type: 'wantTurn', tag: null });
     return { asked, checkpoint: this.tally.checkpoint };
   }
 
@@ -180,6 +201,8 @@ export class Host {
 
   private onEvent(event: NodeEvent): void {
     this.tally.count(event);
+    if (event.type === 'generation') this.mismatches.setCluster(this.cluster);
+    if (event.type === 'restarted') this.descriptions.askAgain();
     if (event.type === 'executed') this.executions.note(event);
     if (event.type === 'dropped' && event.reason === 'wrong-cluster') {
       this.mismatches.onWrongCluster(event.from as Party);
@@ -202,7 +225,7 @@ export class Host {
     const { cluster, logger, bus } = this.options;
     this.disk.report();
     const description = await this.describe().catch(() => undefined);
-    if (!description) return;
+    if (!description || this.node.succession.standing !== 'member') return;
     const { silent, behind } = description;
     this.noteBehind(behind);
     if (this.disk.trouble || silent.join(', ') === this.silentPeers) return;

@@ -6,3 +6,4 @@ export { agreedCheckpoint, askStatus } from './survey';
 export type { ReplicaReport } from './survey';
 export { executionSchema } from './executions';
 export type { Execution } from './executions';
+export { changeReportSchema } from './changes';

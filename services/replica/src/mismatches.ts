@@ -4,6 +4,8 @@ import {
   claimedSender,
   ed25519,
   formatOf,
+  generationOf,
+  identityOf,
   identitySchema,
   replicaOf,
   replicaParty,
@@ -58,16 +60,20 @@ export class Mismatches {
   private readonly found = new Map<ReplicaId, { message: string; atMs: number }>();
   private readonly sending = new RateLimit(CARD_INTERVAL_MS);
   private readonly reading = new RateLimit(CARD_INTERVAL_MS / 2);
-  private readonly identity: Identity;
-  private readonly verifier: Verifier;
+  private identity!: Identity;
+  private verifier!: Verifier;
 
   constructor(private readonly options: MismatchOptions) {
     const { cluster, self, bus } = options;
-    this.identity = identitySchema.strip().parse(cluster);
-    this.verifier = new Verifier({ ...cluster, id: ANY_CLUSTER }, ed25519);
+    this.setCluster(cluster);
     bus.subscribe(`${subjectRoot(cluster)}.node.Report.*.${replicaParty(self)}`, (subject, bytes) =>
       this.read(claimedSender(subject) as Party, bytes),
     );
+  }
+
+  setCluster(cluster: Cluster): void {
+    this.identity = identityOf(cluster);
+    this.verifier = new Verifier({ ...cluster, id: ANY_CLUSTER }, ed25519);
   }
 
   get current(): ReplicaStatus['differences'] {
@@ -88,7 +94,7 @@ export class Mismatches {
 
   private read(from: Party, bytes: Uint8Array): void {
     const replica = replicaOf(from);
-    if (replica === undefined || replica >= this.options.cluster.n) return;
+    if (replica === undefined || !this.verifier.cluster.replicaKeys[replica]) return;
     // What comes under its own name is for `Twins`.
     if (replica === this.options.self || !this.reading.allows(from)) return;
     const message = this.explain(replica, bytes)?.slice(0, MAX_MESSAGE_LENGTH);
@@ -109,6 +115,8 @@ export class Mismatches {
     } catch {
       return `replica ${replica} has settings that this release cannot read: run one release of fastbft everywhere`;
     }
+    // One of the two has yet to follow a handover.
+    if (generationOf(identity) !== generationOf(this.identity)) return undefined;
     const differences = differencesBetween(this.identity, identity);
     if (differences.length === 0) return undefined;
     return `replica ${replica} has another cluster.json: ${differences.join('; ')}`;

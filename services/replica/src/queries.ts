@@ -13,7 +13,8 @@ export interface Answerer {
 }
 
 export interface QueryOptions {
-  readonly verifier: Verifier;
+  /** For the replica's present generation. */
+  readonly verifier: () => Verifier;
   /** By the question's `ask`. */
   readonly answerers: ReadonlyMap<string, Answerer>;
   /** Takes an admin's `parts` question, which the transfer actor paces and answers itself. */
@@ -44,7 +45,7 @@ export class Queries {
 
   async receive(envelope: Received<'Query'>): Promise<void> {
     const { verifier, send, onDrop } = this.options;
-    const query = verifier.open(envelope);
+    const query = verifier().open(envelope);
     if (typeof query === 'string') return onDrop(query, envelope.from);
     const { credential, nonce, json } = query.body;
     const wanted = credential.role === 'admin' && partsQuestionOf(json);

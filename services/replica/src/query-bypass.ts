@@ -16,7 +16,7 @@ export class QueryBypass implements Bus {
 
   constructor(
     private readonly bus: Bus,
-    private readonly cluster: Cluster,
+    private readonly cluster: () => Cluster,
     private readonly isOpen: () => boolean,
     private readonly onQuery: (query: Received<'Query'>) => void,
   ) {}
@@ -34,9 +34,9 @@ export class QueryBypass implements Bus {
 
   private takes(subject: string, bytes: Uint8Array): boolean {
     if (!subject.includes('.Query.') || !this.isOpen() || !this.limit.allows('all')) return false;
-    const envelope = parseEnvelope(Buffer.from(bytes), this.cluster);
+    const envelope = parseEnvelope(Buffer.from(bytes), this.cluster());
     if (typeof envelope === 'string' || envelope.type !== 'Query') return false;
-    if (subjectOf(envelope, this.cluster) !== subject) return false;
+    if (subjectOf(envelope, this.cluster()) !== subject) return false;
     this.onQuery(envelope as Received<'Query'>);
     return true;
   }

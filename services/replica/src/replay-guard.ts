@@ -76,6 +76,12 @@ export class ReplayGuard {
     );
   }
 
+  /** A new generation has begun, with this code. No command from before it runs again. */
+  onGeneration(code: string | null): void {
+    this.notes.forget();
+    this.notes.begin(code, null);
+  }
+
   close(): void {
     this.notes.close();
   }

@@ -1,23 +1,27 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { storedGeneration } from '@fastbft/execution';
 import {
   brokerAccess,
-  deriveWorkerGroup,
-  loadClusterMachine,
+  findChange,
   readCluster,
   readReplicaKey,
   replicaDataPath,
+  replicaKeyPath,
 } from '@fastbft/files';
 import type { BrokerOptions, ClusterFolder } from '@fastbft/files';
-import { RemoteMachine, Watchdog, codeHashOf, kv } from '@fastbft/machine';
-import type { AnyMachine } from '@fastbft/machine';
+import { codeHashOf, kv } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';
 import { openStore } from '@fastbft/storage';
-import { asReplicaId, ed25519Backend, fromBase64 } from '@fastbft/wire';
+import { Verifier, asReplicaId, ed25519, ed25519Backend, fromBase64, generationOf, nextIdOf, permanentIdOf, publicKeyOf } from '@fastbft/wire';
+import type { Cluster } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { waitForBroker } from './broker-wait';
+import { Changes } from './changes';
 import { EventLog } from './event-log';
 import { Host } from './host';
+import { LocalMachines, RemoteMachines } from './machines';
 import { Observer } from './observe/observer';
 import { ReplayGuard } from './replay-guard';
 import { Twins } from './twins';
@@ -47,26 +51,16 @@ export interface ReplicaOptions extends BrokerOptions {
 export interface RunningReplica {
   /** Resolves if the node stops by itself: its disk failed, a replay differs, its actors keep crashing, or it has a twin. */
   readonly failed: Promise<Error>;
+  /** Resolves once it has left the cluster by a change, and nobody needs it any more. */
+  readonly retired: Promise<void>;
   /** Syncs, sends what is waiting, and lets go of the data folder. */
   stop(): Promise<void>;
 }
 
 const RETURN_TO_OWN_BROKER_MS = 10_000;
 
-function remoteMachine(
-  folder: ClusterFolder,
-  bus: NatsBus,
-  options: ReplicaOptions,
-): RemoteMachine {
-  return new RemoteMachine({
-    connection: bus.connection,
-    group: deriveWorkerGroup(folder, options.id),
-    machine: folder.cluster.machine,
-    epoch: folder.cluster.epoch,
-    format: folder.cluster.format,
-    onTrouble: (message) => options.logger.warn(message),
-  });
-}
+const hasRetired = ({ dir, cluster }: ClusterFolder, id: number): boolean =>
+  id < nextIdOf(cluster) && !publicKeyOf(cluster, id) && !existsSync(replicaKeyPath(dir, id));
 
 /** Wires one replica to its disk and its broker, and resolves once it is taking messages. */
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
@@ -74,9 +68,12 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   const folder = readCluster(options.dir);
   const { cluster } = folder;
   const self = asReplicaId(id);
+  if (hasRetired(folder, id)) {
+    logger.info('has retired, and its key is gone');
+    return { failed: new Promise(() => undefined), retired: Promise.resolve(), stop: async () => {} };
+  }
   const { signer, seed } = readReplicaKey(folder, id);
   const access = brokerAccess(folder, fromBase64(seed), { ...options, replica: id });
-  const local = options.workers ? undefined : await loadClusterMachine(folder, options.machine);
   const dataFolder = replicaDataPath(folder.dir, id);
   const eventLog = new EventLog(logger);
 
@@ -105,42 +102,53 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     closers.push(() => bus.close());
     return bus;
   }
-  function watched(machine: AnyMachine): AnyMachine {
-    // Its every operation is short, so it is spared the thread.
-    if (machine === kv) return machine;
-    const watchdog = new Watchdog(`replica-${id}`, logger);
-    closers.push(() => watchdog.stop());
-    return watchdog.over(machine);
-  }
 
   try {
-    const store = await openStore(dataFolder, { clusterId: cluster.id, replica: id });
+    const inProcess = options.workers ? undefined : new LocalMachines(`replica-${id}`, options.machine, logger);
+    closers.push(() => inProcess?.close());
+    const local = await inProcess?.start(folder, findChange(folder.dir));
+    const store = await openStore(dataFolder, { clusterId: permanentIdOf(cluster), replica: id });
     closers.push(() => store.close());
     for (const warning of store.warnings) logger.warn(warning);
     const { acceptReplay } = options;
     if (acceptReplay)
       logger.warn('does not check this replay: leave out --accept-replay next time');
+    const stored = storedGeneration(store.state, new Verifier(cluster, ed25519)).cluster;
+    const later = generationOf(stored) > generationOf(cluster) ? stored : cluster;
     const code = local ? codeHashOf(local) : null;
     // The built-in machine never changes, so it is spared the notes.
     const guard =
       local === kv
         ? undefined
-        : new ReplayGuard({ cluster, store, dataFolder, code, acceptReplay });
+        : new ReplayGuard({ cluster: later, store, dataFolder, code, acceptReplay });
     closers.push(() => guard?.close());
     const bus = await openBus('replica', { cluster });
     const actorBus = options.actorsOverNats
       ? await openBus('actors', { echo: true, maxMessageBytes: cluster.maxEnvelopeBytes })
       : undefined;
-    const machine = local ? watched(local) : remoteMachine(folder, bus, options);
-    if (machine instanceof RemoteMachine) closers.push(() => machine.close());
+    const machines = inProcess ?? new RemoteMachines(folder, id, bus, logger);
+    if (!inProcess) closers.push(() => machines.close());
 
     let onFailure!: (error: Error) => void;
     const failed = new Promise<Error>((resolve) => (onFailure = resolve));
-    const parts = { cluster, self, signer, machine, store, dataFolder, bus, actorBus };
+    const parts = { cluster, self, signer, machineFor: machines.machineFor, store, dataFolder, bus, actorBus };
     const host = new Host({ ...parts, checksums: guard !== undefined, logger, onFailure });
-    if (guard) host.listeners.push((event) => guard.onEvent(event));
+    if (guard) {
+      host.listeners.push((event) => {
+        if (event.type === 'generation') guard.onGeneration(inProcess?.codeOf(host.cluster) ?? null);
+        else guard.onEvent(event);
+      });
+    }
     host.listeners.push((event) => eventLog.onNodeEvent(event, host));
     closers.push(() => host.stop());
+    const onGeneration = (next: Cluster): void => {
+      bus.setLimits({ cluster: next });
+      actorBus?.setLimits({ maxMessageBytes: next.maxEnvelopeBytes });
+    };
+    const changes = new Changes({ folder, self, node: host.node, machines, logger, onGeneration });
+    host.listeners.push((event) => changes.onEvent(event));
+    host.answerers.set('change', { role: 'client', answer: (asked) => changes.report(asked.id) });
+    closers.push(() => changes.stop());
     const evidenceFolder = join(dataFolder, '..', 'evidence');
     const observer = new Observer({ ...options, cluster, self, host, bus, evidenceFolder });
     closers.push(() => observer.stop());
@@ -152,13 +160,14 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     if (failure) throw failure;
     await Promise.all([bus.confirmSubscriptions(), actorBus?.confirmSubscriptions()]);
     await observer.start();
+    changes.start();
     await bus.flush();
     const { metricsUrl } = observer;
     logger.info(
       { cluster: cluster.name, broker: bus.url, metricsUrl, signatures: ed25519Backend().name },
       'ready',
     );
-    return { failed, stop };
+    return { failed, retired: changes.retired, stop };
   } catch (error) {
     await stop().catch(() => undefined);
     throw error;

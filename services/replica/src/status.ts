@@ -8,6 +8,8 @@ export const replicaStatusSchema = z.object({
   id: count,
   uptimeMs: count,
   deltaMs: count,
+  generation: count.default(0),
+  standing: z.enum(['member', 'learner', 'leaver']).default('member'),
   /** The newest tag, and that of the stable checkpoint. */
   open: count,
   stable: count,

@@ -5,6 +5,7 @@ import {
   Recent,
   Verifier,
   ed25519,
+  permanentIdOf,
   replicaParty,
   seal,
   subjectOf,
@@ -61,10 +62,12 @@ export class Twins {
   private readonly timer = setInterval(() => this.call(), CALL_INTERVAL_MS);
 
   constructor(private readonly options: TwinOptions) {
-    const { cluster, self, bus } = options;
+    const { cluster, self, signer, bus } = options;
     const party = replicaParty(self);
     this.outranked = new Promise((resolve) => (this.giveWay = resolve));
-    this.verifier = new Verifier(cluster, ed25519);
+    // Twins must hear each other in whichever generations they are, as members or not.
+    const replicaKeys = Object.assign([], { [self]: signer.publicKey });
+    this.verifier = new Verifier({ ...cluster, id: permanentIdOf(cluster), replicaKeys }, ed25519);
     const subject = `${subjectRoot(cluster)}.node.Report.${party}.${party}`;
     this.unsubscribe = bus.subscribe(subject, (_, bytes) => this.read(bytes));
     this.call();
@@ -90,7 +93,8 @@ export class Twins {
   }
 
   private send(answers: string | null): void {
-    const { cluster, self, signer, bus } = this.options;
+    const { self, signer, bus } = this.options;
+    const { cluster } = this.verifier;
     const party = replicaParty(self);
     const call: Call = { version: 1, ...this.own, challenge: this.challenges[0]!, answers };
     const body = { nonce: '', json: JSON.stringify(call), data: new Uint8Array() };

@@ -103,6 +103,8 @@ export class TransferActor implements Actor<TransferActorMail> {
     const { self, verifier, learners } = this.options;
     if (envelope.to !== replicaParty(self)) return this.out.drop('invalid', envelope.from);
     const guest = guestKeyOf(envelope.replica!, verifier.cluster, learners());
+    // A learner asks before it is approved.
+    if (!guest && !verifier.cluster.replicaKeys[envelope.replica!]) return this.out.drop('stale', envelope.from);
     const message = guest ? verifier.openFromGuest(envelope, guest.key) : verifier.open(envelope);
     if (typeof message === 'string') return this.out.drop(message, envelope.from);
     // A leaver's key may be the stolen one, so it is told the certificate and lent nothing.

@@ -22,3 +22,4 @@ export { register as workerKey } from './worker-key';
 export { register as backup } from './backup';
 export { register as restore } from './restore';
 export { register as upgrade } from './upgrade';
+export { register as change } from './change';

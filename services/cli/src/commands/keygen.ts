@@ -22,7 +22,7 @@ export function register(program: Command): void {
   const command = program
     .command('keygen')
     .description("make one operator's keys, for a cluster across organisations")
-    .requiredOption('--id <n>', 'the id agreed for your replica', integer(0, LIMITS.replicas - 1))
+    .requiredOption('--id <n>', 'the id agreed for your replica', integer(0, LIMITS.replicaId))
     .option('--dir <folder>', 'the folder to write', './.fastbft');
   withExamples(withJson(command), 'fastbft keygen --id 3 --dir /var/lib/fastbft').action(keygen);
 }

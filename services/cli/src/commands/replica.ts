@@ -40,8 +40,8 @@ async function replica(options: Options): Promise<void> {
     },
   );
   if (!running) return logger.info({ signal: await stopped }, 'stopped');
-  const cause = await Promise.race([stopped, running.failed]);
-  if (typeof cause !== 'string') {
+  const cause = await Promise.race([stopped, running.failed, running.retired]);
+  if (typeof cause === 'object') {
     // What made it fail is worth more than what then fails to close.
     await running.stop().catch(() => undefined);
     throw new Error(`replica ${options.id} stopped: ${cause.message}`, { cause });

@@ -1,0 +1,30 @@
+import { faultsTolerated, formatOf, identityOf, membersBeyond } from '@fastbft/wire';
+import type { Identity } from '@fastbft/wire';
+
+/** Every setting but the members, by name. It takes them all, so that no approval hides one. */
+function settingsOf(given: Identity): Map<string, unknown> {
+  const { machine, epoch, replicas, ...rest } = identityOf(given);
+  const within = (name: string, group: object): [string, unknown][] =>
+    Object.entries(group).map(([part, value]) => [`${name}.${part}`, value]);
+  return new Map<string, unknown>([
+    ['the number of replicas', replicas.length],
+    ['the faults tolerated', faultsTolerated(replicas.length, rest.protocol)],
+    ...within('machine', machine),
+    ...Object.entries({ ...rest, generation: undefined, format: formatOf(rest) }),
+    ...within('epoch', epoch),
+  ]);
+}
+
+/** What a sound proposal changes, a line each. */
+export function describeChange(present: Identity, next: Identity): string[] {
+  const [before, after] = [settingsOf(present), settingsOf(next)];
+  const settings = [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
+    const [from, to] = [before, after].map((all) => JSON.stringify(all.get(name)) ?? 'none');
+    return from === to ? [] : `changes ${name} from ${from} to ${to}`;
+  });
+  return [
+    ...membersBeyond(next, present).map(({ id, publicKey }) => `adds replica ${id}, whose key is ${publicKey}`),
+    ...membersBeyond(present, next).map(({ id }) => `removes replica ${id}`),
+    ...settings,
+  ];
+}

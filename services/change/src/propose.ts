@@ -1,0 +1,88 @@
+import { relative, resolve } from 'node:path';
+import { findChange, readCluster, readJsonFile, writeChange } from '@fastbft/files';
+import type { ChangeFile, ClusterFolder } from '@fastbft/files';
+import { loadMachine, machineIdentityOf } from '@fastbft/machine';
+import { operatorSchema } from '@fastbft/mesh';
+import { ConfigurationError, FILE_VERSION, amend, clusterIdOf, ed25519 } from '@fastbft/wire';
+import { formatField, formatOf, identitySchema, parseDocument, successionFault } from '@fastbft/wire';
+import type { Amendments, EpochSettings, Format, Identity, Member, Protocol } from '@fastbft/wire';
+import { describeChange } from './describe';
+
+export interface ProposeOptions {
+  readonly dir: string;
+  /** The paths of the joiners' operator files, or their ids and keys. */
+  readonly add?: readonly (string | Member)[];
+  readonly remove?: readonly number[];
+  /** The path of the next machine's file. */
+  readonly machine?: string;
+  readonly protocol?: Protocol;
+  readonly onRefuted?: Identity['onRefuted'];
+  readonly format?: Format;
+  readonly epoch?: Partial<EpochSettings>;
+}
+
+function memberOf(joiner: string | Member): Member {
+  if (typeof joiner !== 'string') return joiner;
+  const advice = 'give the operator-<id>.json that "fastbft keygen" wrote';
+  const { id, publicKey } = readJsonFile(joiner, operatorSchema, advice);
+  return { id, publicKey };
+}
+
+async function nextMachine({ cluster }: ClusterFolder, file: string): Promise<Identity['machine']> {
+  const machine = machineIdentityOf(await loadMachine(resolve(file)));
+  if (machine.name === cluster.machine.name && machine.version === cluster.machine.version) {
+    throw new ConfigurationError(
+      `${file} has version ${machine.version}, which the cluster runs already: raise its version`,
+    );
+  }
+  return machine;
+}
+
+async function amendmentsOf(folder: ClusterFolder, options: ProposeOptions): Promise<Amendments> {
+  const { cluster } = folder;
+  const { add = [], remove = [], machine, protocol, onRefuted, format } = options;
+  const stranger = remove.find((id) => !cluster.replicaIds.some((member) => member === id));
+  if (stranger !== undefined) {
+    throw new ConfigurationError(
+      `there is no replica ${stranger} to remove: the replicas are ${cluster.replicaIds.join(', ')}`,
+    );
+  }
+  if (format !== undefined && format < formatOf(cluster)) {
+    throw new ConfigurationError(`the format cannot go back from ${formatOf(cluster)}`);
+  }
+  const caps = Object.entries(options.epoch ?? {}).filter(([, cap]) => cap !== undefined);
+  return {
+    add: add.map(memberOf),
+    remove,
+    epoch: { ...cluster.epoch, ...Object.fromEntries(caps) },
+    ...(machine !== undefined && { machine: await nextMachine(folder, machine) }),
+    ...(protocol && { protocol }),
+    ...(onRefuted && { onRefuted }),
+    ...(format && formatField(format)),
+  };
+}
+
+/** Writes the folder's change.json, in place of any other proposal. It needs no running cluster. */
+export async function propose(options: ProposeOptions): Promise<ChangeFile> {
+  const folder = readCluster(options.dir);
+  const { dir, cluster } = folder;
+  const amendments = await amendmentsOf(folder, options);
+  const identity = parseDocument(amend(cluster, amendments), identitySchema, 'the proposal');
+  const fault = successionFault(cluster, identity, ed25519);
+  if (fault) throw new ConfigurationError(`the proposal will not do: ${fault}`);
+  if (describeChange(cluster, identity).length === 0) {
+    throw new ConfigurationError('the proposal changes nothing: see "fastbft change propose --help"');
+  }
+  const id = clusterIdOf(identity);
+  const earlier = findChange(dir);
+  const change: ChangeFile = {
+    version: FILE_VERSION,
+    id,
+    identity,
+    ...(options.machine !== undefined && { machineFile: relative(dir, options.machine) }),
+    joiners: (amendments.add ?? []).map((joiner) => ({ id: joiner.id })),
+    approvals: earlier?.id === id ? earlier.approvals : [],
+  };
+  writeChange(dir, change);
+  return change;
+}

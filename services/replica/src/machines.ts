@@ -1,0 +1,123 @@
+import { resolve } from 'node:path';
+import type { NodeOptions } from '@fastbft/execution';
+import { deriveWorkerGroup, loadClusterMachine, machinePath } from '@fastbft/files';
+import type { ChangeFile, ClusterFolder } from '@fastbft/files';
+import { RemoteMachine, Watchdog, codeHashOf, kv, loadMachine } from '@fastbft/machine';
+import type { AnyMachine } from '@fastbft/machine';
+import type { NatsBus } from '@fastbft/nats';
+import { ConfigurationError, formatOf, messageOf } from '@fastbft/wire';
+import type { Identity } from '@fastbft/wire';
+import type { Logger } from 'pino';
+
+/** The versions of its machine that a replica can run, now and in a proposed generation. */
+export interface Machines {
+  readonly machineFor: NodeOptions['machineFor'];
+  /** Gets hold of the machine of a generation, or says why it cannot. */
+  prepare(identity: Identity, folder: ClusterFolder, change?: ChangeFile): Promise<string | undefined>;
+  close(): Promise<void> | void;
+}
+
+const fits = (machine: AnyMachine, { machine: wanted }: Identity): boolean =>
+  machine.name === wanted.name && machine.version === wanted.version;
+
+/** Machines that run in the replica's process. */
+export class LocalMachines implements Machines {
+  /** As loaded, and as the actors run it. */
+  private readonly loaded: { machine: AnyMachine; watched: AnyMachine }[] = [];
+  private readonly watchdogs: Watchdog[] = [];
+
+  constructor(
+    private readonly name: string,
+    /** From `--machine`. */
+    private readonly givenFile: string | undefined,
+    private readonly logger: Logger,
+  ) {}
+
+  readonly machineFor = (identity: Identity): AnyMachine | undefined => this.find(identity)?.watched;
+
+  codeOf(identity: Identity): string | null {
+    const found = this.find(identity);
+    return found ? codeHashOf(found.machine) : null;
+  }
+
+  /** Throws unless it has the present machine or, as on a joiner's host, the proposed one. */
+  async start(folder: ClusterFolder, change: ChangeFile | undefined): Promise<AnyMachine | undefined> {
+    try {
+      this.add(await loadClusterMachine(folder, this.givenFile));
+    } catch (error) {
+      if (!(error instanceof ConfigurationError)) throw error;
+      const lacksPresent = await this.prepare(folder.cluster, folder, change);
+      if (lacksPresent && (!change || (await this.prepare(change.identity, folder, change)))) throw error;
+    }
+    return this.find(folder.cluster)?.machine;
+  }
+
+  async prepare(identity: Identity, folder: ClusterFolder, change?: ChangeFile): Promise<string | undefined> {
+    if (fits(kv, identity) && !machinePath(folder) && !this.find(identity)) this.add(kv);
+    if (this.find(identity)) return undefined;
+    const proposed = change?.machineFile && resolve(folder.dir, change.machineFile);
+    const faults: string[] = [];
+    for (const file of new Set([proposed, this.givenFile, machinePath(folder)])) {
+      if (!file) continue;
+      const machine = await loadMachine(file).catch((error: unknown) => messageOf(error));
+      if (typeof machine !== 'string' && fits(machine, identity)) return void this.add(machine);
+      faults.push(typeof machine === 'string' ? machine : `${file} has version ${machine.version}`);
+    }
+    return `it lacks version ${identity.machine.version} of the machine: ${faults[0] ?? 'no file is named'}`;
+  }
+
+  async close(): Promise<void> {
+    for (const watchdog of this.watchdogs) await watchdog.stop();
+  }
+
+  private find(identity: Identity): LocalMachines['loaded'][number] | undefined {
+    return this.loaded.find(({ machine }) => fits(machine, identity));
+  }
+
+  private add(machine: AnyMachine): void {
+    // Its every operation is short, so it is spared the thread.
+    if (machine === kv) return void this.loaded.push({ machine, watched: machine });
+    const watchdog = new Watchdog(this.name, this.logger);
+    this.watchdogs.push(watchdog);
+    this.loaded.push({ machine, watched: watchdog.over(machine) });
+  }
+}
+
+/** Machines that run on workers. */
+export class RemoteMachines implements Machines {
+  private readonly bySettings = new Map<string, RemoteMachine>();
+
+  constructor(
+    private readonly folder: ClusterFolder,
+    private readonly id: number,
+    private readonly bus: NatsBus,
+    private readonly logger: Logger,
+  ) {}
+
+  readonly machineFor = (identity: Identity): RemoteMachine => {
+    const { machine, epoch, format } = identity;
+    const settings = JSON.stringify([machine, epoch, formatOf(identity)]);
+    let remote = this.bySettings.get(settings);
+    if (!remote) {
+      remote = new RemoteMachine({
+        connection: this.bus.connection,
+        group: deriveWorkerGroup(this.folder, this.id),
+        machine,
+        epoch,
+        format,
+        onTrouble: (message) => this.logger.warn(message),
+      });
+      this.bySettings.set(settings, remote);
+    }
+    return remote;
+  };
+
+  async prepare(identity: Identity): Promise<string | undefined> {
+    if (await this.machineFor(identity).isServed()) return undefined;
+    return `none of its workers has version ${identity.machine.version} of the machine`;
+  }
+
+  close(): void {
+    for (const remote of this.bySettings.values()) remote.close();
+  }
+}
