@@ -10,8 +10,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { initCluster } from '@fastbft/cluster';
 import { readCluster, readCredential } from '@fastbft/files';
-import { generateSiteKeys, initMesh } from '@fastbft/mesh';
+import { generateSiteKeys, initMesh, writeSiteKeys } from '@fastbft/mesh';
 import { findNatsServer } from '@fastbft/nats';
 import { fromBase64 } from '@fastbft/wire';
 import { connect } from 'nats';
@@ -162,6 +163,18 @@ test('keygen and format never overwrite, and format wants to be told that the ke
   expect(await runCli(['format', '--never-voted', ...site])).toMatchObject(refusal('exists'));
   rmSync(join(dir, 'hosts', '1', 'replica-1', 'data'), { recursive: true });
   expect(await runCli(['format', ...site])).toMatchObject(refusal('lost disk'));
+});
+
+test("keygen makes several joiners' keys in a cluster's folder, and refuses an id that is used", async () => {
+  const dir = join(root, 'local');
+  await initCluster({ dir });
+  for (const id of [6, 7]) await fastbft('keygen', `--id=${id}`, '--dir', dir);
+  expect(read(dir, 'broker-7', 'key.pem')).not.toBe(read(dir, 'broker', 'key.pem'));
+  await expect(writeSiteKeys(dir, generateSiteKeys(7))).rejects.toThrow(/replica-7 exists/);
+
+  rmSync(join(dir, 'replica-2'), { recursive: true });
+  await expect(writeSiteKeys(dir, generateSiteKeys(2))).rejects.toThrow(/used id 2.*next is 6/);
+  expect(existsSync(join(dir, 'replica-2'))).toBe(false);
 });
 
 test("two clusters share brokers and hear nothing of each other's", async () => {

@@ -1,6 +1,8 @@
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { initReplica, refuseToOverwrite } from '@fastbft/cluster';
-import { generateKey, readJsonFile, replicaKeyPath, writeJsonFile } from '@fastbft/files';
+import { initReplica } from '@fastbft/cluster';
+import { clusterPath, generateKey, readCluster, readJsonFile } from '@fastbft/files';
+import { replicaKeyPath, writeJsonFile } from '@fastbft/files';
 import type { KeyFile } from '@fastbft/files';
 import { workerSecretOf } from '@fastbft/machine';
 import { nkeyOf } from '@fastbft/nats';
@@ -10,6 +12,7 @@ import {
   LIMITS,
   digestSchema,
   fromBase64,
+  nextIdOf,
   versionSchema,
 } from '@fastbft/wire';
 import { fromPublic } from 'nkeys.js';
@@ -39,7 +42,11 @@ export const operatorSchema = z.strictObject({
 export type Operator = z.infer<typeof operatorSchema>;
 
 export const operatorPath = (dir: string, id: number): string => join(dir, `operator-${id}.json`);
-const brokerKeyPath = (dir: string): string => join(dir, 'broker', 'key.pem');
+export const brokerKeyPath = (dir: string): string => join(dir, 'broker', 'key.pem');
+
+/** No two sites share a TLS key, so in a folder that has a broker the next gets a place of its own. */
+export const newBrokerKeyPath = (dir: string, id: number): string =>
+  existsSync(brokerKeyPath(dir)) ? join(dir, `broker-${id}`, 'key.pem') : brokerKeyPath(dir);
 
 /** One site's keys, before they are written. */
 export interface SiteKeys {
@@ -64,12 +71,27 @@ export function generateSiteKeys(id: number): SiteKeys {
   return { operator, key, tlsKey: tlsKey.privateKey };
 }
 
+function checkIdIsFree(dir: string, id: number): void {
+  const paths = [dirname(replicaKeyPath(dir, id)), newBrokerKeyPath(dir, id), operatorPath(dir, id)];
+  const next = existsSync(clusterPath(dir)) ? nextIdOf(readCluster(dir).cluster) : 0;
+  if (id < next) {
+    throw new ConfigurationError(
+      `${clusterPath(dir)} exists, and its cluster has used id ${id}: a new key needs a new id, and the next is ${next}`,
+    );
+  }
+  const taken = paths.find((path) => existsSync(path));
+  if (taken === undefined) return;
+  throw new ConfigurationError(
+    `${taken} exists already, and a key is never overwritten: choose another --id or --dir`,
+  );
+}
+
 /** Writes a site's secrets and its empty data folder, and the public part beside them. */
 export async function writeSiteKeys(dir: string, keys: SiteKeys): Promise<void> {
   const { id } = keys.operator;
-  refuseToOverwrite([dirname(replicaKeyPath(dir, id)), brokerKeyPath(dir), operatorPath(dir, id)]);
+  checkIdIsFree(dir, id);
   await initReplica(dir, id, keys.key);
-  if (keys.tlsKey) writeSecret(brokerKeyPath(dir), keys.tlsKey);
+  if (keys.tlsKey) writeSecret(newBrokerKeyPath(dir, id), keys.tlsKey);
   writeJsonFile(operatorPath(dir, id), keys.operator);
 }
 
