@@ -8,6 +8,6 @@ export default {
     '/test/(mesh|packaging)/',
     '/test/compat/mixed',
     '/test/e2e/(recovery|slow-disk)',
-    'siege\\.long',
+    '\\.long\\.test',
   ],
 };

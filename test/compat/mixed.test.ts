@@ -1,4 +1,5 @@
 import { spawnChild } from '@fastbft/nats';
+import { cliJson, proposeChange } from '../support/changes';
 import { CLI, until } from '../support/processes';
 import { Workload } from '../support/workload';
 import { NO_HISTORY, buildRelease, hasHistory } from './release';
@@ -84,5 +85,25 @@ const PATIENT = { timeoutMs: 120_000, restMs: 10 };
     loads.push(load);
     await expectAllToTakePart(load);
     expect(await load.verify()).toMatchObject({ notRun: 0, unknown: 0 });
+  });
+
+  test('then moves to format 2 under load', async () => {
+    await cluster.replace(0, 'SIGTERM', CLI);
+    const load = new Workload([await cluster.connect(), await cluster.connect()], {
+      ...PATIENT,
+      prefix: 'format/',
+    });
+    loads.push(load);
+    await expectAllToTakePart(load);
+
+    await proposeChange(cluster, { flags: ['--format=2'] });
+    await cliJson(cluster, 'change', 'approve');
+    expect(await cliJson(cluster, 'change', 'apply')).toMatchObject({ generation: 1, format: 2 });
+    await cluster.restart(2);
+    await expectAllToTakePart(load);
+    expect(await load.verify()).toMatchObject({ notRun: 0, unknown: 0 });
+    expect(
+      await cluster.connect().then((client) => client.submit({ op: 'get', key: 'once' })),
+    ).toBe('x');
   });
 });

@@ -3,6 +3,7 @@ import { LocalCluster, initCluster } from '@fastbft/cluster';
 import type { InitOptions, LocalClusterOptions } from '@fastbft/cluster';
 import { connect } from '@fastbft/connect';
 import type { Client } from '@fastbft/connect';
+import { readCluster } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { agreedCheckpoint, askStatus } from '@fastbft/replica';
@@ -34,13 +35,15 @@ export class TestCluster extends LocalCluster {
   }
 
   async status(): Promise<ReplicaReport[]> {
-    return askStatus(await this.asOperator(), this.folder.cluster);
+    const operator = await this.asOperator();
+    return askStatus(operator, readCluster(this.dir).cluster);
   }
 
   /** Waits until all the running replicas hold one checkpoint that covers every write so far. */
   async agreedCheckpoint(): Promise<{ epoch: number; stateHash: string }> {
-    const running = this.ids.filter((id) => this.replica(id).running);
-    return agreedCheckpoint(await this.asOperator(), this.folder.cluster, running);
+    const { cluster } = readCluster(this.dir);
+    const running = cluster.replicaIds.filter((id) => this.replica(id).running);
+    return agreedCheckpoint(await this.asOperator(), cluster, running);
   }
 
   override async stop(): Promise<void> {

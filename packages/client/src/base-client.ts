@@ -1,7 +1,14 @@
 import { systemClock } from '@fastbft/actors';
 import { prepare, prepareChange, prepareRevocation } from '@fastbft/machine';
 import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
-import { ConfigurationError, asReplicaId, fromBase64, messageOf, toBase64, warnOfUnknownOptions } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  asReplicaId,
+  fromBase64,
+  messageOf,
+  toBase64,
+  warnOfUnknownOptions,
+} from '@fastbft/wire';
 import type { Change, Cluster, Credential, Member, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
 import type { ClientLink } from './client-link';
@@ -177,7 +184,9 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   queryGuest(question: object, { id, publicKey }: Member): Promise<Report[]> {
     const asked = { replica: asReplicaId(id), guestKey: fromBase64(publicKey) };
     const timeoutMs = queryTimeoutMs(this.cluster);
-    return new Promise((resolve) => this.node.query(JSON.stringify(question), { ...asked, timeoutMs }, resolve));
+    return new Promise((resolve) =>
+      this.node.query(JSON.stringify(question), { ...asked, timeoutMs }, resolve),
+    );
   }
 
   /**

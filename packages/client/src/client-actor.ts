@@ -144,7 +144,8 @@ export class ClientActor implements Actor<ClientMail> {
       const envelope = parseEnvelope(bytes, start.previous);
       if (envelope === 'wrong-cluster') continue;
       if (typeof envelope === 'string') return this.out.drop(envelope, sender);
-      if (subjectOf(envelope, start.previous) !== subject) return this.out.drop('wrong-subject', sender);
+      if (subjectOf(envelope, start.previous) !== subject)
+        return this.out.drop('wrong-subject', sender);
       const isAnswer = ANSWER_TYPES.some((type) => type === envelope.type);
       if (isAnswer) this.onAnswer(envelope as Received<AnswerType>, start.previous);
       return;
@@ -197,7 +198,8 @@ export class ClientActor implements Actor<ClientMail> {
     const flight = this.flights.get(id);
     const live = flight?.live;
     if (!live) return;
-    if (this.nowMs >= (live.hopelessAtMs ?? Infinity)) return this.conclude(flight, { type: 'forgotten' });
+    if (this.nowMs >= (live.hopelessAtMs ?? Infinity))
+      return this.conclude(flight, { type: 'forgotten' });
     live.resends++;
     this.transmit(live);
     this.out.emit({ type: 'resent', id, count: live.resends });
@@ -225,7 +227,11 @@ export class ClientActor implements Actor<ClientMail> {
       this.land(id);
       flight.bury(verdict.proof);
       // The tag after a close is about to end, and a rival could overtake the command there again.
-      if (verdict.cause === 'void' && live!.request.body.attempt > 0 && live!.cluster === this.cluster) {
+      if (
+        verdict.cause === 'void' &&
+        live!.request.body.attempt > 0 &&
+        live!.cluster === this.cluster
+      ) {
         const untilMs = this.nowMs + POLICY.freshTagWait * this.cluster.deltaMs;
         flight.waitsForFreshTag = { after: asTag(tagOf(id) + 1), untilMs };
       }

@@ -143,7 +143,11 @@ export class ClientNode {
   /** Calls `done` with the reports that came in time, which may be none. */
   query(
     json: string,
-    { replica, guestKey, timeoutMs }: { replica?: ReplicaId; guestKey?: Uint8Array; timeoutMs: number },
+    {
+      replica,
+      guestKey,
+      timeoutMs,
+    }: { replica?: ReplicaId; guestKey?: Uint8Array; timeoutMs: number },
     done: (reports: Report[]) => void,
   ): void {
     const { clock } = this.options;

@@ -2,7 +2,14 @@ import { systemClock } from '@fastbft/actors';
 import type { Receive } from '@fastbft/actors';
 import { Announcements, CatchUp, POLICY, Trail } from '@fastbft/client';
 import type { ClientLink, LinkEvent } from '@fastbft/client';
-import { BROKER_OPTIONS, brokerAccess, folderIn, keepCurrent, readCluster, readCredential } from '@fastbft/files';
+import {
+  BROKER_OPTIONS,
+  brokerAccess,
+  folderIn,
+  keepCurrent,
+  readCluster,
+  readCredential,
+} from '@fastbft/files';
 import type { BrokerOptions, ClusterFolder, CredentialFile } from '@fastbft/files';
 import { connectBus } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
@@ -61,7 +68,10 @@ export class Link implements ClientLink {
       onPause: () => this.announcements.forget(),
       onCaughtUp: () => this.emit({ type: 'announced' }),
     });
-    this.announcements = new Announcements(new Trail(new Verifier(folder.cluster, ed25519)), this.catchUp);
+    this.announcements = new Announcements(
+      new Trail(new Verifier(folder.cluster, ed25519)),
+      this.catchUp,
+    );
     this.announcements.trail.watch(({ cluster }) => this.follow(cluster));
     this.watch(({ type }) => {
       if (type === 'reconnected') this.arrivedAtMs = systemClock.now();

@@ -12,7 +12,11 @@ export interface ConsensusOptions extends ReplicaOptions {
 }
 
 /** A node's long-lived protocol actors, as its log and its stored checkpoint leave them. */
-export function createConsensusActors({ records, votesLost, ...options }: ConsensusOptions): Record<Address, Actor> {
+export function createConsensusActors({
+  records,
+  votesLost,
+  ...options
+}: ConsensusOptions): Record<Address, Actor> {
   return {
     replica: new Replica(options, records, votesLost),
     recovery: new Recovery(),

@@ -59,4 +59,6 @@ export const hasSignedFinal = (records: readonly ProtocolRecord[], tag: Tag): bo
   records.some((record) => record.kind === 'final' && record.tag === tag);
 
 export const mutedThroughIn = (records: readonly ProtocolRecord[]): Tag =>
-  asTag(Math.max(0, ...records.flatMap((record) => (record.kind === 'mute' ? record.through : []))));
+  asTag(
+    Math.max(0, ...records.flatMap((record) => (record.kind === 'mute' ? record.through : []))),
+  );

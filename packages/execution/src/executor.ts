@@ -209,7 +209,8 @@ export class Executor implements Actor<ExecutorActorMail> {
   }
 
   private replyAgain(id: Id, client: string, results: Uint8Array): void {
-    if (this.repeats.allows(id, client, results.length, this.stint.atMs)) this.reply(id, client, results);
+    if (this.repeats.allows(id, client, results.length, this.stint.atMs))
+      this.reply(id, client, results);
   }
 
   private reply(id: Id, client: string, results: Uint8Array): void {

@@ -7,7 +7,8 @@ import type { ExecutedEvent } from './executor-mail';
 import type { GenerationEvent } from './generations';
 import type { TransferEvent } from './transfer';
 
-export type NodeEvent = RuntimeEvent | ConsensusEvent | TransferEvent | ExecutedEvent | GenerationEvent;
+export type NodeEvent =
+  RuntimeEvent | ConsensusEvent | TransferEvent | ExecutedEvent | GenerationEvent;
 
 /** What the program around the actors hears: their descriptions, and the envelopes it asked for. */
 export type HostMail = DescriptionMail | { readonly type: 'envelope'; readonly envelope: Received };

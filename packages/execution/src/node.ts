@@ -9,7 +9,7 @@ import type { MessageType } from '@fastbft/wire';
 import { Executor } from './executor';
 import type { ExecutorActorMail, MachineJob } from './executor-mail';
 import { Candidacy, Herald, Succession } from './generations';
-import type { SuccessionMail } from './generations';
+import type { SuccessionMail, Tenure } from './generations';
 import type { HostMail, MachinePort, NodeEvent, NodeOptions } from './node-options';
 import { RetainedResults } from './retained-results';
 import { Snapshot, unlessDamaged } from './state';
@@ -67,7 +67,8 @@ export class Node {
       },
       createActors: (session) => this.build(session),
       onEvent(event) {
-        if (event.type === 'rejoining' && event.mutedThrough) succession.mutedThrough = event.mutedThrough;
+        if (event.type === 'rejoining' && event.mutedThrough)
+          succession.mutedThrough = event.mutedThrough;
         options.onEvent(event);
       },
     });
@@ -84,7 +85,7 @@ export class Node {
     if (!succession.begin(records)) return this.leaveSoon();
     const snapshot = Snapshot.load(store.state, cluster);
     const retained = standing === 'member' ? RetainedResults.load(store.state) : undefined;
-    const tenure = (succession.tenure = { snapshot, retained, isVoting: false });
+    const tenure: Tenure = (succession.tenure = { snapshot, retained, isVoting: false });
     if (succession.holdsFinal()) return this.leaveSoon();
     if (isNews) {
       const firstTag = asTag(cluster.genesisEpoch + 1);
@@ -98,8 +99,15 @@ export class Node {
     const transfer = new TransferActor({ self, verifier, snapshot, standing, learners, sightings });
     // Members know nothing of those who left before the last change, and by then need none of them.
     const isRelieved = (): boolean =>
-      !succession.isIn(cluster.start!.previous) || (sightings.latest?.epoch ?? 0) > cluster.genesisEpoch;
-    const herald = new Herald({ self, verifier, ended, isNews, ...(standing === 'leaver' && { isRelieved }) });
+      !succession.isIn(cluster.start!.previous) ||
+      (sightings.latest?.epoch ?? 0) > cluster.genesisEpoch;
+    const herald = new Herald({
+      self,
+      verifier,
+      ended,
+      isNews,
+      ...(standing === 'leaver' && { isRelieved }),
+    });
     if (!voters) return { transfer, herald };
     const { executor, ...consensus } = voters;
     return { executor: executor!, transfer, ...consensus, herald };
@@ -122,7 +130,14 @@ export class Node {
     const inProcess = isInProcess(machine) ? machine : undefined;
     const { scheme } = verifier;
     return {
-      executor: new Executor({ snapshot, machine: inProcess, retained, scheme, session, checksums }),
+      executor: new Executor({
+        snapshot,
+        machine: inProcess,
+        retained,
+        scheme,
+        session,
+        checksums,
+      }),
       ...createConsensusActors({
         self,
         verifier,
@@ -159,7 +174,12 @@ export class Node {
   private runRemotely(mail: Mail): void {
     const { session, command, values } = mail as MachineJob;
     const answer = (result: CommandResult | Error): void =>
-      this.runtime.tell<ExecutorActorMail>('executor', { type: 'ran', session, id: command.id, result });
+      this.runtime.tell<ExecutorActorMail>('executor', {
+        type: 'ran',
+        session,
+        id: command.id,
+        result,
+      });
     (this.machine as MachinePort)
       .run(command, values)
       .then(answer, (error) => answer(new Error(`the remote machine failed: ${messageOf(error)}`)));

@@ -53,7 +53,13 @@ export interface BrokerChoice extends BrokerOptions {
 
 /** A replica's own site comes first. Clients start anywhere, which spreads them over the brokers. */
 function siteUrls({ replicas }: ClusterFile, replica: number | undefined): string {
-  const first = replica === undefined ? randomInt(replicas.length) : Math.max(0, replicas.findIndex(({ id }) => id === replica));
+  const first =
+    replica === undefined
+      ? randomInt(replicas.length)
+      : Math.max(
+          0,
+          replicas.findIndex(({ id }) => id === replica),
+        );
   const sites = [...replicas.slice(first), ...replicas.slice(0, first)];
   return sites.map(({ natsUrl }) => natsUrl ?? '').join(',');
 }

@@ -21,7 +21,9 @@ const changeFileSchema = z.strictObject({
   /** Where the next machine is on this host, relative to the folder. Nobody signs it. */
   machineFile: z.string().min(1).optional(),
   /** How to reach the joiners. Nobody signs this either. */
-  joiners: z.array(z.strictObject({ id: z.int().min(0), ...replicaNetworkFields })).max(LIMITS.replicas),
+  joiners: z
+    .array(z.strictObject({ id: z.int().min(0), ...replicaNetworkFields }))
+    .max(LIMITS.replicas),
   approvals: z.array(pledgeSchema).max(LIMITS.replicas),
 });
 /** A proposal for the next generation, as operators pass it around. None of it is secret. */

@@ -68,7 +68,8 @@ export const inFormat = (format: Format): Pick<ClusterFile, 'version' | 'format'
 
 function checkFormat(file: ClusterFile): void {
   if (file.generation && file.version === NEWEST_FORMAT) return;
-  if (file.generation) throw new Error(`"version" must be ${NEWEST_FORMAT} once a cluster has changed`);
+  if (file.generation)
+    throw new Error(`"version" must be ${NEWEST_FORMAT} once a cluster has changed`);
   if (file.version === formatOf(file)) return;
   throw new Error(
     `a file in format ${formatOf(file)} must have that "version", not ${file.version}: undo the edit, and change a cluster's format with "fastbft change" or "fastbft upgrade"`,
@@ -100,7 +101,18 @@ export function clusterOf(file: ClusterFile): Cluster {
     checkMembers(file);
     return clusterAfter(
       file.chain ?? [],
-      { name, protocol, onRefuted, machine, authority, replicas, epoch, genesis, ...format, ...(generation && { generation }) },
+      {
+        name,
+        protocol,
+        onRefuted,
+        machine,
+        authority,
+        replicas,
+        epoch,
+        genesis,
+        ...format,
+        ...(generation && { generation }),
+      },
       file.deltaMs,
     );
   } catch (error) {

@@ -12,7 +12,9 @@ export function folderIn(cluster: Cluster, { dir, file }: ClusterFolder): Cluste
   const found = findChange(dir);
   const change = lineageOf(cluster).some(({ id }) => id === found?.id) ? found : undefined;
   const identity = identityOf(cluster);
-  const local = Object.entries(file).filter(([name]) => !(name in identitySchema.shape) && name !== 'chain');
+  const local = Object.entries(file).filter(
+    ([name]) => !(name in identitySchema.shape) && name !== 'chain',
+  );
   const sites = [...file.replicas, ...(change?.joiners ?? [])];
   const isNewMachine = identity.machine.version !== file.machine.version;
   const machineFile = (isNewMachine && change?.machineFile) || file.machine.file;

@@ -67,8 +67,12 @@ export function listedKeyOf({ dir, cluster }: ClusterFolder, id: number): string
   const proposal = known ? undefined : findChange(dir)?.identity;
   const key = known ?? (proposal && listedIn(proposal));
   if (key) return key;
-  const ids = cluster.start ? `are ${cluster.replicaIds.join(', ')}` : `go from 0 to ${cluster.n - 1}`;
-  const advice = existsSync(replicaKeyPath(dir, id)) ? `; to join, it needs a sound ${changePath(dir)} that adds it` : '';
+  const ids = cluster.start
+    ? `are ${cluster.replicaIds.join(', ')}`
+    : `go from 0 to ${cluster.n - 1}`;
+  const advice = existsSync(replicaKeyPath(dir, id))
+    ? `; to join, it needs a sound ${changePath(dir)} that adds it`
+    : '';
   throw new ConfigurationError(`there is no replica ${id}: ids ${ids}${advice}`);
 }
 

@@ -40,11 +40,7 @@ export function readWorkerGroup(folder: ClusterFolder, id: number): WorkerGroup 
   const path = workerKeyPath(folder.dir, id);
   if (!existsSync(path)) return deriveWorkerGroup(folder, id);
   const { cluster, replica, replicaKey, secret } = readJsonFile(path, workerFileSchema);
-  if (
-    cluster !== folder.cluster.name ||
-    replica !== id ||
-    replicaKey !== listedKeyOf(folder, id)
-  ) {
+  if (cluster !== folder.cluster.name || replica !== id || replicaKey !== listedKeyOf(folder, id)) {
     throw new ConfigurationError(
       `${path} is not for replica ${id} of ${clusterPath(folder.dir)}: remove it, and run "fastbft worker-key --id ${id}"`,
     );

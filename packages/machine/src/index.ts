@@ -12,7 +12,13 @@ export type { AnyMachine, Context, Keys, Machine, OperationOf, ResultOf, State }
 export { decodeOutcomes } from './outcome';
 export type { Failure, FailureCode, Outcome } from './outcome';
 export { assemble, countOperations, describePayload } from './payload';
-export { BATCH_LIMITS, InvalidOperationError, prepare, prepareChange, prepareRevocation } from './prepare';
+export {
+  BATCH_LIMITS,
+  InvalidOperationError,
+  prepare,
+  prepareChange,
+  prepareRevocation,
+} from './prepare';
 export type { Prepared } from './prepare';
 export { CHANGE_KEY, isSystemKey, revocationKey, revokedBy, trespasses } from './system-keys';
 export { workerSecretOf } from './remote/protocol';

@@ -82,7 +82,9 @@ export function apply(options: ApplyOptions): Promise<Cluster> {
   async function step(client: Client): Promise<readonly string[] | Cluster> {
     const applied = appliedIn(client.cluster, proposal);
     if (applied) {
-      return (await hasCheckpoint(client, applied)) ? applied : [`generation ${generationOf(applied)} must make its first checkpoint`];
+      return (await hasCheckpoint(client, applied))
+        ? applied
+        : [`generation ${generationOf(applied)} must make its first checkpoint`];
     }
     // Asked even once it is decided, since a question in the old generation brings the handover.
     const found = await progressOf(client, proposal);
@@ -91,7 +93,9 @@ export function apply(options: ApplyOptions): Promise<Cluster> {
     if (!isDecided) {
       isSent = true;
       try {
-        await client.submitChange(found.change, { timeoutMs: Math.max(1, endMs - performance.now()) });
+        await client.submitChange(found.change, {
+          timeoutMs: Math.max(1, endMs - performance.now()),
+        });
       } catch (error) {
         // This or another change has been decided, and the next generation will show which.
         if (!(error instanceof OperationFailedError && error.reason === 'invalid')) throw error;
@@ -109,7 +113,9 @@ export function apply(options: ApplyOptions): Promise<Cluster> {
       const text = waitsFor.join('; ');
       if (performance.now() >= endMs) {
         const isUnderWay = isSent || appliedIn(client.cluster, proposal);
-        const outcome = isUnderWay ? 'the change is under way, so run this again to see it end' : 'nothing has changed';
+        const outcome = isUnderWay
+          ? 'the change is under way, so run this again to see it end'
+          : 'nothing has changed';
         throw new Error(`${outcome}: ${text}`);
       }
       if (text !== said) onWaiting?.(waitsFor);

@@ -46,9 +46,13 @@ function signersIn({ dir, cluster }: ClusterFolder, id: number | undefined): num
 
 async function proposedMachine(path: string, { identity }: ChangeFile): Promise<AnyMachine> {
   const machine = await loadMachine(path);
-  const [found, wanted] = [machineIdentityOf(machine), identity.machine].map((one) => JSON.stringify(one));
+  const [found, wanted] = [machineIdentityOf(machine), identity.machine].map((one) =>
+    JSON.stringify(one),
+  );
   if (found === wanted) return machine;
-  throw new ConfigurationError(`the proposal is for the machine ${wanted}, and ${path} has ${found}`);
+  throw new ConfigurationError(
+    `the proposal is for the machine ${wanted}, and ${path} has ${found}`,
+  );
 }
 
 /** G1: signs the folder's proposal with the replicas' own keys, and adds that to change.json. */
@@ -59,10 +63,14 @@ export async function approve(options: ApproveOptions): Promise<Approval> {
   checkProposal(folder, proposal);
   const { identity } = proposal;
   const approvedBy = signersIn(folder, options.id);
-  const machineFile = options.machine === undefined ? proposal.machineFile : relative(dir, options.machine);
+  const machineFile =
+    options.machine === undefined ? proposal.machineFile : relative(dir, options.machine);
   const isNewMachine = identity.machine.version !== cluster.machine.version;
   if (isNewMachine) {
-    if (machineFile === undefined || (options.machine === undefined && !existsSync(resolve(dir, machineFile)))) {
+    if (
+      machineFile === undefined ||
+      (options.machine === undefined && !existsSync(resolve(dir, machineFile)))
+    ) {
       throw new ConfigurationError(
         `this host lacks version ${identity.machine.version} of the machine: give its file with --machine`,
       );
@@ -70,7 +78,9 @@ export async function approve(options: ApproveOptions): Promise<Approval> {
     const machine = await proposedMachine(resolve(dir, machineFile), proposal);
     await options.tryMachine?.(machine);
   }
-  const signed = approvedBy.map((id) => pledge('approves', identity, id, readReplicaKey(folder, id).signer));
+  const signed = approvedBy.map((id) =>
+    pledge('approves', identity, id, readReplicaKey(folder, id).signer),
+  );
   // Others may have approved in this folder meanwhile.
   const latest = readChange(dir);
   if (latest.id !== proposal.id) {
@@ -78,7 +88,11 @@ export async function approve(options: ApproveOptions): Promise<Approval> {
   }
   const others = latest.approvals.filter(({ replica }) => !approvedBy.includes(replica));
   // Replicas load what this names, so nobody may slip a file in with a proposal that changes no code.
-  const change = { ...latest, machineFile: isNewMachine ? machineFile : undefined, approvals: [...others, ...signed] };
+  const change = {
+    ...latest,
+    machineFile: isNewMachine ? machineFile : undefined,
+    approvals: [...others, ...signed],
+  };
   writeChange(dir, change);
   return { folder, change, approvedBy };
 }

@@ -23,7 +23,9 @@ export function describeChange(present: Identity, next: Identity): string[] {
     return from === to ? [] : `changes ${name} from ${from} to ${to}`;
   });
   return [
-    ...membersBeyond(next, present).map(({ id, publicKey }) => `adds replica ${id}, whose key is ${publicKey}`),
+    ...membersBeyond(next, present).map(
+      ({ id, publicKey }) => `adds replica ${id}, whose key is ${publicKey}`,
+    ),
     ...membersBeyond(present, next).map(({ id }) => `removes replica ${id}`),
     ...settings,
   ];

@@ -4,7 +4,13 @@ import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { loadMachine, machineIdentityOf } from '@fastbft/machine';
 import { operatorSchema } from '@fastbft/mesh';
 import { ConfigurationError, FILE_VERSION, amend, clusterIdOf, ed25519 } from '@fastbft/wire';
-import { formatField, formatOf, identitySchema, parseDocument, successionFault } from '@fastbft/wire';
+import {
+  formatField,
+  formatOf,
+  identitySchema,
+  parseDocument,
+  successionFault,
+} from '@fastbft/wire';
 import type { Amendments, EpochSettings, Format, Identity, Member, Protocol } from '@fastbft/wire';
 import { describeChange } from './describe';
 
@@ -71,7 +77,9 @@ export async function propose(options: ProposeOptions): Promise<ChangeFile> {
   const fault = successionFault(cluster, identity, ed25519);
   if (fault) throw new ConfigurationError(`the proposal will not do: ${fault}`);
   if (describeChange(cluster, identity).length === 0) {
-    throw new ConfigurationError('the proposal changes nothing: see "fastbft change propose --help"');
+    throw new ConfigurationError(
+      'the proposal changes nothing: see "fastbft change propose --help"',
+    );
   }
   const id = clusterIdOf(identity);
   const earlier = findChange(dir);

@@ -1,7 +1,14 @@
 import type { Client } from '@fastbft/connect';
 import type { ChangeFile } from '@fastbft/files';
 import { changeReportSchema } from '@fastbft/replica';
-import { PLEDGE_KINDS, changeFaults, ed25519, membersBeyond, membersOf, pledgedBy } from '@fastbft/wire';
+import {
+  PLEDGE_KINDS,
+  changeFaults,
+  ed25519,
+  membersBeyond,
+  membersOf,
+  pledgedBy,
+} from '@fastbft/wire';
 import type { Change, Cluster, Identity, Pledge } from '@fastbft/wire';
 
 export interface Stance {
@@ -31,13 +38,18 @@ function soundAmong(found: readonly Pledge[], identity: Identity, cluster: Clust
   for (const one of found) {
     const slot = `${one.kind} ${one.replica}`;
     if (sound.has(slot)) continue;
-    if (pledgedBy(one.kind, { identity, pledges: [one] }, cluster, ed25519).length > 0) sound.set(slot, one);
+    if (pledgedBy(one.kind, { identity, pledges: [one] }, cluster, ed25519).length > 0)
+      sound.set(slot, one);
   }
   return [...sound.values()];
 }
 
 /** Asks the present replicas and the joiners what they say of a proposal that can follow `cluster`. */
-export async function survey(client: Client, cluster: Cluster, proposal: ChangeFile): Promise<Survey> {
+export async function survey(
+  client: Client,
+  cluster: Cluster,
+  proposal: ChangeFile,
+): Promise<Survey> {
   const { id: proposalId, identity } = proposal;
   const joiners = membersBeyond(identity, cluster);
   const leavers = membersBeyond(cluster, identity);
@@ -59,7 +71,15 @@ export async function survey(client: Client, cluster: Cluster, proposal: ChangeF
     const isAmong = (members: typeof joiners): boolean => members.some((one) => one.id === id);
     const part = isAmong(joiners) ? 'joins' : isAmong(leavers) ? 'leaves' : 'stays';
     const report = reports[index];
-    return { id, part, answers: report !== undefined, approves, knows, ready, lacks: report?.lacks ?? null };
+    return {
+      id,
+      part,
+      answers: report !== undefined,
+      approves,
+      knows,
+      ready,
+      lacks: report?.lacks ?? null,
+    };
   });
   return { change, replicas, missing: changeFaults(change, cluster, ed25519) };
 }

@@ -100,8 +100,13 @@ export class Changes {
     const isApproved = pledgedBy('approves', { identity, pledges }, cluster, ed25519).length > 0;
     node.candidacy.admit(isApproved ? identity : undefined);
     // A proposal names code, so a member runs none of that until its operator has approved.
-    const needsMachine = node.succession.isIn(identity) && (isApproved || node.succession.standing === 'learner' || machines.machineFor(identity));
-    return { change, lacks: needsMachine ? await machines.prepare(identity, this.folder, change) : undefined };
+    const needsMachine =
+      node.succession.isIn(identity) &&
+      (isApproved || node.succession.standing === 'learner' || machines.machineFor(identity));
+    return {
+      change,
+      lacks: needsMachine ? await machines.prepare(identity, this.folder, change) : undefined,
+    };
   }
 
   private follow(): void {
@@ -113,7 +118,9 @@ export class Changes {
     try {
       keepCurrent(this.folder.dir, cluster);
     } catch (error) {
-      logger.warn(`cannot keep cluster.json current, so copy another replica's: ${messageOf(error)}`);
+      logger.warn(
+        `cannot keep cluster.json current, so copy another replica's: ${messageOf(error)}`,
+      );
     }
   }
 

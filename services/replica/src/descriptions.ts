@@ -7,7 +7,10 @@ const TIMEOUT_MS = 3000;
 export class Descriptions {
   /** The last that it said, for when it cannot be waited for. */
   latest: ReplicaDescription | undefined;
-  private readonly waiting = new Map<string, { id: Id | null; answer: (mail: DescriptionMail) => void }>();
+  private readonly waiting = new Map<
+    string,
+    { id: Id | null; answer: (mail: DescriptionMail) => void }
+  >();
   private asked = 0;
 
   constructor(private readonly tellReplica: (mail: ReplicaMail) => void) {}

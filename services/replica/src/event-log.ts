@@ -83,7 +83,11 @@ export class EventLog {
       case 'generation':
         return this.logger.info(event, `is a ${event.standing} in generation ${event.number}`);
       case 'machineMissing':
-        return this.say('error', event, `cannot take part without version ${event.version} of the machine: put its file where cluster.json says, or give --machine`);
+        return this.say(
+          'error',
+          event,
+          `cannot take part without version ${event.version} of the machine: put its file where cluster.json says, or give --machine`,
+        );
       case 'retired':
         return this.logger.info(event, 'has retired, and its data folder may be removed');
       default:

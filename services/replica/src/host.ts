@@ -5,7 +5,15 @@ import type { EpochMail, ReplicaDescription, ReplicaMail } from '@fastbft/consen
 import { createNode } from '@fastbft/execution';
 import type { HostMail, Node, NodeEvent, NodeOptions, TransferActorMail } from '@fastbft/execution';
 import type { NatsBus } from '@fastbft/nats';
-import { Verifier, ed25519, generationOf, isId, replicaParty, seal, subjectOf } from '@fastbft/wire';
+import {
+  Verifier,
+  ed25519,
+  generationOf,
+  isId,
+  replicaParty,
+  seal,
+  subjectOf,
+} from '@fastbft/wire';
 import type { Cluster, Draft, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { Descriptions } from './descriptions';

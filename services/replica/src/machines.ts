@@ -13,7 +13,11 @@ import type { Logger } from 'pino';
 export interface Machines {
   readonly machineFor: NodeOptions['machineFor'];
   /** Gets hold of the machine of a generation, or says why it cannot. */
-  prepare(identity: Identity, folder: ClusterFolder, change?: ChangeFile): Promise<string | undefined>;
+  prepare(
+    identity: Identity,
+    folder: ClusterFolder,
+    change?: ChangeFile,
+  ): Promise<string | undefined>;
   close(): Promise<void> | void;
 }
 
@@ -33,7 +37,8 @@ export class LocalMachines implements Machines {
     private readonly logger: Logger,
   ) {}
 
-  readonly machineFor = (identity: Identity): AnyMachine | undefined => this.find(identity)?.watched;
+  readonly machineFor = (identity: Identity): AnyMachine | undefined =>
+    this.find(identity)?.watched;
 
   codeOf(identity: Identity): string | null {
     const found = this.find(identity);
@@ -41,18 +46,26 @@ export class LocalMachines implements Machines {
   }
 
   /** Throws unless it has the present machine or, as on a joiner's host, the proposed one. */
-  async start(folder: ClusterFolder, change: ChangeFile | undefined): Promise<AnyMachine | undefined> {
+  async start(
+    folder: ClusterFolder,
+    change: ChangeFile | undefined,
+  ): Promise<AnyMachine | undefined> {
     try {
       this.add(await loadClusterMachine(folder, this.givenFile));
     } catch (error) {
       if (!(error instanceof ConfigurationError)) throw error;
       const lacksPresent = await this.prepare(folder.cluster, folder, change);
-      if (lacksPresent && (!change || (await this.prepare(change.identity, folder, change)))) throw error;
+      if (lacksPresent && (!change || (await this.prepare(change.identity, folder, change))))
+        throw error;
     }
     return this.find(folder.cluster)?.machine;
   }
 
-  async prepare(identity: Identity, folder: ClusterFolder, change?: ChangeFile): Promise<string | undefined> {
+  async prepare(
+    identity: Identity,
+    folder: ClusterFolder,
+    change?: ChangeFile,
+  ): Promise<string | undefined> {
     if (fits(kv, identity) && !machinePath(folder) && !this.find(identity)) this.add(kv);
     if (this.find(identity)) return undefined;
     const proposed = change?.machineFile && resolve(folder.dir, change.machineFile);

@@ -14,7 +14,17 @@ import { codeHashOf, kv } from '@fastbft/machine';
 import { connectBus } from '@fastbft/nats';
 import type { BusOptions, NatsBus } from '@fastbft/nats';
 import { openStore } from '@fastbft/storage';
-import { Verifier, asReplicaId, ed25519, ed25519Backend, fromBase64, generationOf, nextIdOf, permanentIdOf, publicKeyOf } from '@fastbft/wire';
+import {
+  Verifier,
+  asReplicaId,
+  ed25519,
+  ed25519Backend,
+  fromBase64,
+  generationOf,
+  nextIdOf,
+  permanentIdOf,
+  publicKeyOf,
+} from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { waitForBroker } from './broker-wait';
@@ -70,7 +80,11 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   const self = asReplicaId(id);
   if (hasRetired(folder, id)) {
     logger.info('has retired, and its key is gone');
-    return { failed: new Promise(() => undefined), retired: Promise.resolve(), stop: async () => {} };
+    return {
+      failed: new Promise(() => undefined),
+      retired: Promise.resolve(),
+      stop: async () => {},
+    };
   }
   const { signer, seed } = readReplicaKey(folder, id);
   const access = brokerAccess(folder, fromBase64(seed), { ...options, replica: id });
@@ -104,7 +118,9 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   }
 
   try {
-    const inProcess = options.workers ? undefined : new LocalMachines(`replica-${id}`, options.machine, logger);
+    const inProcess = options.workers
+      ? undefined
+      : new LocalMachines(`replica-${id}`, options.machine, logger);
     closers.push(() => inProcess?.close());
     const local = await inProcess?.start(folder, findChange(folder.dir));
     const store = await openStore(dataFolder, { clusterId: permanentIdOf(cluster), replica: id });
@@ -131,11 +147,21 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
 
     let onFailure!: (error: Error) => void;
     const failed = new Promise<Error>((resolve) => (onFailure = resolve));
-    const parts = { cluster, self, signer, machineFor: machines.machineFor, store, dataFolder, bus, actorBus };
+    const parts = {
+      cluster,
+      self,
+      signer,
+      machineFor: machines.machineFor,
+      store,
+      dataFolder,
+      bus,
+      actorBus,
+    };
     const host = new Host({ ...parts, checksums: guard !== undefined, logger, onFailure });
     if (guard) {
       host.listeners.push((event) => {
-        if (event.type === 'generation') guard.onGeneration(inProcess?.codeOf(host.cluster) ?? null);
+        if (event.type === 'generation')
+          guard.onGeneration(inProcess?.codeOf(host.cluster) ?? null);
         else guard.onEvent(event);
       });
     }

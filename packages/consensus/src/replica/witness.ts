@@ -15,14 +15,18 @@ export function shelveFastVotes({ cluster }: Context, x: Instance): void {
   const witnessed = new Array<Uint8Array | undefined>(cluster.n);
   const maxBytes = (x.outcome!.certificate[0]?.length ?? 0) + SMALL_MESSAGE_BYTES;
   for (const { message } of x.fastVotes) {
-    if (message.bytes.length <= maxBytes) witnessed[cluster.replicaIds.indexOf(message.replica)] = message.bytes;
+    if (message.bytes.length <= maxBytes)
+      witnessed[cluster.replicaIds.indexOf(message.replica)] = message.bytes;
   }
   x.witnessed = witnessed;
   x.fastVotes = [];
 }
 
-export const shelvedBytes = ({ cluster }: Context, x: Instance, replica: ReplicaId): Uint8Array | undefined =>
-  x.witnessed[cluster.replicaIds.indexOf(replica)];
+export const shelvedBytes = (
+  { cluster }: Context,
+  x: Instance,
+  replica: ReplicaId,
+): Uint8Array | undefined => x.witnessed[cluster.replicaIds.indexOf(replica)];
 
 /** The fast vote that a replica cast on an instance that has since finished. */
 export function shelvedFastVote(

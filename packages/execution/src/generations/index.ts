@@ -4,3 +4,4 @@ export { handoverWrite, storedGeneration } from './chain-records';
 export { Herald } from './herald';
 export type { GenerationEvent, Standing, SuccessionMail } from './mail';
 export { Succession } from './succession';
+export type { Tenure } from './succession';

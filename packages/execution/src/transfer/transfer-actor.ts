@@ -2,7 +2,15 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Address, Effect, SystemMail } from '@fastbft/actors';
 import { revocationKey } from '@fastbft/machine';
 import { clientOf, encode, replicaParty } from '@fastbft/wire';
-import type { Member, MessageType, Received, ReplicaId, Tag, Verified, Verifier } from '@fastbft/wire';
+import type {
+  Member,
+  MessageType,
+  Received,
+  ReplicaId,
+  Tag,
+  Verified,
+  Verifier,
+} from '@fastbft/wire';
 import type { Standing } from '../generations';
 import { DamagedStateError } from '../state';
 import type { Borrower, Snapshot } from '../state';
@@ -104,7 +112,8 @@ export class TransferActor implements Actor<TransferActorMail> {
     if (envelope.to !== replicaParty(self)) return this.out.drop('invalid', envelope.from);
     const guest = guestKeyOf(envelope.replica!, verifier.cluster, learners());
     // A learner asks before it is approved.
-    if (!guest && !verifier.cluster.replicaKeys[envelope.replica!]) return this.out.drop('stale', envelope.from);
+    if (!guest && !verifier.cluster.replicaKeys[envelope.replica!])
+      return this.out.drop('stale', envelope.from);
     const message = guest ? verifier.openFromGuest(envelope, guest.key) : verifier.open(envelope);
     if (typeof message === 'string') return this.out.drop(message, envelope.from);
     // A leaver's key may be the stolen one, so it is told the certificate and lent nothing.

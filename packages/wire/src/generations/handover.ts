@@ -60,7 +60,8 @@ export function follow(
   return successorOf(verifier.cluster, next, final);
 }
 
-export const handoverPrefixOf = (cluster: Cluster): string => `${subjectRoot(cluster)}.node.Handover.`;
+export const handoverPrefixOf = (cluster: Cluster): string =>
+  `${subjectRoot(cluster)}.node.Handover.`;
 export const handoverSubject = (cluster: Cluster, from: Party, to: Party): string =>
   `${handoverPrefixOf(cluster)}${from}.${to}`;
 export const isHandover = (subject: string, cluster: Cluster): boolean =>

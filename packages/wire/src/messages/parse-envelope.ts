@@ -9,7 +9,13 @@ import { clientOf, idSchema, partySchema, replicaOf, viewSchema } from '../ids';
 import type { Party, ReplicaId } from '../ids';
 import { LIMITS } from '../limits';
 import { MAX_PATH_BYTES, NODE_BYTES } from '../signatures/merkle-batch';
-import { RECOVERY_TYPES, isClientType, isGuestType, isInstanceType, isMessageType } from './messages';
+import {
+  RECOVERY_TYPES,
+  isClientType,
+  isGuestType,
+  isInstanceType,
+  isMessageType,
+} from './messages';
 import type { MessageType } from './messages';
 import { Recent } from '../recent';
 import { SIGNATURE_BYTES } from '../signatures/signatures';
@@ -102,7 +108,8 @@ export function parseEnvelope(given: Uint8Array, cluster: Cluster): Received | D
   const view = place[1];
   if (route.clusterId !== cluster.id) return 'wrong-cluster';
   if (route.hasInstance !== (instance !== null) || route.hasView !== view > 0) return 'malformed';
-  if (replica !== undefined && !cluster.replicaKeys[replica] && !isGuestType(type)) return 'malformed';
+  if (replica !== undefined && !cluster.replicaKeys[replica] && !isGuestType(type))
+    return 'malformed';
   if (replica === undefined && bytes.length > LIMITS.clientEnvelopeBytes) return 'oversized';
   return {
     type,

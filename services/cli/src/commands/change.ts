@@ -30,7 +30,10 @@ interface AskOptions extends ClusterOptions {
 const replicaId = integer(0, LIMITS.replicaId);
 const bullets = (lines: readonly string[]): string[] => lines.map((line) => `- ${printable(line)}`);
 
-async function summaryOf(cluster: Cluster, { id, identity }: ChangeFile): Promise<{ json: object; lines: string[] }> {
+async function summaryOf(
+  cluster: Cluster,
+  { id, identity }: ChangeFile,
+): Promise<{ json: object; lines: string[] }> {
   const changes = (await import('@fastbft/change')).describeChange(cluster, identity);
   const generation = generationOf(identity);
   const heading = `Proposal ${id}, for generation ${generation} of "${identity.name}":`;
@@ -48,7 +51,9 @@ async function propose(options: ProposeOptions): Promise<void> {
   printResult(options, { ...json, file }, [...lines, next].join('\n'));
 }
 
-async function approve(options: AskOptions & { readonly id?: number; readonly machine?: string }): Promise<void> {
+async function approve(
+  options: AskOptions & { readonly id?: number; readonly machine?: string },
+): Promise<void> {
   const { folder, change, approvedBy } = await (await import('@fastbft/change')).approve(options);
   const { json, lines } = await summaryOf(folder.cluster, change);
   const signed = `Approved with the key of replica ${approvedBy.join(', ')}.`;
@@ -57,7 +62,13 @@ async function approve(options: AskOptions & { readonly id?: number; readonly ma
 
 function rowOf({ id, part, answers, approves, ready }: Stance): (string | number)[] {
   const word = (isSo: boolean, applies: boolean): string => (applies ? (isSo ? 'yes' : 'no') : '-');
-  return [id, part, word(answers, true), word(approves, part !== 'joins'), word(ready, part !== 'leaves')];
+  return [
+    id,
+    part,
+    word(answers, true),
+    word(approves, part !== 'joins'),
+    word(ready, part !== 'leaves'),
+  ];
 }
 
 async function status(options: AskOptions): Promise<void> {
@@ -70,13 +81,21 @@ async function status(options: AskOptions): Promise<void> {
   }
   const { replicas, missing } = survey;
   const { json, lines } = await summaryOf(cluster, proposal);
-  const verdict = missing.length > 0 ? ['It is waiting:', ...bullets(explain(survey))] : ['Nothing is missing: run "fastbft change apply".'];
+  const verdict =
+    missing.length > 0
+      ? ['It is waiting:', ...bullets(explain(survey))]
+      : ['Nothing is missing: run "fastbft change apply".'];
   const rows = table(['replica', 'part', 'answers', 'approved', 'ready'], replicas.map(rowOf));
-  printResult(options, { ...json, applied: false, replicas, missing }, [...lines, rows, ...verdict].join('\n'));
+  printResult(
+    options,
+    { ...json, applied: false, replicas, missing },
+    [...lines, rows, ...verdict].join('\n'),
+  );
 }
 
 async function apply(options: AskOptions & { readonly timeoutMs: number }): Promise<void> {
-  const onWaiting = (lines: readonly string[]): void => printNote(['Waiting:', ...bullets(lines)].join('\n'));
+  const onWaiting = (lines: readonly string[]): void =>
+    printNote(['Waiting:', ...bullets(lines)].join('\n'));
   const cluster = await (await import('@fastbft/change')).apply({ ...options, onWaiting });
   const { id, replicaIds: replicas, protocol, f, machine } = cluster;
   const [generation, format] = [generationOf(cluster), formatOf(cluster)];
@@ -98,22 +117,37 @@ export function register(program: Command): void {
     "fastbft change approve    # on each replica's host",
     'fastbft change apply',
   );
-  const credential = ['--credential <name>', "a client's name, or the path of its credential"] as const;
+  const credential = [
+    '--credential <name>',
+    "a client's name, or the path of its credential",
+  ] as const;
 
   const proposing = change
     .command('propose')
     .description('write change.json, and say what it changes')
-    .option('--add <file>', "a joiner's operator-<id>.json; may be repeated", (file, files: string[] = []) => [...files, file])
-    .option('--remove <id>', 'a replica that leaves; may be repeated', (id, ids: number[] = []) => [...ids, replicaId(id)])
+    .option(
+      '--add <file>',
+      "a joiner's operator-<id>.json; may be repeated",
+      (file, files: string[] = []) => [...files, file],
+    )
+    .option('--remove <id>', 'a replica that leaves; may be repeated', (id, ids: number[] = []) => [
+      ...ids,
+      replicaId(id),
+    ])
     .option('--machine <file>', 'the next version of the machine')
     .addOption(new Option('--protocol <name>', 'the next protocol').choices(['5f+1', '7f+1']))
-    .addOption(new Option('--on-refuted <value>', 'as for "fastbft init"').choices(['noop', 'union']))
+    .addOption(
+      new Option('--on-refuted <value>', 'as for "fastbft init"').choices(['noop', 'union']),
+    )
     .addOption(formatOption('the next format'))
     .option('--epoch-commands <n>', 'the most commands in an epoch', integer(1))
     .option('--epoch-keys <n>', 'the most keys that they declare', integer(1))
     .option('--epoch-bytes <n>', 'the most bytes that they hold', integer(1))
     .option('--idempotency-span <n>', 'for how many epochs an idempotency key is kept', integer(1));
-  withExamples(withCluster(proposing), 'fastbft change propose --add operator-6.json --remove 2').action(propose);
+  withExamples(
+    withCluster(proposing),
+    'fastbft change propose --add operator-6.json --remove 2',
+  ).action(propose);
 
   const approving = change
     .command('approve')
@@ -122,12 +156,17 @@ export function register(program: Command): void {
     .option('--machine <file>', 'where the proposed machine is on this host');
   withExamples(withCluster(approving), 'fastbft change approve --id 3').action(approve);
 
-  const showing = change.command('status').description('show who has approved change.json, and who is ready').option(...credential);
+  const showing = change
+    .command('status')
+    .description('show who has approved change.json, and who is ready')
+    .option(...credential);
   withExamples(withCluster(showing), 'fastbft change status').action(status);
 
   const applying = change
     .command('apply')
-    .description('wait for what change.json lacks, make the change, and wait for its first checkpoint')
+    .description(
+      'wait for what change.json lacks, make the change, and wait for its first checkpoint',
+    )
     .option(...credential)
     .option('--timeout-ms <ms>', 'how long to wait in all', integer(1, 2 ** 31 - 1), 600_000);
   withExamples(withCluster(applying), 'fastbft change apply').action(apply);
