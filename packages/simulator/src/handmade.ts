@@ -27,7 +27,7 @@ export interface RequestOptions {
   readonly falseKey?: string;
   readonly label?: string;
   readonly client?: string;
-  /** The first tag unless given. */
+  /** The newest generation's first tag unless given. */
   readonly tag?: number;
   /** It ranks lower than this request, or higher. */
   readonly below?: Named;
@@ -46,9 +46,10 @@ const MAX_NONCES = 200_000;
 
 /** Makes a request, and tries nonces until its id has the rank and coordinator asked for. */
 export function makeRequest(world: World, options: RequestOptions): HandmadeRequest {
-  const { cluster, referee, machine } = world;
-  const { client = 'script', tag = cluster.genesisEpoch + 1, below, above, coordinator } = options;
-  const { falseKey } = options;
+  const { lineage, referee, machine } = world;
+  const { client = 'script', below, above, coordinator, falseKey } = options;
+  const { tag = lineage.newest.genesisEpoch + 1 } = options;
+  const cluster = lineage.ofTag(tag);
   const serial = referee.ledger.commands.size;
   const {
     reads = [],

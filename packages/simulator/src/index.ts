@@ -5,6 +5,7 @@ export * from './linearizability';
 export * from './message';
 export type { Rule, Weather } from './network';
 export type { CrashPoint } from './process';
+export * from './proposal';
 export * from './random';
 export * from './simulated-client';
 export * from './simulated-replica';

@@ -1,6 +1,7 @@
-import { bodySchemas, decode, parseEnvelope } from '@fastbft/wire';
+import { bodySchemas, decode } from '@fastbft/wire';
 import type { Body, Cluster, Id, MessageType, Party, Received } from '@fastbft/wire';
 import type { ZodType } from 'zod';
+import type { Lineage } from './lineage';
 
 /** A replica's id, or a client's name. */
 export type Who = number | string;
@@ -11,7 +12,7 @@ export class Message<Type extends MessageType = MessageType> {
   readonly instance: Id | null;
   /** The party or group that it is addressed to. */
   readonly addressee: Party;
-  private parsed: Received | string | undefined;
+  private parsed: ReturnType<Lineage['parse']> | undefined;
   private decoded: Body<Type> | undefined;
 
   constructor(
@@ -20,7 +21,7 @@ export class Message<Type extends MessageType = MessageType> {
     readonly subject: string,
     readonly bytes: Uint8Array,
     readonly sentAtMs: number,
-    private readonly cluster: Cluster,
+    private readonly lineage: Lineage,
   ) {
     const tokens = subject.split('.');
     this.instance = tokens[2] === 'instance' ? (tokens[3] as Id) : null;
@@ -28,10 +29,18 @@ export class Message<Type extends MessageType = MessageType> {
     this.addressee = tokens.at(-1) as Party;
   }
 
-  /** Undefined if an adversary sent something that is no envelope. */
+  /** Undefined for a handover, or if an adversary sent something that is no envelope. */
   get envelope(): Received | undefined {
-    this.parsed ??= parseEnvelope(this.bytes, this.cluster);
-    return typeof this.parsed === 'string' ? undefined : this.parsed;
+    return (this.parsed ??= this.lineage.parse(this.bytes)).envelope;
+  }
+
+  /** The generation that its envelope is of. */
+  get cluster(): Cluster | undefined {
+    return this.envelope && this.parsed!.cluster;
+  }
+
+  get isHandover(): boolean {
+    return (this.type as string) === 'Handover';
   }
 
   get view(): number {

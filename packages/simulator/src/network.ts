@@ -1,5 +1,6 @@
 import { ALL_CLIENTS, ALL_REPLICAS } from '@fastbft/wire';
-import type { Cluster, MessageType, Party } from '@fastbft/wire';
+import type {  MessageType, Party } from '@fastbft/wire';
+import type { Lineage } from './lineage';
 import { Message, matches } from './message';
 import type { Pattern, Who } from './message';
 import type { Scheduler } from './scheduler';
@@ -43,7 +44,7 @@ export class Network {
 
   constructor(
     private readonly scheduler: Scheduler,
-    private readonly cluster: Cluster,
+    private readonly lineage: Lineage,
     public weather: Weather,
   ) {}
 
@@ -59,7 +60,7 @@ export class Network {
   }
 
   publish(from: Endpoint, subject: string, bytes: Uint8Array): Message {
-    const message = new Message(from.who, subject, bytes, this.scheduler.nowMs, this.cluster);
+    const message = new Message(from.who, subject, bytes, this.scheduler.nowMs, this.lineage);
     if (from.tamper) from.tamper(message);
     else this.send(message);
     return message;
@@ -123,7 +124,7 @@ export class Network {
     const delays = action === 'allow' ? this.weather(packet.message, packet.to.who) : [];
     if (delays.length === 0) this.noteFault();
     for (const delayMs of delays) {
-      if (delayMs > this.cluster.deltaMs) this.noteFault(delayMs);
+      if (delayMs > this.lineage.first.deltaMs) this.noteFault(delayMs);
       this.deliverAfter(delayMs, packet);
     }
   }

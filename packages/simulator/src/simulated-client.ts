@@ -1,9 +1,9 @@
 import { createClientNode } from '@fastbft/client';
 import type { SubmitError } from '@fastbft/client';
-import { prepare, prepareRevocation } from '@fastbft/machine';
+import { prepare, prepareChange, prepareRevocation } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
-import type { Id, Party } from '@fastbft/wire';
+import type { Change, Id, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
 import { judgeDoubt } from './checkers/liveness';
 import type { Message } from './message';
@@ -41,6 +41,8 @@ export class SimulatedClient implements Endpoint {
   readonly submissions: Submission[] = [];
   /** How many operations it still waits for. */
   pending = 0;
+  /** The generation that it has followed the cluster to. */
+  generation = 0;
   private readonly process: Process;
   private readonly node: ReturnType<typeof createClientNode>;
 
@@ -56,11 +58,13 @@ export class SimulatedClient implements Endpoint {
     this.node = createClientNode({
       credential: world.credentialOf(name),
       signer: world.signerOf(name),
-      verifier: world.createVerifier(),
+      verifier: world.lineage.verifierFor(world.lineage.first),
       bus: this.process.bus,
       clock: this.process.clock,
       nonce: name,
-      onEvent: () => undefined,
+      onEvent: (event) => {
+        if (event.type === 'generation') this.generation = event.number;
+      },
       onFailure: (error) =>
         referee.report(new Violation('robustness', `client ${name} stopped: ${error.stack}`)),
     });
@@ -89,6 +93,11 @@ export class SimulatedClient implements Endpoint {
     return this.send({ revoke: name }, prepareRevocation(name), options);
   }
 
+  /** Submits a change of generation, alone in its command. */
+  change(change: Change, options: Omit<SubmitOptions, 'idempotencyKey'> = {}): Submission {
+    return this.send({ change }, prepareChange(change), { ...options, receipt: true });
+  }
+
   /** Dies for good. The outcomes of its pending operations stay unknown. */
   kill(): void {
     this.process.alive = false;
@@ -109,14 +118,14 @@ export class SimulatedClient implements Endpoint {
   private send(
     input: unknown,
     prepared: Prepared,
-    { timeoutMs = PATIENT_MS, done }: SubmitOptions,
+    { timeoutMs = PATIENT_MS, done, receipt }: SubmitOptions & { receipt?: boolean },
     onAnswer?: () => void,
   ): Submission {
     const { scheduler, network, cluster, referee } = this.world;
     const call: Submission = { input, startMs: scheduler.nowMs, endMs: null, status: 'pending' };
     this.submissions.push(call);
     this.pending++;
-    this.node.submit(prepared, { timeoutMs }, (settled) => {
+    this.node.submit(prepared, { timeoutMs, receipt }, (settled) => {
       if (!this.process.alive) return;
       this.pending--;
       if (settled.ok) {

@@ -1,8 +1,8 @@
-import type { Runtime } from '@fastbft/actors';
+
 import { createNode } from '@fastbft/execution';
-import type { NodeEvent } from '@fastbft/execution';
-import { asReplicaId, replicaParty } from '@fastbft/wire';
-import type { Id, Party } from '@fastbft/wire';
+import type { Node, NodeEvent, Readiness } from '@fastbft/execution';
+import { asReplicaId, generationOf, replicaParty } from '@fastbft/wire';
+import type { Cluster, Id, Identity, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
 import type { Applied } from './checkers/order';
 import { reachableBytes } from './checkers/reachable-bytes';
@@ -33,9 +33,16 @@ export class SimulatedReplica implements Endpoint {
   mailDelayMs: (() => number | null) | undefined;
   /** How much longer than asked its timers take, from its next start. */
   timerFactor = 1;
+  /** The generation in its cluster file, which it starts with. Its disk may know a later one. */
+  file: Cluster;
+  /** Whether it rewrites that file when it moves on. */
+  keepsFileCurrent = false;
+  /** It has left, said that nobody needs it any more, and stopped for good. */
+  retired = false;
+  private admitted: Identity | undefined;
   /** A script asks for these at every step. */
   private readonly eventsByType = new Map<string, Timed<NodeEvent>[]>();
-  private life: { process: Process; node: Runtime<NodeEvent> } | undefined;
+  private life: { process: Process; node: Node } | undefined;
   private afterCrash: (() => void) | undefined;
   private readonly nonce: string;
   private starts = 0;
@@ -47,6 +54,7 @@ export class SimulatedReplica implements Endpoint {
     this.who = id;
     this.party = replicaParty(asReplicaId(id));
     this.correct = world.referee.isCorrect(id);
+    this.file = world.cluster;
     this.disk = new Disk(world.random.fork());
     this.nonce = world.random.integer(0, 2 ** 32).toString(36);
     world.network.attach(this);
@@ -56,9 +64,14 @@ export class SimulatedReplica implements Endpoint {
     return this.life !== undefined;
   }
 
+  /** The generation that it has entered, while it runs. */
+  get generation(): number | undefined {
+    return this.life && generationOf(this.life.node.succession.cluster);
+  }
+
   /** What its state holds. It is kept for correct replicas only. */
   get applied(): Applied {
-    return this.world.referee.applied[this.id]!;
+    return this.world.referee.appliedAt(this.id);
   }
 
   /** The commands that it has executed since its actors last started, in order. */
@@ -77,21 +90,20 @@ export class SimulatedReplica implements Endpoint {
 
   /** About how many bytes its node keeps alive, leaving out what the nodes of a run share. */
   weighMemory(): number {
-    const { machine, cluster } = this.world;
-    const shared = [machine, cluster, this.world.verifier];
-    return this.life ? reachableBytes(this.life.node, shared) : 0;
+    const shared = [this.world.machine, ...this.world.lineage.sharedParts];
+    return this.life ? reachableBytes(this.life.node.runtime, shared) : 0;
   }
 
-  /** Starts from what is on its disk, unless it is running. */
+  /** Starts from what is on its disk, unless it is running or has retired. */
   start(): void {
-    if (this.life) return;
+    if (this.life || this.retired) return;
     const { scheduler, network, machine } = this.world;
     const process = new Process(scheduler, network, this, () => this.crash());
     process.timerFactor = this.timerFactor;
     const node = createNode({
       self: asReplicaId(this.id),
       signer: this.world.signerOf(this.id),
-      verifier: this.world.createVerifier(),
+      verifier: this.world.lineage.verifierFor(this.file),
       bus: process.bus,
       clock: process.clock,
       store: this.disk.open(process),
@@ -101,21 +113,29 @@ export class SimulatedReplica implements Endpoint {
       actorBus: this.mailDelayMs && process.createEchoBus(this.mailDelayMs),
       onEvent: (event) => void (process.alive && this.onEvent(event)),
       onFailure: (error) => void (process.alive && this.onFailure(error)),
-    }).runtime;
+    });
+    node.candidacy.admit(this.admitted);
     this.life = { process, node };
     if (this.starts > 1) this.announce('starts again');
     this.world.referee.onEvent(this.id, { type: 'restarted' });
-    node.start();
+    node.runtime.start();
+  }
+
+  /** Its operator has approved this proposal, so it serves the joiners, also after a restart. */
+  admit(proposal: Identity): void {
+    this.admitted = proposal;
+    this.life?.node.candidacy.admit(proposal);
+  }
+
+  /** What it says of a proposal, if it is running. */
+  vouch(proposal: Identity): Readiness | undefined {
+    return this.life?.node.candidacy.vouch(proposal);
   }
 
   /** Stops at once, and loses all that is not synced. */
   crash(): void {
     if (!this.life) return;
-    const { process, node } = this.life;
-    process.alive = false;
-    node.halt();
-    this.life = undefined;
-    this.disk.losePower();
+    this.halt();
     this.announce('crashes');
     const { afterCrash } = this;
     this.afterCrash = undefined;
@@ -161,7 +181,7 @@ export class SimulatedReplica implements Endpoint {
 
   /** Asks for the next tag, as an operator's request for a checkpoint does. */
   wantTurn(): void {
-    this.life?.node.tell('epoch', { type: 'wantTurn', tag: null });
+    this.life?.node.runtime.tell('epoch', { type: 'wantTurn', tag: null });
   }
 
   receive({ subject, bytes }: Message): void {
@@ -171,13 +191,28 @@ export class SimulatedReplica implements Endpoint {
     if (this.events[eventsBefore]?.type === 'dropped') this.inboxOverflows++;
   }
 
+  private halt(): void {
+    const { process, node } = this.life!;
+    process.alive = false;
+    node.runtime.halt();
+    this.life = undefined;
+    this.disk.losePower();
+  }
+
   private onEvent(event: NodeEvent): void {
+    if (event.type === 'generation') {
+      this.openTag = Math.max(this.openTag, event.firstTag);
+      if (this.keepsFileCurrent) this.file = this.world.lineage.all[event.number]!;
+    }
     if (event.type === 'opened') this.openTag = Math.max(this.openTag, event.tag);
     const timed = { ...event, atMs: this.world.scheduler.nowMs };
     this.events.push(timed);
     if (!this.eventsByType.get(event.type)?.push(timed)) this.eventsByType.set(event.type, [timed]);
     this.world.referee.onEvent(this.id, event);
     this.tellListeners(event);
+    if (event.type !== 'retired' || !this.life) return;
+    this.retired = true;
+    this.halt();
   }
 
   private onFailure(error: Error): void {

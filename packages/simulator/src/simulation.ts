@@ -4,7 +4,8 @@ import {
   asView,
   clientOf,
   clientParty,
-  replicaParty,
+ generationOf,
+ replicaParty,
 } from '@fastbft/wire';
 import type { Body, Cluster, Draft, Id, MessageType, Role } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
@@ -14,6 +15,8 @@ import type { HandmadeRequest, RequestOptions } from './handmade';
 import { matches } from './message';
 import type { Message, Pattern, Who } from './message';
 import type { Rule } from './network';
+import { Proposal } from './proposal';
+import type { ProposalOptions } from './proposal';
 import { SimulatedClient } from './simulated-client';
 import { SimulatedReplica } from './simulated-replica';
 import { World } from './world';
@@ -26,6 +29,8 @@ export interface Lie<Type extends MessageType> {
   readonly view?: number;
   readonly to?: Who;
   readonly body: Body<Type>;
+  /** The generation that has the instance's tag, or else the newest, unless given. */
+  readonly cluster?: Cluster;
 }
 
 /**
@@ -43,19 +48,26 @@ const DEFAULT_LIMIT_DELTAS = 300;
  */
 export class Simulation {
   readonly world: World;
-  readonly cluster: Cluster;
-  readonly replicas: readonly SimulatedReplica[];
-  readonly correct: readonly SimulatedReplica[];
+  /** Learners and leavers are among them. */
+  readonly replicas: SimulatedReplica[] = [];
+  readonly correct: SimulatedReplica[] = [];
   readonly clients = new Map<string, SimulatedClient>();
 
-  /** `configure` sees each replica before the correct ones start. */
-  constructor(options: SimulationOptions = {}, configure?: (replica: SimulatedReplica) => void) {
+  /** `configure` sees each replica before it starts. The correct ones start at once. */
+  constructor(options: SimulationOptions = {}, private readonly configure?: (replica: SimulatedReplica) => void) {
     this.world = new World(options);
-    this.cluster = this.world.cluster;
-    this.replicas = this.cluster.replicaIds.map((id) => new SimulatedReplica(id, this.world));
-    this.correct = this.replicas.filter((replica) => replica.correct);
-    if (configure) this.replicas.forEach(configure);
+    for (const id of this.cluster.replicaIds) this.enrol(id);
     for (const replica of this.correct) replica.start();
+  }
+
+  /** The newest generation that anybody has moved to. */
+  get cluster(): Cluster {
+    return this.world.cluster;
+  }
+
+  /** Its correct replicas. */
+  get members(): SimulatedReplica[] {
+    return this.correct.filter(({ id }) => this.cluster.replicaKeys[id]);
   }
 
   get nowDeltas(): number {
@@ -63,12 +75,30 @@ export class Simulation {
   }
 
   replica(id: number): SimulatedReplica {
-    const replica = this.replicas[id];
-    if (!replica) throw new RangeError(`there is no replica ${id} among ${this.cluster.n}`);
+    const replica = this.replicas.find((one) => one.id === id);
+    if (!replica) throw new RangeError(`there is no replica ${id} among ${this.replicas.length}`);
     return replica;
   }
 
-  /** A correct client, started on first use. Only an `admin` may revoke. */
+  /** The replica with this id. If there is none, it is given a key and a disk, and not started. */
+  enrol(id: number): SimulatedReplica {
+    const known = this.replicas.find((one) => one.id === id);
+    if (known) return known;
+    const replica = new SimulatedReplica(id, this.world);
+    this.replicas.push(replica);
+    if (replica.correct) this.correct.push(replica);
+    this.configure?.(replica);
+    return replica;
+  }
+
+  /** Proposes a change to the newest generation, and starts its correct joiners as learners. */
+  propose(options: ProposalOptions = {}): Proposal {
+    const proposal = new Proposal(this, options);
+    for (const joiner of proposal.joiners) if (joiner.correct) joiner.start();
+    return proposal;
+  }
+
+  /** A correct client, started on first use with the first identity. Only an `admin` may revoke. */
   client(name = 'alice', role?: Role): SimulatedClient {
     this.world.credentialOf(name, role);
     if (!this.clients.has(name)) this.clients.set(name, new SimulatedClient(name, this.world));
@@ -92,7 +122,7 @@ export class Simulation {
       view: asView(view ?? 0),
       body,
     };
-    return this.world.sign(replica, draft as Draft) as Message<Type>;
+    return this.world.sign(replica, draft as Draft, replica, lie.cluster) as Message<Type>;
   }
 
   /** Hands over a request or any message now, whatever the rules: to `to`, or all its addressees. */
@@ -169,22 +199,27 @@ export class Simulation {
   }
 
   /**
-   * Runs until clients have their answers, running correct replicas have finished all work, and
-   * they hold the checkpoint of each tag that had ended by then. With `toRest` that goes for each
-   * tag in which a command ran, as an idle cluster ends its last one by itself.
+   * Runs until clients have their answers, a change that is decided has taken effect, running
+   * correct members have finished all work, and they hold the checkpoint of each tag that had ended
+   * by then. With `toRest` that goes for each tag in which a command ran, as an idle cluster ends
+   * its last one by itself.
    */
   settle(limitDeltas = DEFAULT_LIMIT_DELTAS, { toRest = false } = {}): void {
-    const { replicas } = this;
-    const { ledger } = this.world.referee;
+    const { ledger, generations } = this.world.referee;
     let work: string | undefined;
     // It is fixed once, since a faulty replica may keep the tags turning.
     let dueTag: number | undefined;
     for (let deltas = 0; deltas < limitDeltas; deltas++) {
       this.advance(1, () => false);
-      work = unfinishedWork(ledger, replicas, this.clients.values());
+      const { members: replicas, cluster } = this;
+      work = generations.isChanging
+        ? `generation ${generationOf(cluster)} has decided a change, and not ended`
+        : unfinishedWork(ledger, replicas, this.clients.values());
       if (work) continue;
       dueTag ??= Math.max(lastEndedTag(replicas), ...(toRest ? ledger.executedIn.keys() : []));
-      work = missingCheckpoint(ledger, replicas, dueTag);
+      // G6: a generation that follows another makes a checkpoint at once.
+      const firstTag = cluster.start ? cluster.genesisEpoch + 1 : 0;
+      work = missingCheckpoint(ledger, replicas, Math.max(dueTag, firstTag));
       if (!work) break;
     }
     this.audit();

@@ -1,5 +1,5 @@
 import type { NodeEvent } from '@fastbft/execution';
-import { isId } from '@fastbft/wire';
+import { generationOf, isId } from '@fastbft/wire';
 import type { Id, MessageType } from '@fastbft/wire';
 import { shortId } from './checkers/checker';
 import type { Message, Who } from './message';
@@ -41,9 +41,11 @@ function showFields(fields: object): string {
 
 function describeMessage(message: Message): string {
   const { type, instance, view } = message;
+  if (message.isHandover) return type;
   if (!message.isWellFormed) return `${type} (malformed)`;
   const body = message.is('FastVote') ? show(message.body) : showFields(message.body);
-  return [type, instance && shortId(instance), view && `v${view}`, body].filter(Boolean).join(' ');
+  const generation = generationOf(message.cluster!);
+  return [type, generation && `g${generation}`, instance && shortId(instance), view && `v${view}`, body].filter(Boolean).join(' ');
 }
 
 const describeEvent = (event: NodeEvent | Fault): string =>

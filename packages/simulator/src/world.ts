@@ -4,7 +4,7 @@ import { kv } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
 import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
-import { Verifier, asReplicaId, seal, subjectOf, toBase64 } from '@fastbft/wire';
+import { asReplicaId, seal, subjectOf, tagOf, toBase64 } from '@fastbft/wire';
 import type {
   Cluster,
   Credential,
@@ -17,6 +17,7 @@ import type {
   Signer,
 } from '@fastbft/wire';
 import { Referee } from './checkers/referee';
+import { Lineage } from './lineage';
 import { kvTxnModel } from './linearizability';
 import type { Model } from './linearizability';
 import { Message } from './message';
@@ -24,7 +25,7 @@ import type { Who } from './message';
 import { Network } from './network';
 import { Random } from './random';
 import { Scheduler } from './scheduler';
-import { SharedVerifier } from './shared-verifier';
+
 import { IdealSignatures } from './signatures';
 
 export interface SimulationOptions {
@@ -47,7 +48,7 @@ export interface SimulationOptions {
   readonly inboxLimits?: InboxLimits;
   /** Gives each node a production verifier with caches of its own, which is slower. */
   readonly ownVerifiers?: boolean;
-  /** The checkers ignore these replicas. They are silent unless they are started. */
+  /** The checkers ignore these replicas, joiners too. They are silent unless they are started. */
   readonly byzantine?: readonly number[];
   readonly deltaMs?: number;
   /** How long every message takes, as a share of Δ: 0.1 unless given. */
@@ -64,16 +65,14 @@ export interface SimulationOptions {
 export class World {
   readonly random: Random;
   readonly scheduler = new Scheduler();
-  readonly cluster: Cluster;
+  readonly lineage: Lineage;
   readonly machine: AnyMachine;
   readonly signatures: IdealSignatures;
-  /** The one that all nodes share, unless each has its own. */
-  readonly verifier: Verifier;
   readonly network: Network;
   readonly referee: Referee;
   /** Hears each replica's events, and its faults. */
   readonly listeners: ((replica: number, event: NodeEvent | Fault) => void)[] = [];
-  private readonly authority: Signer;
+  readonly authority: Signer;
   private readonly signers = new Map<Who, Signer>();
   private readonly credentials = new Map<string, Credential>();
 
@@ -97,18 +96,18 @@ export class World {
     };
     const created = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
     const cluster = { ...created, epoch: { ...created.epoch, ...options.epoch } };
-    this.cluster = options.resize?.(cluster) ?? cluster;
-    this.verifier = new SharedVerifier(this.cluster, this.signatures);
+    const first = options.resize?.(cluster) ?? cluster;
+    this.lineage = new Lineage(first, this.signatures, options.ownVerifiers);
     const model = options.model ?? (machine === kv ? kvTxnModel : undefined);
-    this.referee = new Referee(this.cluster, options.byzantine ?? [], model, this.scheduler);
+    this.referee = new Referee(this.lineage, options.byzantine ?? [], model, this.scheduler);
     const delays = [(options.delayDeltas ?? 0.1) * this.cluster.deltaMs];
-    this.network = new Network(this.scheduler, this.cluster, () => delays);
+    this.network = new Network(this.scheduler, this.lineage, () => delays);
     this.network.onlookers.push((message) => this.referee.onSend(message));
   }
 
-  /** For one life of one node. */
-  createVerifier(): Verifier {
-    return this.options.ownVerifiers ? new Verifier(this.cluster, this.signatures) : this.verifier;
+  /** The newest generation. */
+  get cluster(): Cluster {
+    return this.lineage.newest;
   }
 
   signerOf(who: Who): Signer {
@@ -129,18 +128,25 @@ export class World {
     return credential;
   }
 
-  /** Signs a message that no node made. With `as`, it claims to be from somebody else. */
-  sign(who: Who, draft: Draft, as: Who = who): Message {
+  /**
+   * Signs a message that no node made. With `as`, it claims to be from somebody else. It is of the
+   * generation that has its instance's tag, or else the newest, unless `cluster` is given.
+   */
+  sign(who: Who, draft: Draft, as: Who = who, cluster = this.generationFor(draft)): Message {
     if (typeof who === 'number' && this.referee.isCorrect(who)) {
       throw new Error(`replica ${who} is correct, so nobody else has its key`);
     }
     const party = typeof as === 'number' ? replicaParty(asReplicaId(as)) : clientParty(as);
-    const envelope = seal([draft], party, this.cluster, this.signerOf(who))[0]!;
-    return this.messageOf(who, subjectOf(envelope, this.cluster), envelope.bytes);
+    const envelope = seal([draft], party, cluster, this.signerOf(who))[0]!;
+    return this.messageOf(who, subjectOf(envelope, cluster), envelope.bytes);
   }
 
   messageOf(from: Who, subject: string, bytes: Uint8Array): Message {
-    return new Message(from, subject, bytes, this.scheduler.nowMs, this.cluster);
+    return new Message(from, subject, bytes, this.scheduler.nowMs, this.lineage);
+  }
+
+  private generationFor({ instance }: Draft): Cluster {
+    return instance ? this.lineage.ofTag(tagOf(instance)) : this.cluster;
   }
 }
 

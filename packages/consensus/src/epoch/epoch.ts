@@ -44,13 +44,13 @@ export class Epoch implements Actor<EpochMail> {
   private handle(mail: EpochMail | SystemMail): void {
     const { turns, checkpoints, out } = this;
     switch (mail.type) {
-      case 'start':
+      case 'start': {
         turns.start();
         if (checkpoints.successor) turns.end();
-        if (checkpoints.stable) {
-          out.emit({ type: 'checkpoint', checkpoint: checkpoints.stable.checkpoint });
-        }
+        const held = checkpoints.stable ?? this.options.verifier.cluster.start?.final;
+        if (held) out.emit({ type: 'checkpoint', checkpoint: held.checkpoint });
         return this.resend();
+      }
       case 'envelope': {
         const message = this.options.verifier.open(mail.envelope);
         if (typeof message === 'string') out.drop(message, mail.envelope.from);

@@ -1,4 +1,4 @@
-import type { Body, Draft, MessageType } from '@fastbft/wire';
+import type { Body, Cluster, Draft, MessageType } from '@fastbft/wire';
 import type { Message, Who } from '../message';
 import type { Random } from '../random';
 import { SimulatedReplica } from '../simulated-replica';
@@ -49,23 +49,36 @@ export function corrupt(
   if (behaviour === 'twins') return startTwins(simulation, id, random);
 
   const { network, referee } = simulation.world;
-  const liar = new Liar(id, simulation, random);
-  const tactics: Tactic[] = behaviour.map((name) => TACTICS[name](liar));
+  const roles = new Map<Cluster, { liar: Liar; tactics: Tactic[] }>();
+  const roleIn = (cluster: Cluster): { liar: Liar; tactics: Tactic[] } => {
+    if (!roles.has(cluster)) {
+      const liar = new Liar(id, simulation, random, cluster);
+      roles.set(cluster, { liar, tactics: behaviour.map((name) => TACTICS[name](liar)) });
+    }
+    return roles.get(cluster)!;
+  };
+  roleIn(simulation.cluster);
   network.onlookers.push((message) => {
     if (typeof message.from === 'number' && !referee.isCorrect(message.from)) return;
+    if (!message.cluster?.replicaKeys[id]) return;
+    const { liar, tactics } = roleIn(message.cluster);
     if (message.instance !== null || message.type === 'Checkpoint') liar.remember(message);
     for (const tactic of tactics) tactic.overhear?.(message);
   });
 
   const replica = simulation.replica(id);
   replica.tamper = (message) => {
+    const { cluster } = message;
+    if (!cluster) return network.send(message);
+    const { liar, tactics } = roleIn(cluster);
     const rewrites = tactics.flatMap((tactic) => tactic.rewrite?.[message.type] ?? []);
     if (rewrites.length === 0) return network.send(message);
     const { type, view, addressee } = message;
     const heading = { type, to: addressee, instance: message.instance ?? undefined, view };
     for (const audience of split(network.receiversOf(addressee), random)) {
       const body = (random.pick(rewrites) as Rewrite)(message);
-      if (body) liar.send(simulation.world.sign(id, { ...heading, body } as Draft), audience);
+      const draft = { ...heading, body } as Draft;
+      if (body) liar.send(simulation.world.sign(id, draft, id, cluster), audience);
     }
   };
   replica.start();
@@ -80,8 +93,8 @@ function split(receivers: readonly { who: Who }[], random: Random): Who[][] {
 
 /** Each twin hears everything, at its own times, and speaks to its own half of the replicas. */
 function startTwins(simulation: Simulation, id: number, random: Random): void {
-  const { world, cluster } = simulation;
-  const half: Who[] = random.subset(cluster.replicaIds);
+  const { world, replicas } = simulation;
+  const half: Who[] = random.subset(replicas.map(({ who }) => who));
   [simulation.replica(id), new SimulatedReplica(id, world)].forEach((twin, index) => {
     const reaches = (who: Who): boolean =>
       typeof who === 'string' || half.includes(who) === (index === 0);

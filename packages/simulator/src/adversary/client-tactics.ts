@@ -33,15 +33,15 @@ export function falseAnswers(liar: Liar): Tactic {
 
 /** Passes on requests that their clients never signed, and votes in others' names. */
 export function forge(liar: Liar): Tactic {
-  const { random, simulation } = liar;
-  const { world, cluster } = simulation;
+  const { random, simulation, cluster } = liar;
+  const { world } = simulation;
   const forgeRequest = ({ instance, body, from }: Message<'Request'>): void => {
     const content = encodeContent({ ...commandOf(instance!, body)!, nonce: `${random.next()}` });
     const { name, role } = body.credential;
     const id = requestId(cluster, name, tagOf(instance!), 0, digestOf(content), role);
     const request = { ...body, content, attempt: 0, proof: [] };
     const draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body: request } as const;
-    const forged = world.sign(liar.id, draft, from);
+    const forged = world.sign(liar.id, draft, from, cluster);
     if (random.chance(0.5)) liar.send(forged);
     else liar.say({ type: 'Forward', instance: id, body: { request: forged.bytes } });
   };
@@ -53,7 +53,7 @@ export function forge(liar: Liar): Tactic {
       liar.maybe(0.1, () => {
         const body = liar.falseDependencies(instance);
         const draft = { type: 'FastVote', to: ALL_REPLICAS, instance, body } as const;
-        liar.send(world.sign(liar.id, draft, message.from));
+        liar.send(world.sign(liar.id, draft, message.from, cluster));
       });
     },
   };

@@ -38,7 +38,7 @@ class FalseCoordinator implements Tactic {
     const instance = message.instance!;
     const heard = (): Message<'Status'>[] =>
       liar.recallEach('Status', instance, (status) => status.view === view);
-    const { quorum, replicaIds } = liar.simulation.cluster;
+    const { quorum, replicaIds } = liar.cluster;
     if (heard().length + liar.cabal.length < quorum || this.led.has(`${instance} ${view}`)) return;
     this.led.add(`${instance} ${view}`);
 
@@ -48,7 +48,7 @@ class FalseCoordinator implements Tactic {
       for (const audience of [some, liar.random.pick([others, replicaIds])]) {
         const ours = liar.cabal.map((replica) => {
           const body = falseStatus(liar, instance, view);
-          return liar.simulation.sign(replica, { type: 'Status', instance, view, body });
+          return liar.sign({ type: 'Status', instance, view, body }, replica);
         });
         const size = liar.random.chance(0.9) ? quorum : quorum - 1;
         this.lead({ instance, view, audience, statuses: [...ours, ...heard()].slice(0, size) });
@@ -59,7 +59,7 @@ class FalseCoordinator implements Tactic {
   private lead(story: Story): void {
     const { liar } = this;
     const { random } = liar;
-    const { threshold, protocol } = liar.simulation.cluster;
+    const { threshold, protocol } = liar.cluster;
     const fastVotes = story.statuses.map(({ body }) => body.fastVote);
     const votes = story.statuses.flatMap(({ body }) => (body.vote ? [body.vote.value] : []));
     if (random.chance(0.3)) {
@@ -90,7 +90,7 @@ class FalseCoordinator implements Tactic {
       if (random.chance(0.3)) {
         const named = answers.flatMap(({ body }) => body.waits);
         const refuter = random.pick([...named, liar.someId(instance)]);
-        const refuted = simulation.cluster.onRefuted === 'noop' ? null : union;
+        const refuted = liar.cluster.onRefuted === 'noop' ? null : union;
         return this.propose(story, refuted, { refuter });
       }
       // It prefers the answers that name the fewest waits.
@@ -98,7 +98,7 @@ class FalseCoordinator implements Tactic {
       const body = { value, waits: [] };
       const ours = liar.signByAll(() => ({ type: 'ValidateOk', instance, view, body }));
       const validations = [...ours, ...answers.map(({ bytes }) => bytes)];
-      this.propose(story, value, { validations: validations.slice(0, simulation.cluster.quorum) });
+      this.propose(story, value, { validations: validations.slice(0, liar.cluster.quorum) });
     });
   }
 

@@ -28,7 +28,7 @@ export function falseTurns(liar: Liar): Tactic {
 
 /** Signs false checkpoints, passes them off as stable, and tells a rejoiner that none exists. */
 export function falseCheckpoints(liar: Liar): Tactic {
-  const { random, simulation } = liar;
+  const { random } = liar;
   const falsify = (truth: Checkpoint): Checkpoint =>
     random.pick([
       { ...truth, stateHash: digestOf('false state') },
@@ -47,7 +47,7 @@ export function falseCheckpoints(liar: Liar): Tactic {
         const ours = liar.signByAll(() => ({ type: 'Checkpoint', body }));
         const theirs = liar.recallEach('Checkpoint', null, () => true).map(({ bytes }) => bytes);
         const padding = random.pick([[], theirs, theirs.map(() => ours[0]!)]);
-        const certificate = [...ours, ...padding].slice(0, simulation.cluster.quorum);
+        const certificate = [...ours, ...padding].slice(0, liar.cluster.quorum);
         liar.say({ type: 'Stable', body: { certificate } });
       });
     },

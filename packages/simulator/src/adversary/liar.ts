@@ -1,6 +1,6 @@
 import { isCloseId, sortedSet, tagOf } from '@fastbft/wire';
 import { asTag, commandId, digestOf } from '@fastbft/wire';
-import type { Body, Decision, Dependencies, Id, MessageType } from '@fastbft/wire';
+import type { Body, Cluster, Decision, Dependencies, Id, MessageType } from '@fastbft/wire';
 import { conflict } from '../checkers/conflicts';
 import type { Message, Who } from '../message';
 import type { Random } from '../random';
@@ -18,7 +18,7 @@ export interface Tactic {
 
 const NONE: Dependencies = { anchors: [], explicit: [] };
 
-/** A Byzantine replica's key, and all that it has overheard. */
+/** A Byzantine replica's key, and all that it has overheard in one generation. */
 export class Liar {
   private readonly heard = new Map<string, Message[]>();
 
@@ -26,6 +26,7 @@ export class Liar {
     readonly id: number,
     readonly simulation: Simulation,
     readonly random: Random,
+    readonly cluster: Cluster,
   ) {}
 
   remember(message: Message): void {
@@ -51,16 +52,20 @@ export class Liar {
 
   /** The replicas that it colludes with, and itself. */
   get cabal(): number[] {
-    return this.simulation.replicas.filter(({ correct }) => !correct).map(({ id }) => id);
+    return this.cluster.replicaIds.filter((id) => !this.simulation.replica(id).correct);
   }
 
   /** Signs with every key that the adversary has. */
   signByAll<Type extends MessageType>(lie: () => Lie<Type>): Uint8Array[] {
-    return this.cabal.map((replica) => this.simulation.sign(replica, lie()).bytes);
+    return this.cabal.map((replica) => this.sign(lie(), replica).bytes);
+  }
+
+  sign<Type extends MessageType>(lie: Lie<Type>, replica = this.id): Message<Type> {
+    return this.simulation.sign(replica, { ...lie, cluster: this.cluster });
   }
 
   say<Type extends MessageType>(lie: Lie<Type>, audience?: readonly Who[]): void {
-    this.send(this.simulation.sign(this.id, lie), audience);
+    this.send(this.sign(lie), audience);
   }
 
   send(message: Message, audience?: readonly Who[]): void {
@@ -73,7 +78,7 @@ export class Liar {
   }
 
   someReplicas(): number[] {
-    return this.random.subset(this.simulation.cluster.replicaIds);
+    return this.random.subset(this.cluster.replicaIds);
   }
 
   /** Real requests that the rules let a vote on `id` name, or a list for that close. */

@@ -89,7 +89,7 @@ export function flatter(liar: Liar): Tactic {
 
 /** Shows certificates to a few: real ones, and ones that are short, mixed or padded. */
 export function showCertificates(liar: Liar): Tactic {
-  const { random, simulation } = liar;
+  const { random } = liar;
   return {
     overhear(message) {
       if (!message.is('FastVote') && !message.is('Vote')) return;
@@ -105,7 +105,7 @@ export function showCertificates(liar: Liar): Tactic {
         );
         const ours = liar.signByAll(() => ({ type, instance, view, body }));
         const votes = [...ours, ...theirs.map(({ bytes }) => bytes)];
-        const { quorum } = simulation.cluster;
+        const { quorum } = liar.cluster;
         while (votes.length < quorum && random.chance(0.7)) votes.push(random.pick(votes));
         const certificate = { votes: votes.slice(0, quorum) };
         liar.say({ type: 'Commit', instance, body: certificate }, liar.someReplicas());

@@ -1,5 +1,5 @@
 import type { NodeEvent } from '@fastbft/execution';
-import type { Id } from '@fastbft/wire';
+import type { Cluster, Id } from '@fastbft/wire';
 import type { Message } from '../message';
 
 export type Property =
@@ -14,6 +14,7 @@ export type Property =
   | 'liveness'
   | 'promises'
   | 'anchors'
+  | 'generations'
   | 'cost'
   | 'fairness'
   | 'robustness';
@@ -35,6 +36,8 @@ export interface Checker {
   onSend?(replica: number, message: Message): void;
   /** Each start of a replica's actors, the first too, is a `restarted` event. */
   onEvent?(replica: number, event: NodeEvent): void;
+  /** A node or a client, correct or not, has taken this for a generation of the cluster. */
+  onFollow?(next: Cluster): void;
   /** Checks what takes the whole run so far to judge. */
   audit?(): void;
 }

@@ -33,11 +33,19 @@ export class ConflictIndex {
   private readonly users = new Map<number, Map<string, Record<Access, Id[]>>>();
   private readonly rivals = new Map<Id, Set<Id>>();
 
+  constructor(private readonly generationOf: (tag: number) => unknown) {}
+
+  /** Whether one command could depend on another with these tags. Otherwise the tags order them. */
+  areNear(a: number, b: number): boolean {
+    return Math.abs(a - b) <= 1 && this.generationOf(a) === this.generationOf(b);
+  }
+
   add(command: Command): void {
     const { id } = command;
     if (this.rivals.has(id)) return;
     const tag = tagOf(id);
-    const rivals = this.among([tag - 1, tag, tag + 1], command);
+    const near = [tag - 1, tag, tag + 1].filter((other) => this.areNear(tag, other));
+    const rivals = this.among(near, command);
     for (const rival of rivals) this.rivals.get(rival)!.add(id);
     this.rivals.set(id, rivals);
 
@@ -49,7 +57,7 @@ export class ConflictIndex {
     }
   }
 
-  /** What conflicts with a command that was added, in its own tag and the two next to it. */
+  /** What conflicts with a command that was added, in the tags that are near its own. */
   rivalsOf(id: Id): ReadonlySet<Id> {
     return this.rivals.get(id) ?? NOBODY;
   }

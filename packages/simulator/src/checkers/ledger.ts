@@ -1,6 +1,7 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { closeId, isCloseId, tagOf } from '@fastbft/wire';
-import type { Command, Decision, Dependencies, Id } from '@fastbft/wire';
+import type { Cluster, Command, Decision, Dependencies, Id } from '@fastbft/wire';
+import type { Lineage } from '../lineage';
 import type { Message } from '../message';
 import type { Checker } from './checker';
 import { ConflictIndex, accessOf, conflictOn } from './conflicts';
@@ -19,7 +20,7 @@ export class Ledger implements Checker {
   /** Every request that a client with a real credential has signed. */
   readonly commands = new Map<Id, Command>();
   /** The commands that a correct replica has voted on, decided or executed. */
-  readonly conflicts = new ConflictIndex();
+  readonly conflicts = new ConflictIndex((tag) => this.lineage.ofTag(tag));
   /** Each command's place in the order in which some correct replica first executed them. */
   readonly executed = new Map<Id, number>();
   /** The same commands, by tag. */
@@ -33,8 +34,15 @@ export class Ledger implements Checker {
   private readonly members = new Map<number, ReadonlySet<Id>>();
   private readonly voters = new Map<string, Set<number>>();
 
-  /** `decisiveVotes` correct votes make a certificate, once the faulty replicas add theirs. */
-  constructor(private readonly decisiveVotes: number) {}
+  constructor(
+    private readonly lineage: Lineage,
+    private readonly byzantine: readonly number[],
+  ) {}
+
+  /** So many correct votes make a certificate, once the faulty replicas add theirs. */
+  decisiveVotesIn({ quorum, replicaKeys }: Cluster): number {
+    return quorum - this.byzantine.filter((id) => replicaKeys[id]).length;
+  }
 
   addCommand(command: Command): void {
     const { id } = command;
@@ -57,7 +65,7 @@ export class Ledger implements Checker {
     const ballot = `${id} ${message.view} ${encodingOf(value)}`;
     const voters = this.voters.get(ballot) ?? new Set();
     this.voters.set(ballot, voters.add(replica));
-    if (voters.size !== this.decisiveVotes) return;
+    if (voters.size !== this.decisiveVotesIn(message.cluster!)) return;
     this.decide(id, { value, witness: `the votes of view ${message.view}` });
   }
 

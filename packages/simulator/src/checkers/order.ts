@@ -37,7 +37,7 @@ export class Order implements Checker {
     const applied = this.appliedAt(replica);
     const place = executed.get(event.id)!;
     const distantTags = [...executedIn.keys()].filter(
-      (tag) => tag > applied.checkpointed && Math.abs(tag - tagOf(event.id)) > 1,
+      (tag) => tag > applied.checkpointed && !conflicts.areNear(tag, tagOf(event.id)),
     );
     const distant = conflicts.among(distantTags, commands.get(event.id)!);
     for (const earlier of [...conflicts.rivalsOf(event.id), ...distant]) {

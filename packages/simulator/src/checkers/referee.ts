@@ -1,6 +1,6 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { commandOf } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import type { Lineage } from '../lineage';
 import type { Model } from '../linearizability';
 import type { Message } from '../message';
 import { Agreement } from './agreement';
@@ -10,6 +10,7 @@ import { Violation } from './checker';
 import type { Checker } from './checker';
 import { Determinism } from './determinism';
 import { ExternalValidity } from './external-validity';
+import { Generations } from './generations';
 import { Idempotency } from './idempotency';
 import { Ledger } from './ledger';
 import { Linearizability } from './linearizability';
@@ -28,25 +29,28 @@ export class Referee {
   readonly ledger: Ledger;
   readonly history: Linearizability;
   readonly idempotency: Idempotency;
-  readonly applied: readonly Applied[];
+  readonly generations: Generations;
+  private readonly applied: Applied[] = [];
   private readonly checkers: readonly Checker[];
 
   constructor(
-    cluster: Cluster,
+    lineage: Lineage,
     private readonly byzantine: readonly number[],
     model: Model<unknown, unknown> | undefined,
     clock: { readonly nowMs: number },
   ) {
-    const ledger = new Ledger(cluster.quorum - byzantine.length);
-    const appliedAt = (replica: number): Applied => this.applied[replica]!;
+    const ledger = new Ledger(lineage, byzantine);
+    const appliedAt = (replica: number): Applied => this.appliedAt(replica);
     this.ledger = ledger;
     this.history = new Linearizability(model, clock);
-    this.idempotency = new Idempotency(this.history, cluster.epoch.idempotencySpan);
-    this.applied = cluster.replicaIds.map(() => new Applied());
+    this.idempotency = new Idempotency(this.history, lineage.first.epoch.idempotencySpan);
+    this.generations = new Generations(lineage, ledger, appliedAt);
+    lineage.onFollow = (next) => this.consult((checker) => checker.onFollow?.(next));
     this.checkers = [
       new Robustness((replica) => this.isCorrect(replica)),
       new ExternalValidity(ledger),
       ledger,
+      this.generations,
       new AtMostOnce(ledger, appliedAt),
       new Order(ledger, appliedAt),
       new Agreement(ledger),
@@ -58,6 +62,10 @@ export class Referee {
       this.idempotency,
       this.history,
     ];
+  }
+
+  appliedAt(replica: number): Applied {
+    return (this.applied[replica] ??= new Applied());
   }
 
   isCorrect(replica: number): boolean {
@@ -80,7 +88,7 @@ export class Referee {
   onEvent(replica: number, event: NodeEvent): void {
     if (!this.isCorrect(replica) || event.type === 'dropped') return;
     this.consult((checker) => checker.onEvent?.(replica, event));
-    this.applied[replica]!.follow(event);
+    this.appliedAt(replica).follow(event);
   }
 
   audit(): void {

@@ -18,7 +18,7 @@ function plus(used: Amount, { reads, writes, payload }: Command): Amount {
  * The caps for which a correct replica has called a tag full. A refusal does not say which, so
  * it is the one of which the replica's votes had used most, in the tag or in the client's half.
  */
-export function capsReached({ world, cluster }: Simulation): Set<Cap> {
+export function capsReached({ world }: Simulation): Set<Cap> {
   const { referee, network } = world;
   const reached = new Set<Cap>();
   const used = new Map<string, Amount>();
@@ -35,7 +35,7 @@ export function capsReached({ world, cluster }: Simulation): Set<Cap> {
     const ofTag = plus(used.get(tag) ?? NOTHING, command);
     const ofShare = plus(used.get(share) ?? NOTHING, command);
     const fullness = (cap: Cap): number =>
-      Math.max(ofTag[cap], 2 * ofShare[cap]) / cluster.epoch[cap];
+      Math.max(ofTag[cap], 2 * ofShare[cap]) / message.cluster!.epoch[cap];
     if (isRefusal) reached.add(CAPS.reduce((a, b) => (fullness(a) >= fullness(b) ? a : b)));
     else used.set(tag, ofTag).set(share, ofShare);
   }

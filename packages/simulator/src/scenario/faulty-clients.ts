@@ -34,7 +34,7 @@ export class FaultyClients {
   /** One to three names each send more than their share of the commands, keys or bytes of a tag. */
   fillTag(): void {
     const { random, simulation } = this;
-    const { epoch } = simulation.cluster;
+    const { epoch } = simulation.world.lineage.first;
     const tag = random.pick(simulation.correct).openTag;
     const cap = random.pick(['commands', 'keys', 'bytes'] as const);
     const count = cap === 'commands' ? epoch.commands / 2 + 1 : 3;
@@ -68,7 +68,7 @@ export class FaultyClients {
       .filter(({ correct }) => !correct)
       .map((liar) => simulation.sign(liar.id, { type: 'Void', instance: id, body: {} }).bytes);
     const { name, role } = credential;
-    const instance = requestId(simulation.cluster, name, tagOf(id), 1, digestOf(content), role);
+    const instance = requestId(message.cluster!, name, tagOf(id), 1, digestOf(content), role);
     const body = { credential, content, attempt: 1, proof };
     const second = simulation.world.sign(name, {
       type: 'Request',
@@ -81,8 +81,8 @@ export class FaultyClients {
   }
 
   private sendToSome({ from, subject, bytes }: Message): void {
-    const { world, cluster } = this.simulation;
-    const some: unknown[] = this.random.subset(cluster.replicaIds, this.random.between(0.2, 1));
+    const { world, replicas } = this.simulation;
+    const some: unknown[] = this.random.subset(replicas.map(({ id }) => id), this.random.between(0.2, 1));
     world.network.send(world.messageOf(from, subject, bytes), (who) => some.includes(who));
   }
 }

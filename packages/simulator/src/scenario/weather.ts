@@ -29,10 +29,11 @@ interface Partition {
   readonly to: readonly Who[];
 }
 
-function drawPartition(random: Random, { cluster }: Simulation, gstMs: number): Partition {
+function drawPartition(random: Random, { cluster, replicas }: Simulation, gstMs: number): Partition {
+  const ids = replicas.map(({ id }) => id);
   const startMs = random.between(0, gstMs);
-  const few = random.subset(cluster.replicaIds, 0.25);
-  const rest = cluster.replicaIds.filter((id) => !few.includes(id));
+  const few = random.subset(ids, 0.25);
+  const rest = ids.filter((id) => !few.includes(id));
   const [from, to] = random.chance(0.5) ? [few, rest] : [rest, few];
   return { startMs, endMs: startMs + random.between(1, 15) * cluster.deltaMs, from, to };
 }
@@ -69,7 +70,7 @@ function drawEmbargoes(
  * together then split the votes down the middle, which is what makes rival candidates.
  */
 function drawCamps(random: Random, simulation: Simulation): (client: Who, to: Who) => boolean {
-  const replicas: Who[] = random.shuffled(simulation.cluster.replicaIds);
+  const replicas: Who[] = random.shuffled(simulation.replicas.map(({ id }) => id));
   return (client, to) => (client === 'alice') === replicas.indexOf(to) < replicas.length / 2;
 }
 
