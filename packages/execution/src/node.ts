@@ -104,8 +104,7 @@ export class Node {
     const herald = new Herald({
       self,
       verifier,
-      ended,
-      isNews,
+      ended, isNews, isQuiet: !voters,
       ...(standing === 'leaver' && { isRelieved }),
     });
     if (!voters) return { transfer, herald };

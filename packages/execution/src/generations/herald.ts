@@ -14,6 +14,8 @@ export interface HeraldOptions {
   readonly ended: Map<string, Ended>;
   /** The node has only just entered its generation. */
   readonly isNews: boolean;
+  /** The node sends no heartbeats, which are what tell strangers that a voter lags. */
+  readonly isQuiet: boolean;
   /** Given to a leaver: whether those who came after it have a checkpoint of their own. */
   readonly isRelieved?: () => boolean;
 }
@@ -22,6 +24,7 @@ type HeraldMail = ForeignMail | { readonly type: 'stored' };
 
 const SENDERS_REMEMBERED = 4096;
 const RETIRE_CHECK_DELTAS = 4;
+const HAIL_EVERY_DELTAS = 4;
 
 /** G6 and G7: hears that the node's generation has ended, and speaks for those that have. */
 export class Herald implements Actor<HeraldMail> {
@@ -29,6 +32,8 @@ export class Herald implements Actor<HeraldMail> {
   /** Those that followed another, newest first. */
   private readonly successors: readonly Cluster[];
   private readonly toldAtMs = new Recent<string, number>(SENDERS_REMEMBERED);
+
+  private hailedAtMs = -Infinity;
 
   constructor(private readonly options: HeraldOptions) {
     this.successors = lineageOf(options.verifier.cluster).slice(1).reverse();
@@ -59,6 +64,15 @@ export class Herald implements Actor<HeraldMail> {
       return this.answerLaggard(envelope, next, nowMs);
     }
     this.out.drop('wrong-cluster', sender);
+    if (this.options.isQuiet) this.hail(nowMs);
+  }
+
+  /** All whom the node knows may have left. Strangers of a later generation answer with a handover. */
+  private hail(nowMs: number): void {
+    if (nowMs - this.hailedAtMs < HAIL_EVERY_DELTAS * this.options.verifier.cluster.deltaMs) return;
+    this.hailedAtMs = nowMs;
+    const body = { request: 0, names: [], maxBytes: 0 };
+    this.out.send({ type: 'GetParts', to: ALL_REPLICAS, body });
   }
 
   /** A handover is no secret, and its sender may be a stranger here, so that takes no signature. */

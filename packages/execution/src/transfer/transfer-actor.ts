@@ -1,7 +1,7 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Address, Effect, SystemMail } from '@fastbft/actors';
 import { revocationKey } from '@fastbft/machine';
-import { clientOf, encode, replicaParty } from '@fastbft/wire';
+import { ALL_REPLICAS, clientOf, encode, replicaParty } from '@fastbft/wire';
 import type {
   Member,
   MessageType,
@@ -109,6 +109,8 @@ export class TransferActor implements Actor<TransferActorMail> {
 
   private admit(envelope: Received<TransferMessage>, nowMs: number): void {
     const { self, verifier, learners } = this.options;
+    // That is a herald's hail, which is for later generations.
+    if (envelope.type === 'GetParts' && envelope.to === ALL_REPLICAS) return;
     if (envelope.to !== replicaParty(self)) return this.out.drop('invalid', envelope.from);
     const guest = guestKeyOf(envelope.replica!, verifier.cluster, learners());
     // A learner asks before it is approved.

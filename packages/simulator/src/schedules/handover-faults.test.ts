@@ -13,7 +13,7 @@ test("an admin with the authority's key and f replicas can change nothing", () =
   sim.run(1);
   coup.gather();
   const [approval] = coup.pledges;
-  const hearsay = coup.pledges.filter(({ kind }) => kind === 'knows');
+  const hearsay = coup.pledges.filter(({ kind, replica }) => kind === 'knows' && replica !== Z);
   const honest = [...coup.pledges];
   for (const forged of [
     CORRECT.map(() => approval!),
