@@ -104,7 +104,9 @@ export class Node {
     const herald = new Herald({
       self,
       verifier,
-      ended, isNews, isQuiet: !voters,
+      ended,
+      isNews,
+      isQuiet: !voters,
       ...(standing === 'leaver' && { isRelieved }),
     });
     if (!voters) return { transfer, herald };

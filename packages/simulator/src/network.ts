@@ -1,5 +1,5 @@
 import { ALL_CLIENTS, ALL_REPLICAS } from '@fastbft/wire';
-import type {  MessageType, Party } from '@fastbft/wire';
+import type { MessageType, Party } from '@fastbft/wire';
 import type { Lineage } from './lineage';
 import { Message, matches } from './message';
 import type { Pattern, Who } from './message';

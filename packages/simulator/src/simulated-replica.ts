@@ -1,4 +1,3 @@
-
 import { createNode } from '@fastbft/execution';
 import type { Node, NodeEvent, Readiness } from '@fastbft/execution';
 import { asReplicaId, generationOf, replicaParty } from '@fastbft/wire';

@@ -4,8 +4,8 @@ import {
   asView,
   clientOf,
   clientParty,
- generationOf,
- replicaParty,
+  generationOf,
+  replicaParty,
 } from '@fastbft/wire';
 import type { Body, Cluster, Draft, Id, MessageType, Role } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
@@ -54,7 +54,10 @@ export class Simulation {
   readonly clients = new Map<string, SimulatedClient>();
 
   /** `configure` sees each replica before it starts. The correct ones start at once. */
-  constructor(options: SimulationOptions = {}, private readonly configure?: (replica: SimulatedReplica) => void) {
+  constructor(
+    options: SimulationOptions = {},
+    private readonly configure?: (replica: SimulatedReplica) => void,
+  ) {
     this.world = new World(options);
     for (const id of this.cluster.replicaIds) this.enrol(id);
     for (const replica of this.correct) replica.start();

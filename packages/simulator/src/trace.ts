@@ -45,7 +45,15 @@ function describeMessage(message: Message): string {
   if (!message.isWellFormed) return `${type} (malformed)`;
   const body = message.is('FastVote') ? show(message.body) : showFields(message.body);
   const generation = generationOf(message.cluster!);
-  return [type, generation && `g${generation}`, instance && shortId(instance), view && `v${view}`, body].filter(Boolean).join(' ');
+  return [
+    type,
+    generation && `g${generation}`,
+    instance && shortId(instance),
+    view && `v${view}`,
+    body,
+  ]
+    .filter(Boolean)
+    .join(' ');
 }
 
 const describeEvent = (event: NodeEvent | Fault): string =>

@@ -59,7 +59,8 @@ export class Anchors implements Checker {
     const tag = tagOf(id);
     const rivals = conflicts.rivalsOf(id);
     const belongs = (other: Id): boolean =>
-      tagOf(other) <= tag && conflicts.areNear(tag, tagOf(other)) &&
+      tagOf(other) <= tag &&
+      conflicts.areNear(tag, tagOf(other)) &&
       (rivals.has(other) || (commands.has(other) && conflict(command, commands.get(other)!)));
     const vote = `r${replica}'s fast vote on ${shortId(id)}`;
     const stray = [...set].find((other) => !belongs(other));

@@ -82,7 +82,10 @@ export class FaultyClients {
 
   private sendToSome({ from, subject, bytes }: Message): void {
     const { world, replicas } = this.simulation;
-    const some: unknown[] = this.random.subset(replicas.map(({ id }) => id), this.random.between(0.2, 1));
+    const some: unknown[] = this.random.subset(
+      replicas.map(({ id }) => id),
+      this.random.between(0.2, 1),
+    );
     world.network.send(world.messageOf(from, subject, bytes), (who) => some.includes(who));
   }
 }

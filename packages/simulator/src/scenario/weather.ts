@@ -29,7 +29,11 @@ interface Partition {
   readonly to: readonly Who[];
 }
 
-function drawPartition(random: Random, { cluster, replicas }: Simulation, gstMs: number): Partition {
+function drawPartition(
+  random: Random,
+  { cluster, replicas }: Simulation,
+  gstMs: number,
+): Partition {
   const ids = replicas.map(({ id }) => id);
   const startMs = random.between(0, gstMs);
   const few = random.subset(ids, 0.25);

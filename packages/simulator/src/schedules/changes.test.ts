@@ -57,15 +57,18 @@ test.each([
   expect(sim.cluster).toMatchObject(after);
 });
 
-describe.each([0.1, 0.5, 1])('when each message takes %sΔ, no operation waits over 15Δ', (delay) => {
-  test.each([
-    ['one replica is replaced', { add: [6], remove: [2] }],
-    ['all six are replaced', REPLACE_ALL],
-  ])('while %s', (_, options) => {
-    const sim = new Simulation({ delayDeltas: delay });
-    underLoad(sim, () => change(sim, options), 15);
-  });
-});
+describe.each([0.1, 0.5, 1])(
+  'when each message takes %sΔ, no operation waits over 15Δ',
+  (delay) => {
+    test.each([
+      ['one replica is replaced', { add: [6], remove: [2] }],
+      ['all six are replaced', REPLACE_ALL],
+    ])('while %s', (_, options) => {
+      const sim = new Simulation({ delayDeltas: delay });
+      underLoad(sim, () => change(sim, options), 15);
+    });
+  },
+);
 
 test('a client with the first identity finds a cluster that has no replica of it left', () => {
   const sim = new Simulation();

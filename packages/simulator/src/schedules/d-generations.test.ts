@@ -3,10 +3,22 @@ import { OPERATOR } from '../proposal';
 import { Simulation } from '../simulation';
 import { FIRST_SIX, NEXT_SIX, REPLACE_ALL, answered, append, change, decide } from './handover';
 import { openLastTag, prepared, untilGeneration, untilReady } from './handover';
-import { checkpoint, execute, finish, first, read, see, senders, turn, untilStable } from './script';
+import {
+  checkpoint,
+  execute,
+  finish,
+  first,
+  read,
+  see,
+  senders,
+  turn,
+  untilStable,
+} from './script';
 
 const requestsOf = (sim: Simulation, client: string) => [
-  ...new Map(sim.sent({ type: 'Request', from: client }).map((one) => [one.instance, one])).values(),
+  ...new Map(
+    sim.sent({ type: 'Request', from: client }).map((one) => [one.instance, one]),
+  ).values(),
 ];
 
 test('D1: a replica that has executed the change goes on in its generation', () => {
