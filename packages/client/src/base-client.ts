@@ -181,9 +181,12 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   }
 
   /** @internal `query`, for one replica that need not be a member. */
-  queryGuest(question: object, { id, publicKey }: Member): Promise<Report[]> {
+  queryGuest(
+    question: object,
+    { id, publicKey }: Member,
+    timeoutMs = queryTimeoutMs(this.cluster),
+  ): Promise<Report[]> {
     const asked = { replica: asReplicaId(id), guestKey: fromBase64(publicKey) };
-    const timeoutMs = queryTimeoutMs(this.cluster);
     return new Promise((resolve) =>
       this.node.query(JSON.stringify(question), { ...asked, timeoutMs }, resolve),
     );
@@ -198,10 +201,10 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     options: { readonly replica?: number; readonly timeoutMs?: number } = {},
   ): Promise<Report[]> {
     warnOfUnknownOptions('query', options, ['replica', 'timeoutMs']);
-    const { n, replicaIds, start } = this.cluster;
+    const { n, replicaIds, generation } = this.cluster;
     const replica = replicaIds.find((id) => id === options.replica);
     if (replica !== options.replica) {
-      const ids = start ? `are ${replicaIds.join(', ')}` : `go up to ${n - 1}`;
+      const ids = generation ? `are ${replicaIds.join(', ')}` : `go up to ${n - 1}`;
       throw new ConfigurationError(`there is no replica ${options.replica}: ids ${ids}`);
     }
     const json = JSON.stringify(question);

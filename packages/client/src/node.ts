@@ -85,6 +85,7 @@ export class ClientNode {
     this.unwatch = trail.watch((next) => {
       this.runtime.adopt(next);
       this.runtime.tell<ClientMail>('client', { type: 'moved' });
+      this.runtime.tell<AskMail>('queries', { type: 'moved' });
     });
   }
 

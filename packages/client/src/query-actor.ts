@@ -22,10 +22,10 @@ export interface Question {
   readonly done: (reports: Report[]) => void;
 }
 
-export interface AskMail {
-  readonly type: 'ask';
-  readonly question: Question;
-}
+export type AskMail =
+  | { readonly type: 'ask'; readonly question: Question }
+  /** The trail has reached another generation, in which no open question has been put. */
+  | { readonly type: 'moved' };
 
 export interface ReportedMail {
   readonly type: 'reported';
@@ -65,6 +65,8 @@ export class QueryActor implements Actor<AskMail> {
       const nonce = `${this.session}.${(this.asked++).toString(36)}`;
       this.open.set(nonce, { question: mail.question, reports: [] });
       this.pursue(nonce, nowMs);
+    } else if (mail.type === 'moved') {
+      for (const nonce of [...this.open.keys()]) this.pursue(nonce, nowMs);
     } else if (mail.type === 'timer') this.pursue(mail.name, nowMs);
     else if (mail.type === 'envelope') this.onReport(mail.envelope as Received<'Report'>);
     return this.out.take();
@@ -74,10 +76,10 @@ export class QueryActor implements Actor<AskMail> {
     const entry = this.open.get(nonce);
     if (!entry) return;
     const { json, deadlineMs } = entry.question;
-    // A timer can fire a little early, and that is no reason to ask again.
-    if (deadlineMs - nowMs < 1) return this.finish(nonce);
-    const { n, deltaMs } = this.verifier.cluster;
     const missing = this.missing(nonce);
+    // A timer can fire a little early, and that is no reason to ask again.
+    if (deadlineMs - nowMs < 1 || missing.length === 0) return this.finish(nonce);
+    const { n, deltaMs } = this.verifier.cluster;
     const body = { credential: this.credential, nonce, json };
     for (const to of missing.length === n ? [ALL_REPLICAS] : missing.map(replicaParty)) {
       this.out.send({ type: 'Query', to, body });

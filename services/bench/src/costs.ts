@@ -1,23 +1,19 @@
 import type { Client } from '@fastbft/connect';
-import { replicaStatusSchema } from '@fastbft/replica';
+import { askMembers, askStatus } from '@fastbft/replica';
 import type { ReplicaStatus } from '@fastbft/replica';
 
 const QUERY_TIMEOUT_MS = 5000;
 
-/** The status of each of these replicas that answers. */
+/** The status of each of these replicas that answers. By default, of whoever the members are now. */
 export async function surveyReplicas(
-  client: Pick<Client, 'query'>,
-  replicas: readonly number[],
+  client: Pick<Client, 'query' | 'cluster'>,
+  ids?: readonly number[],
 ): Promise<ReplicaStatus[]> {
-  const ask = async (replica: number): Promise<ReplicaStatus[]> => {
-    const [report] = await client.query(
-      { ask: 'status' },
-      { replica, timeoutMs: QUERY_TIMEOUT_MS },
-    );
-    const status = replicaStatusSchema.safeParse(report?.answer).data;
-    return status ? [{ ...status, id: replica }] : [];
-  };
-  return (await Promise.all(replicas.map(ask))).flat();
+  const timeoutMs = QUERY_TIMEOUT_MS;
+  const reports = ids
+    ? await askStatus(client, client.cluster, { ids, timeoutMs })
+    : (await askMembers(client, { timeoutMs })).reports;
+  return reports.filter((report) => report.up);
 }
 
 export interface Costs {

@@ -15,8 +15,8 @@ import type { Driver, Workload } from './workload';
 export interface Target extends BrokerOptions {
   readonly dir: string;
   readonly natsUrl: string | undefined;
-  /** The replicas that should be running. */
-  liveReplicas(): readonly number[];
+  /** The replicas that should be running. Without it, all the members. */
+  liveReplicas?(): readonly number[];
   /** The credential of the nth client. Undefined is the folder's own. */
   credential(index: number): string | CredentialFile | undefined;
 }
@@ -74,7 +74,7 @@ export function measure(
 ): Promise<Measurement> {
   const operation = createOperation(settings);
   return withClients(target, settings, async (clients) => {
-    const before = await surveyReplicas(clients[0], target.liveReplicas());
+    const before = await surveyReplicas(clients[0], target.liveReplicas?.());
     const cpuBefore = process.cpuUsage();
     const result = await runLoad(clients.map(driverOf), operation, settings, hooks);
     const { user, system } = process.cpuUsage(cpuBefore);

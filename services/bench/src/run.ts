@@ -74,7 +74,6 @@ async function benchExisting(options: BenchOptions): Promise<BenchResult> {
     dir,
     ...brokerOptionsOf(options),
     natsUrl: options.natsUrl,
-    liveReplicas: () => cluster.replicaIds,
     credential: (index) => credentials?.[index % credentials.length],
   };
   await loadKeys(target, options);

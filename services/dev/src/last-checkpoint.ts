@@ -8,7 +8,7 @@ const TIMEOUT_MS = 15_000;
 
 /** Leaves no command to be run again at the next start, by when the machine may have been edited. */
 export async function takeLastCheckpoint(
-  client: Pick<Client, 'query'>,
+  client: Pick<Client, 'query' | 'cluster'>,
   cluster: Cluster,
   running: readonly number[],
 ): Promise<void> {

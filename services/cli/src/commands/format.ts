@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { readCluster, readReplicaKey, replicaDataPath } from '@fastbft/files';
 import { integer, printResult, printable, withExamples, withJson } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
-import { ConfigurationError } from '@fastbft/wire';
+import { ConfigurationError, nextIdOf } from '@fastbft/wire';
 import type { Command } from 'commander';
 
 interface Options extends ClusterOptions {
@@ -12,6 +12,12 @@ interface Options extends ClusterOptions {
 
 async function format(options: Options): Promise<void> {
   const folder = readCluster(options.dir);
+  const { cluster } = folder;
+  if (options.id < nextIdOf(cluster) && !cluster.replicaKeys[options.id]) {
+    throw new ConfigurationError(
+      `replica ${options.id} is no member, and an id is never used again: the next is ${nextIdOf(cluster)}`,
+    );
+  }
   readReplicaKey(folder, options.id);
   const data = replicaDataPath(folder.dir, options.id);
   if (existsSync(data)) throw new ConfigurationError(`${data} exists, and is never formatted`);

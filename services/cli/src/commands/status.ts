@@ -10,7 +10,7 @@ import {
   withExamples,
 } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
-import { formatOf } from '@fastbft/wire';
+import { formatOf, generationOf } from '@fastbft/wire';
 import { describeIdempotency, idempotencyKeptMs } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import type { Command } from 'commander';
@@ -57,21 +57,20 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
 
 async function status(options: Options): Promise<void> {
   const { connect } = await import('@fastbft/connect');
-  const { brokerOptionsOf, readCluster } = await import('@fastbft/files');
-  const { askStatus } = await import('@fastbft/replica');
+  const { brokerOptionsOf } = await import('@fastbft/files');
+  const { askMembers } = await import('@fastbft/replica');
   const { dir, credential, timeoutMs } = options;
-  const folder = readCluster(dir);
-  const { cluster } = folder;
   const client = await connect({ dir, credential, ...brokerOptionsOf(options) });
   for (const warning of client.link.bus.expiryWarnings) printNote(printable(warning));
-  const replicas = await askStatus(client, cluster, { timeoutMs, isPatient: true }).finally(() =>
-    client.close(),
-  );
+  const { cluster, reports: replicas } = await askMembers(client, {
+    timeoutMs,
+    isPatient: true,
+  }).finally(() => client.close());
   const { name, protocol, n, f, quorum } = cluster;
   const up = replicas.filter((report) => report.up).length;
   const shortfall = `${up} of ${n} replicas answered, and ${quorum} are needed: check that they run, with this cluster.json and broker`;
   const lines = [
-    printable(describeCluster(folder)),
+    printable(describeCluster({ ...client.link.folder, cluster })),
     `An idempotency key is kept for ${describeIdempotency(cluster)}.`,
     table(HEADING, replicas.map(rowOf)),
     ...replicas.flatMap((report) => notesOn(report, cluster)),
@@ -80,6 +79,7 @@ async function status(options: Options): Promise<void> {
   const result = {
     name,
     protocol,
+    generation: generationOf(cluster),
     format: formatOf(cluster),
     faults: f,
     quorum,
