@@ -79,6 +79,9 @@ function checkFormat(file: ClusterFile): void {
 function checkMembers({ authority, replicas, generation }: ClusterFile): void {
   const isValid = (key: string): boolean => ed25519.isValidKey(fromBase64(key));
   if (!isValid(authority)) throw new Error('"authority" is not a valid Ed25519 public key');
+  if (generation && generation.ids.length !== replicas.length) {
+    throw new Error('"generation.ids" must have one id for each of "replicas"');
+  }
   replicas.forEach(({ id, publicKey }, index) => {
     if (id !== (generation?.ids[index] ?? index)) {
       const order = generation ? 'as "generation.ids" does' : 'in order, from id 0';

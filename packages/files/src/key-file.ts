@@ -67,7 +67,7 @@ export function listedKeyOf({ dir, cluster }: ClusterFolder, id: number): string
   const proposal = known ? undefined : findChange(dir)?.identity;
   const key = known ?? (proposal && listedIn(proposal));
   if (key) return key;
-  const ids = cluster.start
+  const ids = cluster.generation
     ? `are ${cluster.replicaIds.join(', ')}`
     : `go from 0 to ${cluster.n - 1}`;
   const advice = existsSync(replicaKeyPath(dir, id))

@@ -48,17 +48,24 @@ const formatFault = ({ input }: { readonly input?: unknown }): string | undefine
 /** A file that holds an identity has its format as its version, so older releases say to upgrade. */
 export const formatSchema = z.literal([1, NEWEST_FORMAT], { error: formatFault });
 
-const generationSchema = z.strictObject({
-  number: z.int().min(1),
-  /** The id of the generation before, so that no identity ever repeats (G1). */
-  previous: digestSchema,
-  /** The id of generation 0. */
-  first: digestSchema,
-  /** The id of each of `replicas`, in ascending order. */
-  ids: z.array(z.int().min(0).max(LIMITS.replicaId)).max(LIMITS.replicas),
-  /** The lowest id that has never been used. */
-  nextId: z.int().min(0),
-});
+const generationSchema = z
+  .strictObject({
+    number: z.int().min(0),
+    /** The id of the generation before, so that no identity ever repeats (G1). */
+    previous: digestSchema.optional(),
+    /** The id of generation 0. */
+    first: digestSchema.optional(),
+    /** The id of each of `replicas`, in ascending order. */
+    ids: z.array(z.int().min(0).max(LIMITS.replicaId)).max(LIMITS.replicas),
+    /** The lowest id that has never been used. */
+    nextId: z.int().min(0),
+  })
+  .refine(
+    ({ number, previous, first, ids, nextId }) =>
+      number > 0 ||
+      (!previous && !first && ids.every((id, index) => id < (ids[index + 1] ?? nextId))),
+    'generation 0 follows no other, and its ids must ascend to below "nextId"',
+  );
 
 /** All that members must agree on. Its hash is the cluster's id, which every signature covers. */
 export const identitySchema = z.strictObject({
@@ -75,7 +82,7 @@ export const identitySchema = z.strictObject({
   genesis: z.strictObject({ epoch: z.int().min(0), stateHash: digestSchema }).nullable(),
   /** Left out in format 1, whose clusters thereby keep their ids. */
   format: z.literal(NEWEST_FORMAT, { error: formatFault }).optional(),
-  /** Left out in generation 0, whose ids count from 0. */
+  /** Left out in generation 0, unless that was restored from a cluster whose ids had gaps. */
   generation: generationSchema.optional(),
 });
 export type Identity = z.infer<typeof identitySchema>;

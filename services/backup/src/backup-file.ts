@@ -2,24 +2,25 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { rootParts, walkParts } from '@fastbft/execution';
 import type { Part } from '@fastbft/execution';
+import { chainOf, chainSchema, clusterAfter } from '@fastbft/files';
 import {
   ConfigurationError,
   DEFAULT_DELTA_MS,
   NEWEST_FORMAT,
   Verifier,
-  createCluster,
   digestOf,
   ed25519,
   formatOf,
   formatSchema,
   fromBase64,
+  identityOf,
   identitySchema,
   messageOf,
   openStable,
   parseDocument,
   toBase64,
 } from '@fastbft/wire';
-import type { Cluster, StableCheckpoint } from '@fastbft/wire';
+import type { Cluster, Format, Identity, StableCheckpoint } from '@fastbft/wire';
 import { z } from 'zod';
 
 /**
@@ -34,22 +35,31 @@ const LENGTH_BYTES = 4;
 const MAX_FRAME_BYTES = 16 * 1024 * 1024;
 const WRITE_BYTES = 1024 * 1024;
 
+/** A release that knows no generations must say to upgrade, whatever the cluster's format. */
+export const fileVersionOf = (identity: Pick<Identity, 'format' | 'generation'>): Format =>
+  identity.generation ? NEWEST_FORMAT : formatOf(identity);
+
 const headerSchema = z
   .strictObject({
     version: formatSchema,
     identity: identitySchema,
     certificate: z.array(z.string()),
+    /** Left out in generation 0. */
+    chain: chainSchema.optional(),
   })
   .refine(
-    ({ version, identity }) => version === formatOf(identity),
+    ({ version, identity }) => version === fileVersionOf(identity),
     "its version is not its cluster's format",
   );
 
-export interface Backup {
-  readonly path: string;
-  /** The cluster that made it. */
+/** A stable checkpoint, with the generation that signed it. */
+export interface Certified {
   readonly cluster: Cluster;
   readonly stable: StableCheckpoint;
+}
+
+export interface Backup extends Certified {
+  readonly path: string;
 }
 
 function frameOf(bytes: Uint8Array): Uint8Array[] {
@@ -63,11 +73,11 @@ export async function writeBackup(
   { path, cluster, stable }: Backup,
   read: (part: Part) => Buffer,
 ): Promise<void> {
-  const identity = z.object(identitySchema.shape).parse(cluster);
   const header = {
-    version: formatOf(cluster),
-    identity,
+    version: fileVersionOf(cluster),
+    identity: identityOf(cluster),
     certificate: stable.certificate.map(toBase64),
+    ...(cluster.start && { chain: chainOf(cluster) }),
   };
   const file = await open(path, 'w', 0o600);
   try {
@@ -134,7 +144,7 @@ class FrameReader {
   }
 }
 
-/** Reads the header, and checks that a quorum of the cluster that it names signed the checkpoint. */
+/** Reads the header, checks its chain, and that a quorum of the last generation signed the checkpoint. */
 export function openBackup(path: string): Backup {
   const frames = new FrameReader(path);
   try {
@@ -145,8 +155,13 @@ export function openBackup(path: string): Backup {
     } catch {
       throw frames.fault('its header is not JSON');
     }
-    const { identity, certificate } = parseDocument(json, headerSchema, path, NEWEST_FORMAT);
-    const cluster = createCluster(identity, DEFAULT_DELTA_MS);
+    const { identity, certificate, chain } = parseDocument(json, headerSchema, path, NEWEST_FORMAT);
+    let cluster: Cluster;
+    try {
+      cluster = clusterAfter(chain ?? [], identity, DEFAULT_DELTA_MS);
+    } catch {
+      throw frames.fault('its chain of generations does not hold');
+    }
     const stable = openStable(certificate.map(fromBase64), new Verifier(cluster, ed25519));
     if (!stable) throw frames.fault("its checkpoint's signatures do not hold");
     return { path, cluster, stable };

@@ -1,70 +1,75 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Report } from '@fastbft/client';
 import type { Client } from '@fastbft/connect';
-import { askStatus } from '@fastbft/replica';
-import { ConfigurationError, bodySchemas, decode, openStable } from '@fastbft/wire';
-import type { Body, StableCheckpoint, Verifier } from '@fastbft/wire';
+import { askMembers } from '@fastbft/replica';
+import { ConfigurationError, Verifier, bodySchemas, decode, ed25519 } from '@fastbft/wire';
+import { membershipHash, openStable } from '@fastbft/wire';
+import type { Body, Cluster } from '@fastbft/wire';
 import { z } from 'zod';
+import type { Certified } from './backup-file';
 
-export type Asker = Pick<Client, 'query'>;
+export type Asker = Pick<Client, 'query' | 'queryGuest' | 'cluster'>;
 
 const POLL_MS = 200;
 const refusalSchema = z.object({ error: z.string() });
 
-/** Asks a replica for parts of its state. Returns its refusal as a string, and silence as undefined. */
-export async function askForParts(
-  client: Asker,
-  replica: number,
-  wanted: Body<'GetParts'>,
-  timeoutMs?: number,
-): Promise<Body<'Parts'> | string | undefined> {
-  const [report] = await client.query({ ask: 'parts', wanted }, { replica, timeoutMs });
-  if (!report) return undefined;
-  return (
-    refusalSchema.safeParse(report.answer).data?.error ?? decode(report.data, bodySchemas.Parts)
-  );
-}
+/** A replica's answer to a question for parts. A refusal is a string. */
+export const partsIn = ({ answer, data }: Report): Body<'Parts'> | string | undefined =>
+  refusalSchema.safeParse(answer).data?.error ?? decode(data, bodySchemas.Parts);
+
+/** The final checkpoint of the generation before, if there was one. */
+export const startOf = ({ start }: Cluster): Certified | undefined =>
+  start && { cluster: start.previous, stable: start.final };
 
 /** The newest checkpoint that any replica can prove stable. */
-export async function newestStable(
-  client: Asker,
-  verifier: Verifier,
-): Promise<StableCheckpoint | undefined> {
-  const { replicaIds, f } = verifier.cluster;
+export async function newestStable(client: Asker): Promise<Certified | undefined> {
+  const { cluster } = client;
   const wanted = { request: 0, names: [], maxBytes: 0 };
-  const answers = await Promise.all(replicaIds.map((id) => askForParts(client, id, wanted)));
+  const answers = (await client.query({ ask: 'parts', wanted })).map(partsIn);
+  if (client.cluster !== cluster) return newestStable(client);
   const refusals = answers.filter((answer) => typeof answer === 'string');
-  if (refusals.length > f) throw new ConfigurationError(`the replicas refuse: ${refusals[0]}`);
-  return answers
-    .flatMap(
-      (answer) => (typeof answer === 'object' && openStable(answer.certificate, verifier)) || [],
-    )
-    .sort((a, b) => b.checkpoint.epoch - a.checkpoint.epoch)[0];
+  if (refusals.length > cluster.f) {
+    throw new ConfigurationError(`the replicas refuse: ${refusals[0]}`);
+  }
+  const verifier = new Verifier(cluster, ed25519);
+  const offers = answers.filter((answer) => typeof answer === 'object');
+  const [stable] = offers
+    .flatMap(({ certificate }) => openStable(certificate, verifier) ?? [])
+    .sort((a, b) => b.checkpoint.epoch - a.checkpoint.epoch);
+  // Until a generation has a checkpoint of its own, there is the one that it started from.
+  return stable ? { cluster, stable } : startOf(cluster);
 }
 
+/** Whether its generation may have been followed by one that the client has yet to hear of. */
+const isOvertaken = ({ cluster, stable }: Certified, client: Asker): boolean =>
+  cluster === client.cluster && stable.checkpoint.membershipHash !== membershipHash(cluster);
+
 /** A stable checkpoint that covers every write that was acknowledged before this call. */
-export async function freshCheckpoint(
-  client: Asker,
-  verifier: Verifier,
-  timeoutMs: number,
-): Promise<StableCheckpoint> {
-  const { cluster } = verifier;
-  const { n, f, quorum } = cluster;
+export async function freshCheckpoint(client: Asker, timeoutMs: number): Promise<Certified> {
   const endMs = performance.now() + timeoutMs;
-  let needed: number | undefined;
+  /** A generation's members can speak only for the writes up to its end. */
+  let needed: { readonly tag: number; readonly cluster: Cluster } | undefined;
   let fault: string;
   do {
-    const up = (await askStatus(client, cluster)).filter((report) => report.up);
+    const { cluster, reports } = await askMembers(client);
+    const { n, f, quorum } = cluster;
+    const up = reports.filter((report) => report.up);
     // An acknowledged write has a quorum's votes, so f+1 correct ones of these have its tag open.
-    if (up.length >= quorum) needed ??= up.map(({ open }) => open).sort((a, b) => b - a)[f]!;
-    const stable = await newestStable(client, verifier);
-    if (stable && stable.checkpoint.epoch >= (needed ?? Infinity)) return stable;
+    if (up.length >= quorum && needed?.cluster !== cluster) {
+      needed = { tag: up.map(({ open }) => open).sort((a, b) => b - a)[f]!, cluster };
+    }
+    const newest = await newestStable(client);
+    const tag = needed?.cluster === client.cluster ? needed.tag : Infinity;
+    if (newest && newest.stable.checkpoint.epoch >= tag && !isOvertaken(newest, client)) {
+      return newest;
+    }
 
-    const inTag = up.filter(({ open }) => open === needed);
+    const inTag = up.filter(({ open }) => open === tag);
     await Promise.all(inTag.map(({ id }) => client.query({ ask: 'checkpoint' }, { replica: id })));
     fault =
       up.length < quorum
         ? `${up.length} of ${n} replicas answer, and a fresh checkpoint takes ${quorum}`
-        : `checkpoint ${needed} did not become stable`;
+        : `checkpoint ${needed!.tag} did not become stable`;
     await sleep(POLL_MS);
   } while (performance.now() < endMs);
   throw new Error(`${fault}: mend the cluster, or take its last checkpoint with --last-stable`);

@@ -1,4 +1,7 @@
 export { openBackup, verifyBackup } from './backup-file';
+export type { Backup } from './backup-file';
+export { withStateCopy } from './copy-state';
+export type { CopyProgress, StateCopy } from './copy-state';
 export { startNewCluster } from './new-cluster';
 export type { NewCluster } from './new-cluster';
 export { restoreReplica } from './restore-replica';

@@ -10,10 +10,11 @@ import {
 } from '@fastbft/files';
 import type { ClusterFile, ClusterFolder } from '@fastbft/files';
 import { formatStore, lockFolder, openStore, syncFolder, writeDurably } from '@fastbft/storage';
-import { ConfigurationError, formatOf } from '@fastbft/wire';
+import { ConfigurationError, formatField, formatOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
 import type { Cluster, Format } from '@fastbft/wire';
-import { verifyBackup } from './backup-file';
+import { fileVersionOf, verifyBackup } from './backup-file';
 import type { Backup } from './backup-file';
+import { isOwnBackup, reconcile } from './kinship';
 import { loadBackup } from './restore-replica';
 
 export interface NewCluster {
@@ -45,6 +46,37 @@ function checkFormat(format: Format, { cluster }: ClusterFolder, backup: Backup)
   }
 }
 
+/** A machine reads what its own earlier generations stored, and nothing else. */
+function checkMachine({ cluster }: ClusterFolder, backup: Backup): void {
+  const [theirs, ours] = [backup.cluster, cluster].map(
+    ({ machine }) => `${JSON.stringify(machine.name)} version ${machine.version}`,
+  );
+  if (theirs === ours || isOwnBackup(cluster, backup)) return;
+  const advice = cluster.start
+    ? 'restore it into a folder that "fastbft init" has made with the backup\'s machine'
+    : "name the backup's machine there";
+  throw new ConfigurationError(
+    `${backup.path} holds the state of the machine ${theirs}, and cluster.json names ${ours}: ${advice}, and upgrade afterwards`,
+  );
+}
+
+/** The folder's settings, as those of a generation 0. Each replica keeps its id, gaps and all. */
+function asFirstGeneration({ file, cluster }: ClusterFolder, format: Format): ClusterFile {
+  const nextId = nextIdOf(cluster);
+  const ids = [...cluster.replicaIds];
+  const first = {
+    ...file,
+    ...inFormat(format),
+    generation: { number: 0, ids, nextId },
+  } as ClusterFile;
+  delete first.chain;
+  if (nextId === cluster.n) delete first.generation;
+  return {
+    ...first,
+    version: fileVersionOf({ ...formatField(format), generation: first.generation }),
+  };
+}
+
 export const localReplicas = ({ dir, cluster }: ClusterFolder): number[] =>
   cluster.replicaIds.filter((id) => existsSync(replicaKeyPath(dir, id)));
 
@@ -56,7 +88,7 @@ async function seed(
 ): Promise<void> {
   rmSync(data, { recursive: true, force: true });
   await formatStore(data);
-  const store = await openStore(data, { clusterId: cluster.id, replica });
+  const store = await openStore(data, { clusterId: permanentIdOf(cluster), replica });
   await loadBackup(backup, cluster, store.state).finally(() => store.close());
 }
 
@@ -67,16 +99,19 @@ async function seed(
  * only on cluster.json, the backup and the changes, so every host arrives at the same cluster.
  */
 export async function startNewCluster(
-  folder: ClusterFolder,
+  given: ClusterFolder,
   backup: Backup,
-  { machine = folder.file.machine, format = formatOf(folder.cluster) }: Changes,
+  changes: Changes,
 ): Promise<NewCluster> {
+  const folder = reconcile(given, backup);
+  const { machine = folder.file.machine, format = formatOf(folder.cluster) } = changes;
+  checkMachine(folder, backup);
   checkFormat(format, folder, backup);
   const { dir } = folder;
   const { stateHash } = backup.stable.checkpoint;
   // A second restore from one backup must not bring back the id that the first one made.
-  const epoch = Math.max(backup.stable.checkpoint.epoch, folder.cluster.genesisEpoch + 1);
-  const file = { ...folder.file, ...inFormat(format), machine, genesis: { epoch, stateHash } };
+  const epoch = Math.max(backup.stable.checkpoint.epoch, (folder.cluster.genesis?.epoch ?? 0) + 1);
+  const file = { ...asFirstGeneration(folder, format), machine, genesis: { epoch, stateHash } };
   const cluster = clusterOf(file);
   const keptAs = `before-${epoch}`;
   const keptFile = join(dir, `cluster.${keptAs}.json`);

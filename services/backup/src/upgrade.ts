@@ -1,24 +1,27 @@
 import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { readRecords } from '@fastbft/consensus';
-import { readBaseline } from '@fastbft/execution';
+import { readBaseline, storedGeneration } from '@fastbft/execution';
 import { replicaDataPath } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
 import { loadMachine } from '@fastbft/machine';
 import { openStore } from '@fastbft/storage';
 import type { DiskStore } from '@fastbft/storage';
 import { ConfigurationError, Verifier, commandOf, ed25519, formatOf, tagOf } from '@fastbft/wire';
-import type { Format } from '@fastbft/wire';
+import { generationOf, permanentIdOf } from '@fastbft/wire';
+import type { Cluster, Format } from '@fastbft/wire';
 import type { Backup } from './backup-file';
+import { isOwnBackup, reconcile } from './kinship';
 import { localReplicas, startNewCluster } from './new-cluster';
 import type { Changes, NewCluster } from './new-cluster';
 
 /** Whether the store shows a write that may have been acknowledged and is not in the backup. */
-function hasLaterWrites({ log, state }: DiskStore, { cluster, stable }: Backup): boolean {
+function hasLaterWrites({ log, state }: DiskStore, cluster: Cluster, { stable }: Backup): boolean {
+  const verifier = new Verifier(cluster, ed25519);
+  if (generationOf(storedGeneration(state, verifier).cluster) > generationOf(cluster)) return true;
   const held = readBaseline(state, cluster);
   const { epoch, stateHash } = stable.checkpoint;
   if (held.epoch > epoch && held.stateHash !== stateHash) return true;
-  const verifier = new Verifier(cluster, ed25519);
   return readRecords(log).some((record) => {
     if (record.kind !== 'request' || tagOf(record.id) <= Math.max(epoch, held.epoch)) return false;
     const request = verifier.openNested(record.envelope, 'Request');
@@ -57,21 +60,27 @@ async function changesOf(
  * the order of commands, and the backup is that point.
  */
 export async function upgradeCluster(
-  folder: ClusterFolder,
+  given: ClusterFolder,
   backup: Backup,
   options: UpgradeOptions,
 ): Promise<NewCluster> {
+  const folder = reconcile(given, backup);
   const { dir, cluster } = folder;
   const changes = await changesOf(folder, options);
-  if (backup.cluster.id !== cluster.id) {
+  if (!isOwnBackup(cluster, backup)) {
     throw new ConfigurationError(`${backup.path} is a backup of another cluster: take a fresh one`);
+  }
+  if (backup.stable.checkpoint.epoch < cluster.genesisEpoch) {
+    throw new ConfigurationError(
+      `${backup.path} is from before generation ${generationOf(cluster)} began: take a fresh backup`,
+    );
   }
   for (const replica of localReplicas(folder)) {
     const data = replicaDataPath(dir, replica);
     if (!existsSync(data)) continue;
-    const store = await openStore(data, { clusterId: cluster.id, replica });
+    const store = await openStore(data, { clusterId: permanentIdOf(cluster), replica });
     try {
-      if (!hasLaterWrites(store, backup)) continue;
+      if (!hasLaterWrites(store, cluster, backup)) continue;
     } finally {
       await store.close();
     }

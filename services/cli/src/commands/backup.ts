@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import type { BackupOptions, BackupProgress } from '@fastbft/backup';
+import type { Backup, BackupOptions, BackupProgress } from '@fastbft/backup';
 import {
   integer,
   printNote,
@@ -9,7 +9,7 @@ import {
   withExamples,
 } from '@fastbft/terminal';
 import type { JsonOptions } from '@fastbft/terminal';
-import type { Checkpoint } from '@fastbft/wire';
+import { generationOf } from '@fastbft/wire';
 import type { Command } from 'commander';
 
 interface Options extends BackupOptions, JsonOptions {
@@ -35,22 +35,25 @@ function progressNotes(): (progress: BackupProgress) => void {
   };
 }
 
-async function check(file: string): Promise<Checkpoint> {
+async function check(file: string): Promise<Backup> {
   const { openBackup, verifyBackup } = await import('@fastbft/backup');
   const backup = openBackup(file);
   verifyBackup(backup);
-  return backup.stable.checkpoint;
+  return backup;
 }
 
 async function backup(file: string, options: Options): Promise<void> {
   const { takeBackup } = await import('@fastbft/backup');
   const onProgress = options.json ? undefined : progressNotes();
-  const { epoch, stateHash } = await (options.check
+  const { cluster, stable } = await (options.check
     ? check(file)
     : takeBackup(file, { ...options, onProgress }));
+  const { epoch, stateHash } = stable.checkpoint;
+  const generation = generationOf(cluster);
+  const of = generation > 0 ? ` of generation ${generation}` : '';
   const bytes = statSync(file).size;
-  const text = `${file} holds checkpoint ${epoch}, verified: ${bytes} bytes, state ${stateHash}`;
-  printResult(options, { file, epoch, stateHash, bytes }, printable(text));
+  const text = `${file} holds checkpoint ${epoch}${of}, verified: ${bytes} bytes, state ${stateHash}`;
+  printResult(options, { file, generation, epoch, stateHash, bytes }, printable(text));
 }
 
 export function register(program: Command): void {

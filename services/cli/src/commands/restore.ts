@@ -17,12 +17,12 @@ async function restoreOne(id: number, file: string | undefined, options: Options
   const { openBackup, restoreReplica } = await import('@fastbft/backup');
   const folder = readCluster(options.dir);
   const backup = file === undefined ? undefined : openBackup(file);
-  await restoreReplica(folder, id, backup);
+  const { f } = await restoreReplica(folder, id, backup);
   const epoch = backup?.stable.checkpoint.epoch ?? null;
   const done = backup ? `now holds checkpoint ${epoch}` : 'is marked as restored';
   const lines = [
     `Replica ${id} ${done}. Start it: it catches up, and votes again once that is safe.`,
-    `At most ${folder.cluster.f} may be down or rejoining at once. If more are, use --new-cluster.`,
+    `At most ${f} may be down or rejoining at once. If more are, use --new-cluster.`,
   ];
   printResult(options, { id, epoch }, lines.join('\n'));
 }
@@ -32,16 +32,8 @@ async function restoreAll(file: string, options: Options): Promise<void> {
   const { openBackup, startNewCluster } = await import('@fastbft/backup');
   const folder = readCluster(options.dir);
   const backup = openBackup(file);
-  const [theirs, ours] = [backup, folder].map(
-    ({ cluster: { machine } }) => `${JSON.stringify(machine.name)} version ${machine.version}`,
-  );
-  if (theirs !== ours) {
-    throw new ConfigurationError(
-      `${file} holds the state of the machine ${theirs}, and cluster.json names ${ours}: name the backup's machine there, and upgrade afterwards`,
-    );
-  }
   const made = await startNewCluster(folder, backup, { format: options.format });
-  if (backup.cluster.replicas.join() !== folder.cluster.replicas.join()) {
+  if (backup.cluster.replicas.join() !== made.cluster.replicas.join()) {
     printNote(
       `Other keys than this cluster's signed the backup. Check that its state, ${made.cluster.genesis!.stateHash}, is the one that "fastbft backup" printed.`,
     );

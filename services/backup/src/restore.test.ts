@@ -1,0 +1,131 @@
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { Snapshot, storedGeneration } from '@fastbft/execution';
+import { keepCurrent, readCluster, replicaDataPath, replicaKeyPath } from '@fastbft/files';
+import { writeCluster } from '@fastbft/files';
+import { openStore } from '@fastbft/storage';
+import { generationOf, identityOf, membersOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
+import { PaperCluster } from '../../../test/support/messages';
+import { scratchFolder } from '../../../test/support/processes';
+import { openBackup, writeBackup } from './backup-file';
+import { startNewCluster } from './new-cluster';
+import { restoreReplica } from './restore-replica';
+import { stateOf } from './states.fixture';
+import { upgradeCluster } from './upgrade';
+
+const scratch = scratchFolder();
+afterAll(() => rmSync(scratch, { recursive: true }));
+let made = 0;
+
+const paper = new PaperCluster();
+const first = paper.cluster;
+const state = stateOf({ colour: 'red' }, first);
+const second = paper.replace([2], 5, state.roots);
+const third = paper.replace([0], 9, state.roots);
+
+async function backupOf(cluster, epoch, stable = paper.certify(epoch, state.roots, cluster)) {
+  const path = join(scratch, `${made++}.backup`);
+  await writeBackup({ path, cluster, stable }, state.read);
+  return openBackup(path);
+}
+
+/** A folder whose cluster.json is in this generation, and which counts as replica 6's host. */
+function folderIn(cluster) {
+  const dir = join(scratch, `${made++}`);
+  writeCluster(dir, { version: 1, ...identityOf(first), replicas: membersOf(first) });
+  mkdirSync(dirname(replicaKeyPath(dir, 6)));
+  writeFileSync(replicaKeyPath(dir, 6), '');
+  return keepCurrent(dir, cluster);
+}
+
+/** What replica 6 would find at its start. */
+async function stored(dir: string) {
+  const { cluster } = readCluster(dir);
+  const owner = { clusterId: permanentIdOf(cluster), replica: 6 };
+  const store = await openStore(replicaDataPath(dir, 6), owner);
+  const entered = storedGeneration(store.state, paper.verifier.of(cluster)).cluster;
+  const snapshot = Snapshot.load(store.state, entered);
+  const found = {
+    generation: generationOf(entered),
+    epoch: snapshot.epoch,
+    colour: Buffer.from(snapshot.get('colour')!).toString(),
+    votesLost: store.log.votesLost,
+  };
+  await store.close();
+  return found;
+}
+
+test('a backup carries its chain, in a version that the first release refuses', async () => {
+  const old = readFileSync((await backupOf(first, 3)).path, 'latin1');
+  expect(old).toContain('{"version":1,');
+  expect(old).not.toContain('"chain"');
+
+  const { path, cluster } = await backupOf(third, 12);
+  expect([cluster.id, cluster.genesisEpoch]).toEqual([third.id, 9]);
+  const text = readFileSync(path, 'latin1');
+  expect(text).toContain('{"version":2,');
+  const other = new PaperCluster().cluster.replicas[0];
+  writeFileSync(path, text.replace(first.replicas[2], other), 'latin1');
+  expect(() => openBackup(path)).toThrow('its chain of generations does not hold');
+});
+
+test.each([
+  ['the same generation', third, third, 12],
+  ['an earlier one', third, first, 3],
+  ['a later one than cluster.json has', first, third, 12],
+])(
+  'a replica is restored from a backup of %s, with its votes lost',
+  async (_, known, of, epoch) => {
+    const folder = folderIn(known);
+    await restoreReplica(folder, 6, await backupOf(of, epoch));
+    expect(readCluster(folder.dir).cluster.id).toBe(third.id);
+    const generation = generationOf(of);
+    expect(await stored(folder.dir)).toEqual({ generation, epoch, colour: 'red', votesLost: true });
+  },
+);
+
+test('a leaver, a stranger, and a checkpoint that retired keys signed after the end are refused', async () => {
+  const folder = folderIn(third);
+  await expect(restoreReplica(folder, 2, undefined)).rejects.toThrow('ids are 1, 3, 4, 5, 6, 7');
+  const stranger = new PaperCluster();
+  const foreign = await backupOf(stranger.cluster, 3, stranger.certify(3, state.roots));
+  await expect(restoreReplica(folder, 6, foreign)).rejects.toThrow('of another cluster');
+  for (const epoch of [5, 20]) {
+    const forged = await backupOf(first, epoch);
+    await expect(restoreReplica(folder, 6, forged)).rejects.toThrow('generation 0 never made');
+    await expect(startNewCluster(folder, forged, {})).rejects.toThrow('generation 0 never made');
+  }
+  await restoreReplica(folder, 6, await backupOf(first, 5, second.start.final));
+});
+
+test('a new cluster keeps the present members and their ids, and has a history of its own', async () => {
+  const backup = await backupOf(third, 12);
+  const [current, behind] = [folderIn(third), folderIn(first)];
+  const { cluster, seeded } = await startNewCluster(current, backup, {});
+  expect((await startNewCluster(behind, backup, {})).cluster.id).toBe(cluster.id);
+  expect(readCluster(current.dir).cluster.id).toBe(cluster.id);
+  expect([membersOf(cluster), seeded, nextIdOf(cluster)]).toEqual([membersOf(third), [6], 8]);
+  expect([permanentIdOf(cluster), cluster.start]).toEqual([cluster.id, undefined]);
+  const fresh = { generation: 0, epoch: 12, colour: 'red', votesLost: false };
+  expect(await stored(current.dir)).toEqual(fresh);
+
+  // Its genesis seeds one replica too, and makes another cluster the second time.
+  await restoreReplica(readCluster(current.dir), 6, backup);
+  expect(await stored(current.dir)).toEqual({ ...fresh, votesLost: true });
+  const again = await startNewCluster(readCluster(current.dir), backup, {});
+  expect(again.cluster.id).not.toBe(cluster.id);
+});
+
+test('an upgrade takes only a backup that has all that the later generations wrote', async () => {
+  const folder = folderIn(third);
+  const upgrade = async (backup) => upgradeCluster(folder, await backup, { format: 2 });
+  await expect(upgrade(backupOf(second, 7))).rejects.toThrow('before generation 2 began');
+  const later = stateOf({ colour: 'blue' }, first);
+  const path = join(scratch, 'later.backup');
+  await writeBackup({ path, cluster: third, stable: paper.certify(13, later.roots) }, later.read);
+  await restoreReplica(folder, 6, openBackup(path));
+  await expect(upgrade(backupOf(third, 12))).rejects.toThrow('has writes that came after');
+  const { cluster } = await upgrade(openBackup(path));
+  expect(cluster).toMatchObject({ format: 2, replicaIds: third.replicaIds });
+  expect(await stored(folder.dir)).toMatchObject({ colour: 'blue', votesLost: false });
+});
