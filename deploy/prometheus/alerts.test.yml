@@ -20,6 +20,8 @@ tests:
       - { series: 'fastbft_dropped_messages_total{reason="stale"}', values: 0+9000x30 }
       - { series: 'fastbft_on_first_broker{replica="0"}', values: 1x30 }
       - { series: 'fastbft_ready{replica="0"}', values: 1x30 }
+      - { series: 'fastbft_ready{replica="6"}', values: 0x30 }
+      - { series: 'fastbft_standing{replica="6",standing="member"}', values: 0x30 }
       - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0x14 1x15 }
       - { series: 'fastbft_checkpoint_write_seconds{replica="0"}', values: 1x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 2000000x30 }
@@ -48,6 +50,7 @@ tests:
       - { series: 'fastbft_dropped_messages_total{reason="overflow"}', values: 0+9000x30 }
       - { series: 'fastbft_on_first_broker{replica="0"}', values: 0x30 }
       - { series: 'fastbft_ready{replica="0"}', values: 0x30 }
+      - { series: 'fastbft_standing{replica="0",standing="member"}', values: 1x30 }
       - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0+9x30 }
       - { series: 'fastbft_checkpoint_write_seconds{replica="1"}', values: 0+60x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 1000000x30 }

@@ -37,7 +37,7 @@ groups:
         annotations:
           summary: 'Replica {{ $labels.replica }} is {{ $value }} checkpoints behind.'
       - alert: FastbftNotReady
-        expr: fastbft_ready == 0
+        expr: fastbft_ready == 0 unless ignoring (standing) fastbft_standing{standing="member"} == 0
         for: 5m
         labels: { severity: warning }
         annotations:

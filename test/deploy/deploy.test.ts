@@ -27,7 +27,8 @@ beforeAll(async () => {
   const sample = zeros({
     silent: [],
     dropped: {},
-    evidenceFiles: [0],
+    standing: 'member',
+    evidenceFiles: { 0: 0 },
     expiries: [{ of: 'broker', untilMs: 0 }],
     counters: zeros({}),
   });

@@ -48,14 +48,17 @@ const isInUse = (part: HTMLElement): boolean =>
 
 function showOverview(overview: Overview): void {
   const { cluster, replicas, notices, evidence } = (latest = overview);
-  const { name, protocol, n, f, deltaMs, machine } = cluster;
+  const { name, protocol, n, f, deltaMs, machine, generation } = cluster;
   const isAccused = (id: number): boolean => evidence.some(({ replica }) => replica === id);
   document.title = `${name} · fastbft`;
-  show(byId('cluster'), `${name} · ${protocol}, n=${n}, f=${f} · Δ ${deltaMs} ms · ${machine}`);
+  show(
+    byId('cluster'),
+    `${name} · generation ${generation} · ${protocol}, n=${n}, f=${f} · Δ ${deltaMs} ms · ${machine}`,
+  );
   showCondition(...conditionOf(overview));
   show(byId('charts'), ...chartCards(overview));
   show(byId('replicas'), ...replicas.map((each) => replicaCard(each, isAccused(each.id))));
-  show(byId('evidence'), ...evidenceList(evidence));
+  show(byId('evidence'), ...evidenceList(overview));
   byId('evidence').hidden = evidence.length === 0;
   byId('no-evidence').hidden = evidence.length > 0;
   if (!isInUse(byId('instances'))) showInstances();

@@ -1,11 +1,4 @@
-import type {
-  EvidenceView,
-  Health,
-  InstanceSummary,
-  NoticeView,
-  Overview,
-  ReplicaView,
-} from '../src/view';
+import type { Health, InstanceSummary, NoticeView, Overview, ReplicaView } from '../src/view';
 import { badge, cell, empty, html, table } from './dom';
 import type { Child, Tone } from './dom';
 import {
@@ -29,6 +22,8 @@ const HEALTH_TONES: Record<Health, Tone> = {
 };
 const NOTICE_TONES = new Map<string, Tone>([
   ['checkpoint', 'blue'],
+  ['generation', 'green'],
+  ['machineMissing', 'red'],
   ['view', 'amber'],
   ['noop', 'amber'],
   ['transfer', 'violet'],
@@ -145,15 +140,17 @@ export function noticeTable(notices: readonly NoticeView[]): HTMLElement {
   return table(['Time', 'Kind', 'Details', 'From'], rows);
 }
 
-export const evidenceList = (evidence: readonly EvidenceView[]): Child[] => [
+export const evidenceList = ({ evidence, cluster, replicas }: Overview): Child[] => [
   html('h2', {}, 'Proof of misbehaviour'),
-  ...evidence.map(({ replica, instance, type, view, statements }) =>
+  ...evidence.map(({ replica, generation, instance, type, view, statements }) =>
     html(
       'p',
       {},
       html('strong', {}, `Replica ${replica}`),
+      !replicas.some(({ id }) => id === replica) && ', which has left,',
       ` signed two different ${type} messages${view > 0 ? ` in view ${view}` : ''} of `,
       instanceLink(instance),
+      generation < cluster.generation && `, in generation ${generation}`,
       ': ',
       html('code', {}, statements[0]),
       ' and ',

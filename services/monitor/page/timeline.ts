@@ -26,7 +26,9 @@ export const timelineLegend = ({ timeline }: InstanceView): HTMLElement =>
 
 /** A lane for each sender, with a dot where each of its messages passed the broker. */
 export function timelineChart({ timeline, replicas }: InstanceView): SVGElement {
-  const lanes = ['client', ...replicas.map(({ id }) => `r${id}`)];
+  // A sender may have left the cluster since.
+  const senders = timeline.map(({ from }) => from).filter((from) => /^r\d+$/.test(from));
+  const lanes = ['client', ...new Set([...replicas.map(({ id }) => `r${id}`), ...senders])];
   const lastMs = Math.max(1, ...timeline.map(({ offsetMs }) => offsetMs));
   const step = roundStep(lastMs, 8);
   const steps = Math.ceil(lastMs / step);

@@ -4,9 +4,12 @@ import {
   asReplicaId,
   countSchema,
   dependenciesSchema,
+  generationOf,
   idSchema,
   isCloseId,
   isId,
+  lineageOf,
+  tagOf,
   valueSchema,
   viewSchema,
 } from '@fastbft/wire';
@@ -148,6 +151,18 @@ export function weigh(
   return { id, verdict, best: best.description, execution, accounts };
 }
 
-export async function inspectInstance(id: Id, ask: Ask, cluster: Cluster): Promise<Inspection> {
-  return weigh(id, await ask({ ask: 'inspect', id }), cluster);
+/** `client.cluster` is read after the question, which may have brought a handover. */
+export async function inspectInstance(
+  id: Id,
+  ask: Ask,
+  client: { readonly cluster: Cluster },
+): Promise<Inspection> {
+  const answers = await ask({ ask: 'inspect', id });
+  const { cluster } = client;
+  const ofMembers = answers.filter(({ replica }) => cluster.replicaKeys[replica]);
+  const inspection = weigh(id, ofMembers, cluster);
+  const own = lineageOf(cluster).findLast(({ genesisEpoch }) => tagOf(id) > genesisEpoch);
+  if (!own || own === cluster) return inspection;
+  const note = `Its epoch is in generation ${generationOf(own)}, which has ended.`;
+  return { ...inspection, verdict: `${inspection.verdict} ${note}` };
 }

@@ -7,6 +7,7 @@ const BLANK = {
   counters: zeros(replicaStatusSchema.shape.counters.shape),
   ...{ muted: false, silent: [], differences: [], checkpoint: null, dropped: {} },
   diverged: undefined,
+  standing: 'member',
   ...{ halting: [], diskTrouble: null },
 };
 
@@ -87,4 +88,15 @@ test('a replica that has said that its disk is slow is not down at its first mis
   round({ 2: { diskTrouble: 'its disk took 3.0 s to sync' } });
   const healths = Array.from({ length: 10 }, () => round({ 2: null })[2]);
   expect(healths).toEqual([...Array(9).fill('slow disk'), 'down']);
+});
+
+test('after a handover the new members are shown, and those who left move no figure', () => {
+  const { board, round } = watching();
+  round({ 0: { stable: 99 }, 1: { stable: 99 } });
+  board.follow({ replicaIds: [2, 3, 4, 5, 8, 9], f: 1 });
+  round({ 5: { behind: 1 } });
+  round({ 5: { behind: 1 } });
+  expect(board.replicas.map(({ id, health }) => `${id} ${health}`).join()).toBe(
+    '2 healthy,3 healthy,4 healthy,5 behind,8 down,9 down',
+  );
 });

@@ -38,7 +38,14 @@ export class HealthBoard {
   readonly samples: Sample[] = [];
   private readonly watched = new Map<number, Watched>();
 
-  constructor(private readonly cluster: Pick<Cluster, 'replicaIds' | 'f'>) {}
+  constructor(private cluster: Pick<Cluster, 'replicaIds' | 'f'>) {}
+
+  /** Those who have left count for nothing from now on. */
+  follow(cluster: Pick<Cluster, 'replicaIds' | 'f'>): void {
+    this.cluster = cluster;
+    const members = new Set<number>(cluster.replicaIds);
+    for (const id of this.watched.keys()) if (!members.has(id)) this.watched.delete(id);
+  }
 
   /** Call it after a pause in the rounds, so that no rate is averaged over the pause. */
   forgetReports(): void {
@@ -77,7 +84,9 @@ export class HealthBoard {
       const { stable, checkpoint, unfinished, muted, silent, diverged, rssBytes } = watched.latest;
       const lagEpochs = Math.max(0, newest - stable);
       let health: Health = 'healthy';
-      if (lagEpochs >= BEHIND_AFTER_EPOCHS) health = 'behind';
+      // A member that lacks its generation's state or machine says so, even in an idle cluster.
+      const cannotVote = watched.latest.behind > 0 && (watched.previous?.behind ?? 0) > 0;
+      if (lagEpochs >= BEHIND_AFTER_EPOCHS || cannotVote) health = 'behind';
       if (silent.length > this.cluster.f) health = 'cut off';
       if (watched.latest.diskTrouble) health = 'slow disk';
       if (muted) health = 'rejoining';

@@ -1,17 +1,18 @@
 import { join } from 'node:path';
 import { systemClock } from '@fastbft/actors';
 import type { Client, LinkOptions } from '@fastbft/connect';
-import { subjectRoot } from '@fastbft/wire';
+import { generationOf, subjectRoot } from '@fastbft/wire';
 import type { Id } from '@fastbft/wire';
 import { z } from 'zod';
 import { inspectInstance } from './accounts';
+import { Generations } from './generations';
 import { HealthBoard } from './health';
 import { instanceView } from './instance-view';
 import { Notices } from './notices';
 import { Sampler } from './sampler';
 import { servePages } from './server';
 import type { Pages } from './server';
-import { askThrough, connectAsAdmin } from './source';
+import { askThrough, connectAsAdmin, followHandovers } from './source';
 import type { Ask } from './source';
 import { printable } from './text';
 import type { InstanceView, Overview } from './view';
@@ -59,11 +60,14 @@ class Observer implements Pages {
   private firstRound: Promise<void> | undefined;
 
   constructor(private readonly client: Client) {
-    const { bus, verifier } = client.link;
+    const { bus } = client.link;
+    const generations = new Generations(client.link);
     this.ask = askThrough(client);
-    this.sampler = new Sampler(bus, verifier, { now, after: systemClock.after });
+    this.sampler = new Sampler(bus, generations, { now, after: systemClock.after });
     this.health = new HealthBoard(client.cluster);
-    this.notices = new Notices(verifier);
+    this.notices = new Notices(generations);
+    client.on('generation', () => this.health.follow(client.cluster));
+    void followHandovers(client);
     bus.subscribe(`${subjectRoot(client.cluster)}.events.>`, (_, bytes) =>
       this.notices.hear(bytes, now()),
     );
@@ -95,6 +99,7 @@ class Observer implements Pages {
       cluster: {
         name,
         protocol,
+        generation: generationOf(this.client.cluster),
         n,
         f,
         deltaMs,
@@ -111,7 +116,7 @@ class Observer implements Pages {
   }
 
   async instance(id: Id): Promise<InstanceView> {
-    const inspection = await inspectInstance(id, this.ask, this.client.cluster);
+    const inspection = await inspectInstance(id, this.ask, this.client);
     return instanceView(inspection, this.sampler.stories);
   }
 

@@ -1,6 +1,6 @@
-import { fromBase64, idSchema, openEvidence } from '@fastbft/wire';
-import type { Verifier } from '@fastbft/wire';
+import { LIMITS, fromBase64, generationOf, idSchema, openEvidence } from '@fastbft/wire';
 import { z } from 'zod';
+import type { Generations } from './generations';
 import { clipped, printable } from './text';
 import { describeMessage } from './traffic';
 import type { EvidenceView, NoticeView } from './view';
@@ -9,6 +9,8 @@ const MAX_EVENT_BYTES = 512 * 1024;
 const NOTICES_PER_KIND = 12;
 const MAX_KINDS = 16;
 const EVIDENCE_PER_REPLICA = 4;
+/** A generation's members, and as many who join or leave. */
+const MAX_REPORTERS = 2 * LIMITS.replicas;
 
 const eventSchema = z.looseObject({
   version: z.literal(1),
@@ -49,7 +51,7 @@ export class Notices {
   /** By kind, so that a run of view changes does not push out a divergence. */
   private readonly recent = new Map<string, NoticeView[]>();
 
-  constructor(private readonly verifier: Verifier) {}
+  constructor(private readonly generations: Generations) {}
 
   /** Newest first. */
   get latest(): NoticeView[] {
@@ -58,11 +60,13 @@ export class Notices {
 
   hear(bytes: Uint8Array, timeMs: number): void {
     const event = readEvent(bytes);
-    if (!event || event.replica >= this.verifier.cluster.n) return;
+    if (!event || event.replica > LIMITS.replicaId) return;
     const { replica, kind, instance, summary, evidence } = event;
     const alike = this.recent.get(kind) ?? [];
     const same = alike.find((each) => each.instance === instance && each.summary === summary);
-    const replicas = [...new Set(same?.replicas).add(replica)].sort((a, b) => a - b);
+    const replicas = [...new Set(same?.replicas).add(replica)]
+      .slice(-MAX_REPORTERS)
+      .sort((a, b) => a - b);
     const others = alike.filter((each) => each !== same).slice(0, NOTICES_PER_KIND - 1);
     this.recent.delete(kind);
     this.recent.set(kind, [{ timeMs, replicas, kind, instance, summary }, ...others]);
@@ -73,14 +77,17 @@ export class Notices {
   /** Keeps an evidence file's accusation only if its two signatures prove it. */
   weigh(file: unknown): void {
     const envelopes = evidenceSchema.safeParse(file).data?.envelopes;
-    const proof =
-      envelopes && openEvidence(fromBase64(envelopes[0]), fromBase64(envelopes[1]), this.verifier);
+    if (!envelopes) return;
+    const [first, second] = [fromBase64(envelopes[0]), fromBase64(envelopes[1])];
+    const verifier = this.generations.of(first);
+    const proof = openEvidence(first, second, verifier);
     if (!proof) return;
     const { replica, instance, type, view } = proof[0];
     const earlier = this.evidence.filter((each) => each.replica === replica);
     if (earlier.length >= EVIDENCE_PER_REPLICA) return;
     if (earlier.some((each) => each.instance === instance && each.type === type)) return;
     const statements = [describeMessage(proof[0]), describeMessage(proof[1])] as const;
-    this.evidence.push({ replica, instance: instance!, type, view, statements });
+    const generation = generationOf(verifier.cluster);
+    this.evidence.push({ replica, generation, instance: instance!, type, view, statements });
   }
 }

@@ -1,5 +1,6 @@
 import { PaperCluster } from '../../../test/support/messages';
 import type { Published } from '../../../test/support/messages';
+import { Generations } from './generations';
 import { SAMPLING, Sampler } from './sampler';
 
 const NONE = { anchors: [], explicit: [] };
@@ -20,7 +21,7 @@ function listening() {
         return () => void subscriptions.delete(subscription);
       },
     },
-    paper.verifier,
+    new Generations(paper),
     { now: () => world.nowMs, after: (_, run) => (timers.push(run), () => undefined) },
   );
   sampler.renew();
@@ -112,4 +113,16 @@ test('stories and subscriptions stay bounded when nothing ever finishes', () => 
   expect(subscriptions.size).toBe(SAMPLING.followed);
   sampler.close();
   expect(subscriptions.size).toBe(0);
+});
+
+test("it samples across a handover, and counts only the votes of a request's own generation", () => {
+  const { paper, sampler, submit, say } = listening();
+  const before = submit();
+  paper.replace([0, 1], 1);
+  const after = submit();
+  for (const id of [before, after]) say([3, 4, 5, 6, 7], id, 'FastVote', NONE);
+  expect([before, after].map((id) => sampler.stories.get(id)!.outcome)).toEqual([
+    'pending',
+    'fast',
+  ]);
 });

@@ -1,6 +1,6 @@
 import type { Bus, Clock } from '@fastbft/actors';
 import { commandOf, isCommandId, subjectRoot } from '@fastbft/wire';
-import type { Verifier } from '@fastbft/wire';
+import type { Generations } from './generations';
 import { Story } from './story';
 import { openTraffic } from './traffic';
 
@@ -48,11 +48,11 @@ export class Sampler {
 
   constructor(
     private readonly bus: Pick<Bus, 'subscribe'>,
-    private readonly verifier: Verifier,
+    private readonly generations: Generations,
     /** It must count from 1970. */
     private readonly clock: Pick<Clock, 'now' | 'after'>,
   ) {
-    this.prefix = `${subjectRoot(verifier.cluster)}.instance.`;
+    this.prefix = `${subjectRoot(generations.present.cluster)}.instance.`;
   }
 
   /** Starts a period with a fresh allowance. */
@@ -117,20 +117,19 @@ export class Sampler {
     this.cancelRead = undefined;
     this.unreadBytes = 0;
     for (const { subject, bytes, timeMs } of this.unread.splice(0)) {
-      const message = openTraffic(subject, bytes, this.verifier);
-      if (typeof message === 'string') continue;
+      const opened = openTraffic(subject, bytes, this.generations);
+      if (typeof opened === 'string') continue;
+      const { message, cluster } = opened;
       const id = message.instance!;
       if (message.type === 'Request' && !this.stories.has(id)) {
-        this.stories.set(
-          id,
-          new Story(commandOf(id, message.body)!, timeMs, this.verifier.cluster),
-        );
+        this.stories.set(id, new Story(commandOf(id, message.body)!, timeMs, cluster));
         if (this.stories.size > SAMPLING.stories) {
           this.stories.delete(this.stories.keys().next().value!);
         }
       }
       const story = this.stories.get(id);
-      if (!story) continue;
+      // No signature of one generation counts in another.
+      if (story?.cluster.id !== cluster.id) continue;
       const wasOver = story.isOver;
       story.add(message, timeMs);
       if (!wasOver && story.isOver) this.finish(story, timeMs);

@@ -23,3 +23,14 @@ export const askThrough =
   (client: Client): Ask =>
   (question) =>
     client.query(question, { timeoutMs: Math.max(TIMEOUT_MS, 5 * client.cluster.deltaMs) });
+
+/**
+ * One who only listens is not told of a handover that came before it, or while it had no broker.
+ * Any question in an ended generation brings those. Resolves once the first has been answered.
+ */
+export async function followHandovers(client: Client): Promise<void> {
+  // It fails only for a client that is closing.
+  const ask = (): Promise<unknown> => askThrough(client)({ ask: 'status' }).catch(() => undefined);
+  client.on('reconnected', () => void ask());
+  await ask();
+}

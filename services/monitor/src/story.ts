@@ -43,7 +43,8 @@ export class Story {
     command: Command,
     /** When the request was heard, in milliseconds since 1970. */
     readonly timeMs: number,
-    private readonly cluster: Cluster,
+    /** The generation that the request was for. */
+    readonly cluster: Cluster,
   ) {
     this.id = command.id;
     this.client = command.client;

@@ -1,21 +1,31 @@
 import { failuresIn } from '@fastbft/machine';
 import { commandOf, isCloseId, parseEnvelope, subjectOf, validCommand } from '@fastbft/wire';
-import type { Decision, DropReason, Verified, Verifier } from '@fastbft/wire';
+import type { Cluster, Decision, DropReason, Verified } from '@fastbft/wire';
+import type { Generations } from './generations';
 import { describeDecision, listed, quoted, shortId, userKeys } from './text';
+
+/** A learner's key is in no generation, so its messages cannot be checked. */
+type Rejection = DropReason | 'not-a-member';
 
 /** Checks a message as a replica would, so that nobody is shown saying what they did not sign. */
 export function openTraffic(
   subject: string,
   bytes: Uint8Array,
-  verifier: Verifier,
-): Verified | DropReason {
-  const received = parseEnvelope(bytes, verifier.cluster);
+  generations: Generations,
+): { readonly message: Verified; readonly cluster: Cluster } | Rejection {
+  const verifier = generations.of(bytes);
+  const { cluster } = verifier;
+  const received = parseEnvelope(bytes, cluster);
   if (typeof received === 'string') return received;
-  if (subjectOf(received, verifier.cluster) !== subject) return 'wrong-subject';
-  const message = verifier.open(received);
-  const isInvalid =
-    typeof message !== 'string' && message.type === 'Request' && !validCommand(message, verifier);
-  return isInvalid ? 'invalid' : message;
+  if (subjectOf(received, cluster) !== subject) return 'wrong-subject';
+  const { replica } = received;
+  const isGuest = replica !== undefined && !cluster.replicaKeys[replica];
+  const guestKey = isGuest ? generations.keyOf(replica) : undefined;
+  if (isGuest && !guestKey) return 'not-a-member';
+  const message = guestKey ? verifier.openFromGuest(received, guestKey) : verifier.open(received);
+  if (typeof message === 'string') return message;
+  if (message.type === 'Request' && !validCommand(message, verifier)) return 'invalid';
+  return { message, cluster };
 }
 
 function describeRequest({ instance, body }: Verified<'Request'>): string {

@@ -4,6 +4,7 @@ export interface ClusterView {
   readonly name: string;
   readonly protocol: string;
   readonly machine: string;
+  readonly generation: number;
   readonly n: number;
   readonly f: number;
   readonly deltaMs: number;
@@ -111,6 +112,8 @@ export interface NoticeView {
 /** Two contradictory messages, whose signatures the monitor has checked itself. */
 export interface EvidenceView {
   readonly replica: number;
+  /** The one in which they were signed. Their signer may have left since. */
+  readonly generation: number;
   readonly instance: string;
   readonly type: string;
   readonly view: number;

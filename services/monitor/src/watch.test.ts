@@ -1,12 +1,13 @@
 import { toBase64 } from '@fastbft/wire';
 import fc from 'fast-check';
 import { PaperCluster } from '../../../test/support/messages';
+import { Generations } from './generations';
 import { Notices } from './notices';
 import { printable } from './text';
 import { sight, sightingLine } from './watch';
 
 const paper = new PaperCluster();
-const { verifier } = paper;
+const generations = new Generations(paper);
 const UNSAFE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/u;
 const EVENTS = 'fastbft.paper.events.view.r1';
 const event = (fields: object) =>
@@ -22,12 +23,12 @@ test('no key, subject, event or bytes can throw, break a line or steer a termina
   const property = fc.property(anyText, fc.uint8Array(), (text, bytes) => {
     const request = paper.request([`k${text}`], bytes);
     const sightings = [
-      sight(request.subject, request.bytes, verifier),
-      sight(request.subject, request.bytes, verifier, { operations: true }),
-      sight(EVENTS, event({ [`k${text}`]: text, nested: [text] }), verifier),
-      sight(text, request.bytes, verifier),
-      sight(request.subject, bytes, verifier),
-      sight(EVENTS, bytes, verifier),
+      sight(request.subject, request.bytes, generations),
+      sight(request.subject, request.bytes, generations, { operations: true }),
+      sight(EVENTS, event({ [`k${text}`]: text, nested: [text] }), generations),
+      sight(text, request.bytes, generations),
+      sight(request.subject, bytes, generations),
+      sight(EVENTS, bytes, generations),
     ];
     expect(sightings.map(({ kind }) => kind).join(' ')).toBe(
       'message message event rejected rejected rejected',
@@ -45,13 +46,13 @@ const vote = (replica: number, explicit: string[], signer?: number) =>
 
 test('a forgery is shown as one, and not under the name that it claims', () => {
   const { subject, bytes } = vote(1, [], 2);
-  const sighting = sight(subject, bytes, verifier);
+  const sighting = sight(subject, bytes, generations);
   expect(sighting).toMatchObject({ kind: 'rejected', type: 'forged' });
   expect(sighting.from).toBeUndefined();
 });
 
 test('an accusation is shown only if its signatures prove it, and only once', () => {
-  const notices = new Notices(verifier);
+  const notices = new Notices(generations);
   const other = [paper.request().id];
   const accuse = (...votes: { bytes: Uint8Array }[]) => {
     const evidence = { envelopes: votes.map(({ bytes }) => toBase64(bytes)) };
@@ -67,7 +68,7 @@ test('an accusation is shown only if its signatures prove it, and only once', ()
 });
 
 test('a run of one kind of event is bounded, and does not push out another', () => {
-  const notices = new Notices(verifier);
+  const notices = new Notices(generations);
   notices.hear(event({ kind: 'diverged' }), 0);
   for (let view = 1; view <= 1000; view++) notices.hear(event({ view }), view);
   notices.hear(event({ view: 1000, replica: 0 }), 1001);

@@ -1,7 +1,8 @@
 import { describePayload } from '@fastbft/machine';
 import { toJson } from '@fastbft/client';
-import { commandOf, subjectRoot } from '@fastbft/wire';
-import type { Cluster, Id, Verifier } from '@fastbft/wire';
+import { commandOf, generationOf, isHandover, openHandover, subjectRoot } from '@fastbft/wire';
+import type { Cluster, DropReason, Id } from '@fastbft/wire';
+import type { Generations } from './generations';
 import { readEvent } from './notices';
 import { clipped, listed, printable, shortId } from './text';
 import { describeMessage, openTraffic } from './traffic';
@@ -17,6 +18,8 @@ export interface Sighting {
   readonly to?: string;
   readonly instance?: string;
   readonly view?: number;
+  /** Given for a message of a generation that has ended. */
+  readonly endedGeneration?: number;
   readonly summary: string;
 }
 
@@ -43,11 +46,20 @@ function describeOperations(payload: Uint8Array): string {
   );
 }
 
+/** The generation that a handover leads to. Its sender signs nothing, and so is not named. */
+function successorIn(bytes: Uint8Array, generations: Generations): Cluster | DropReason {
+  for (const verifier of generations.all) {
+    const next = openHandover(bytes, verifier);
+    if (next !== 'stale') return next;
+  }
+  return 'wrong-cluster';
+}
+
 /** Decodes anything that a broker delivers. It never throws. */
 export function sight(
   subject: string,
   bytes: Uint8Array,
-  verifier: Verifier,
+  generations: Generations,
   { operations }: WatchOptions = {},
 ): Sighting {
   const time = new Date().toISOString();
@@ -55,7 +67,8 @@ export function sight(
     const summary = `${bytes.length} bytes on ${printable(clipped(subject, 160))}`;
     return { time, kind: 'rejected', type, summary };
   };
-  if (subject.startsWith(`${subjectRoot(verifier.cluster)}.events.`)) {
+  const present = generations.present.cluster;
+  if (subject.startsWith(`${subjectRoot(present)}.events.`)) {
     const event = readEvent(bytes);
     if (!event) return rejected('malformed');
     const { kind: type, replica, instance, summary } = event;
@@ -68,14 +81,32 @@ export function sight(
       summary,
     };
   }
-  const message = openTraffic(subject, bytes, verifier);
-  if (typeof message === 'string') return rejected(message);
+  if (isHandover(subject, present)) {
+    const next = successorIn(bytes, generations);
+    if (typeof next === 'string') return rejected(next);
+    const summary = `generation ${generationOf(next)} starts from checkpoint ${next.genesisEpoch}, with replicas ${next.replicaIds.join(', ')}`;
+    return { time, kind: 'message', type: 'Handover', summary };
+  }
+  const opened = openTraffic(subject, bytes, generations);
+  if (typeof opened === 'string') return rejected(opened);
+  const { message, cluster } = opened;
+  const ended = cluster === present ? {} : { endedGeneration: generationOf(cluster) };
   const { type, from, to, instance, view } = message;
   const summary =
     operations && message.type === 'Request'
       ? describeOperations(commandOf(instance!, message.body)!.payload)
       : describeMessage(message);
-  return { time, kind: 'message', type, from, to, instance: instance ?? undefined, view, summary };
+  return {
+    time,
+    kind: 'message',
+    type,
+    from,
+    to,
+    instance: instance ?? undefined,
+    view,
+    ...ended,
+    summary,
+  };
 }
 
 /** The whole id is given where it first appears, and wherever else somebody may want to copy it. */
@@ -87,6 +118,7 @@ export function sightingLine({
   to,
   instance,
   view,
+  endedGeneration,
   summary,
 }: Sighting): string {
   const what = kind === 'message' ? type + (view ? ` v${view}` : '') : `${kind} ${type}`;
@@ -98,5 +130,6 @@ export function sightingLine({
     what.padEnd(16),
     route.padEnd(13),
   ];
-  return [...columns, summary, whole].filter(Boolean).join('  ').trimEnd();
+  const ended = endedGeneration === undefined ? '' : `[ended generation ${endedGeneration}]`;
+  return [...columns, ended, summary, whole].filter(Boolean).join('  ').trimEnd();
 }

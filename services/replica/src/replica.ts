@@ -176,7 +176,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     host.answerers.set('change', { role: 'client', answer: (asked) => changes.report(asked.id) });
     closers.push(() => changes.stop());
     const evidenceFolder = join(dataFolder, '..', 'evidence');
-    const observer = new Observer({ ...options, cluster, self, host, bus, evidenceFolder });
+    const observer = new Observer({ ...options, self, host, bus, evidenceFolder });
     closers.push(() => observer.stop());
     const twins = new Twins({ ...parts, onTwin: (twin) => observer.onTwin(twin) });
     closers.push(() => twins.stop());

@@ -13,7 +13,7 @@ async function inspect(text: string, options: Options): Promise<void> {
   const inspection = await monitor.inspectInstance(
     id,
     (question) => client.query(question),
-    client.cluster,
+    client,
   );
   await client.close();
   if (!inspection.best && !inspection.execution) process.exitCode = 1;

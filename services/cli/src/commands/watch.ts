@@ -21,7 +21,7 @@ interface Options extends ClusterOptions {
 }
 
 function checkTypes(text: string): string[] {
-  const known = [...Object.keys(bodySchemas), 'event', 'rejected'];
+  const known = [...Object.keys(bodySchemas), 'Handover', 'event', 'rejected'];
   const types = text.split(',');
   const unknown = types.find((type) => !known.includes(type));
   if (unknown === undefined) return types;
@@ -38,7 +38,9 @@ async function watch(options: Options): Promise<void> {
     operations: options.operations,
   };
   const client = await monitor.connectAsAdmin(options);
-  const { bus, verifier } = client.link;
+  await monitor.followHandovers(client);
+  const { bus } = client.link;
+  const generations = new monitor.Generations(client.link);
   let left = options.count ?? Infinity;
   let skipped = 0;
 
@@ -46,7 +48,7 @@ async function watch(options: Options): Promise<void> {
     const show = (subject: string, bytes: Uint8Array): void => {
       if (left === 0) return;
       if (standardOutput.isBehind) return void skipped++;
-      const sighting = monitor.sight(subject, bytes, verifier, choice);
+      const sighting = monitor.sight(subject, bytes, generations, choice);
       if (types && !types.includes(sighting.kind === 'message' ? sighting.type : sighting.kind))
         return;
       if (skipped > 0)
@@ -61,6 +63,7 @@ async function watch(options: Options): Promise<void> {
   client.on('disconnected', () =>
     printNote('Lost the broker. Messages are missed until it is back.'),
   );
+  client.on('generation', ({ number }) => printNote(`Generation ${number} has begun.`));
   const stopped = untilStopped();
   await bus.flush();
   printNote(`Watching cluster "${client.cluster.name}".`);

@@ -12,6 +12,9 @@ export type EventKind =
   | 'rejoining'
   | 'crashed'
   | 'twin'
+  | 'generation'
+  | 'machineMissing'
+  | 'retired'
   | 'misbehaviour';
 
 export const EVENTS_PER_SECOND = 20;

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeDurably } from '@fastbft/storage';
-import { digestOf, toBase64 } from '@fastbft/wire';
+import { asReplicaId, digestOf, toBase64 } from '@fastbft/wire';
 import type { Id, ReplicaId } from '@fastbft/wire';
 import { z } from 'zod';
 
@@ -27,17 +27,32 @@ export const evidenceOf = ([a, b]: readonly [Uint8Array, Uint8Array]): EvidenceF
 export class EvidenceStore {
   constructor(private readonly directory: string) {}
 
-  /** It reads the folder each time, so an operator may move proofs away from a running replica. */
-  namesAgainst(accused: ReplicaId): string[] {
-    const names = existsSync(this.directory) ? readdirSync(this.directory).sort() : [];
-    return names.filter((name) => FILE_NAME.exec(name)?.[1] === `${accused}`);
+  /**
+   * The files' names by the accused, who may have left since. It reads the folder each time, so an
+   * operator may move proofs away from a running replica.
+   */
+  names(): Map<ReplicaId, string[]> {
+    const byAccused = new Map<ReplicaId, string[]>();
+    for (const name of existsSync(this.directory) ? readdirSync(this.directory).sort() : []) {
+      const id = FILE_NAME.exec(name)?.[1];
+      if (id === undefined) continue;
+      const accused = asReplicaId(Number(id));
+      byAccused.set(accused, [...(byAccused.get(accused) ?? []), name]);
+    }
+    return byAccused;
+  }
+
+  /** How many proofs there are against each of these members, and against anybody else who has one. */
+  counts(members: readonly ReplicaId[]): Record<number, number> {
+    const kept = [...this.names()].map(([accused, { length }]) => [accused, length]);
+    return Object.fromEntries([...members.map((id) => [id, 0]), ...kept]);
   }
 
   /** Returns the path of the new file, or nothing if this proof is known or one too many. */
   keep(accused: ReplicaId, id: Id, evidence: EvidenceFile): string | undefined {
     // A digest, since two ids may differ only in case, which some file systems ignore.
     const name = `r${accused}-${id.slice(0, 8)}-${digestOf(id).slice(0, 12)}.json`;
-    const kept = this.namesAgainst(accused);
+    const kept = this.names().get(accused) ?? [];
     if (kept.length >= PROOFS_PER_REPLICA || kept.includes(name)) return undefined;
     const path = join(this.directory, name);
     mkdirSync(this.directory, { recursive: true });
@@ -46,9 +61,9 @@ export class EvidenceStore {
   }
 
   /** As many proofs as fit in `maxBytes`, taking one against each replica before any second. */
-  read(replicas: readonly ReplicaId[], maxBytes: number): EvidenceFile[] {
-    const names = replicas
-      .flatMap((accused) => this.namesAgainst(accused).map((name, rank) => ({ name, rank })))
+  read(maxBytes: number): EvidenceFile[] {
+    const names = [...this.names().values()]
+      .flatMap((against) => against.map((name, rank) => ({ name, rank })))
       .sort((a, b) => a.rank - b.rank);
     const proofs: EvidenceFile[] = [];
     let roomBytes = maxBytes;

@@ -15,7 +15,9 @@ export interface Sample extends ReplicaStatus {
   readonly damagedRecords: number;
   readonly droppedLogLines: number;
   /** By the accused replica's id. */
-  readonly evidenceFiles: readonly number[];
+  readonly evidenceFiles: Readonly<Record<number, number>>;
+  /** The present generation's f. */
+  readonly toleratedFaults: number;
 }
 
 type Series = readonly [labels: Record<string, string | number>, value: number];
@@ -25,10 +27,10 @@ interface Definition {
   readonly name: string;
   readonly help: string;
   readonly label?: string;
-  readonly read: (sample: Sample, cluster: Cluster) => number | boolean | Record<string, number>;
+  readonly read: (sample: Sample) => number | boolean | Record<string, number>;
 }
 
-/** Every label's values are fixed by this file or by n, whatever peers and clients send. */
+/** Every label's values are fixed by this file or by the membership, whatever peers and clients send. */
 const NO_DROPS: Record<DropReason, 0> = {
   malformed: 0,
   oversized: 0,
@@ -59,7 +61,14 @@ const DEFINITIONS: readonly Definition[] = [
   metric('ready', 'Whether /readyz says yes', (s) => s.ready),
   metric('muted', 'Whether it abstains after losing its votes', (s) => s.muted),
   metric('diverged', 'Whether its state is unlike the others now', (s) => s.diverged ?? false),
-  metric('tolerated_faults', 'f', (_, cluster) => cluster.f),
+  metric('tolerated_faults', 'f', (s) => s.toleratedFaults),
+  metric('generation', 'The generation that it is in', (s) => s.generation),
+  metric(
+    'standing',
+    'Whether it is a member, a learner or a leaver',
+    (s) => ({ member: 0, learner: 0, leaver: 0, [s.standing]: 1 }),
+    'standing',
+  ),
   metric('silent_peers', 'Peers with no recent heartbeat', (s) => s.silent.length),
   metric('open_epoch', 'The newest open epoch', (s) => s.open),
   metric('stable_epoch', 'The epoch of the stable checkpoint', (s) => s.stable),
@@ -74,12 +83,7 @@ const DEFINITIONS: readonly Definition[] = [
     'of',
   ),
   metric('disk_bytes', 'The size of its data folder', (s) => s.diskBytes),
-  metric(
-    'evidence_files',
-    'Proofs kept',
-    (s) => Object.fromEntries(s.evidenceFiles.entries()),
-    'accused',
-  ),
+  metric('evidence_files', 'Proofs kept', (s) => s.evidenceFiles, 'accused'),
   metric(
     'commits_total',
     'Commands committed',
@@ -131,14 +135,17 @@ export interface Metrics {
   render(sample: Sample): Promise<string>;
 }
 
-function seriesOf({ read, label }: Definition, sample: Sample, cluster: Cluster): Series[] {
-  const value = read(sample, cluster);
+function seriesOf({ read, label }: Definition, sample: Sample): Series[] {
+  const value = read(sample);
   if (typeof value !== 'object') return [[{}, Number(value)]];
   return Object.entries(value).map(([name, count]) => [{ [label!]: name }, count]);
 }
 
 /** The counts are the replica's own, copied at each scrape, so they cost its commands nothing. */
-export async function createMetrics(cluster: Cluster, replica: ReplicaId): Promise<Metrics> {
+export async function createMetrics(
+  cluster: Pick<Cluster, 'name'>,
+  replica: ReplicaId,
+): Promise<Metrics> {
   const { Counter, Gauge, Histogram, Registry, collectDefaultMetrics } =
     await import('prom-client');
   const register = new Registry();
@@ -162,7 +169,7 @@ export async function createMetrics(cluster: Cluster, replica: ReplicaId): Promi
     render(sample) {
       for (const { definition, instrument } of instruments) {
         instrument.reset();
-        for (const series of seriesOf(definition, sample, cluster)) instrument.inc(...series);
+        for (const series of seriesOf(definition, sample)) instrument.inc(...series);
       }
       return register.metrics();
     },

@@ -45,10 +45,12 @@ test("proofs are bounded across restarts, and one replica's crowd out no other's
     expect(readdirSync(folder)).toHaveLength(PROOFS_PER_REPLICA + 1);
 
     const store = new EvidenceStore(folder);
-    const two = store.read([r1, r2], 2 * JSON.stringify(proof(0)).length + 10);
+    const two = store.read(2 * JSON.stringify(proof(0)).length + 10);
     expect(two).toEqual([expect.anything(), proof(200)]);
-    writeFileSync(join(folder, store.namesAgainst(r1)[0]!), '{');
-    expect(store.read([r1, r2], 1e6)).toHaveLength(PROOFS_PER_REPLICA);
+    writeFileSync(join(folder, store.names().get(r1)![0]!), '{');
+    expect(store.read(1e6)).toHaveLength(PROOFS_PER_REPLICA);
+    // Replica 1 has left, and 7 has joined.
+    expect(store.counts([r2, asReplicaId(7)])).toEqual({ 1: PROOFS_PER_REPLICA, 2: 1, 7: 0 });
   } finally {
     rmSync(folder, { recursive: true });
   }
@@ -63,9 +65,15 @@ test.each([
   [{ behind: 1 }, [/cannot vote/]],
   [{ hungDisk: 'its disk hangs' }, [/its disk hangs/]],
   [{ transferring: true }, [/fetching state/]],
+  [{ missingMachine: 2 }, [/lacks version 2/]],
+  [{ standing: 'learner', transferring: true, runningMs: 0 }, [/is a learner/, /fetching state/]],
+  [{ standing: 'leaver' }, [/has left/]],
 ])('readiness with %j', (change, reasons) => {
   const well = { brokerConnected: true, muted: false, transferring: false, runningMs: 5000 };
-  const obstacles = obstaclesTo({ ...well, silent: [], ...change }, { f: 1, deltaMs: 100 });
+  const obstacles = obstaclesTo(
+    { ...well, standing: 'member', silent: [], ...change },
+    { f: 1, deltaMs: 100 },
+  );
   expect(obstacles).toEqual(reasons.map((reason) => expect.stringMatching(reason)));
 });
 

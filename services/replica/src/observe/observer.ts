@@ -3,7 +3,7 @@ import type { NodeEvent } from '@fastbft/execution';
 import { registerService } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
 import { Recent, isCloseId, messageOf, replicaParty } from '@fastbft/wire';
-import type { Cluster, Id, ReplicaId } from '@fastbft/wire';
+import type { Id, ReplicaId } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import type { Host } from '../host';
 import type { ReplicaStatus } from '../status';
@@ -16,9 +16,11 @@ import type { Metrics, Sample } from './metrics';
 import { obstaclesTo } from './readiness';
 
 export interface ObserverOptions {
-  readonly cluster: Cluster;
   readonly self: ReplicaId;
-  readonly host: Pick<Host, 'listeners' | 'answerers' | 'status' | 'tally' | 'disk'>;
+  readonly host: Pick<
+    Host,
+    'listeners' | 'answerers' | 'status' | 'tally' | 'disk' | 'cluster' | 'node'
+  >;
   readonly bus: NatsBus;
   readonly evidenceFolder: string;
   /** Without it, no port is opened. */
@@ -44,19 +46,21 @@ export class Observer {
   private copy = { atMs: -Infinity, statistics: Promise.resolve({}) };
   private builtAtMs = performance.now();
   private transferring = false;
+  /** It holds for as long as the build of the actors that found it. */
+  private missingMachine: { readonly version: number; readonly tenure: unknown } | undefined;
   private transfers = 0;
   private damagedRecords = 0;
 
   /** Make it before the host starts, so that it misses no event. */
   constructor(private readonly options: ObserverOptions) {
-    const { cluster, self, host, bus, evidenceFolder } = options;
-    this.announcer = new Announcer(bus, cluster, self);
+    const { self, host, bus, evidenceFolder } = options;
+    this.announcer = new Announcer(bus, host.cluster, self);
     this.evidence = new EvidenceStore(evidenceFolder);
     host.listeners.push((event) => this.onEvent(event));
     host.answerers.set('evidence', {
       role: 'admin',
       answer: () => ({
-        evidence: this.evidence.read(cluster.replicaIds, EVIDENCE_IN_ANSWER_BYTES),
+        evidence: this.evidence.read(EVIDENCE_IN_ANSWER_BYTES),
       }),
     });
   }
@@ -67,7 +71,8 @@ export class Observer {
 
   /** Call it once the host has started. */
   async start(): Promise<void> {
-    const { cluster, self, host, bus, metricsPort, metricsHost = '127.0.0.1' } = this.options;
+    const { self, host, bus, metricsPort, metricsHost = '127.0.0.1' } = this.options;
+    const { cluster } = host;
     await registerService(bus.connection, {
       kind: 'replica',
       cluster: cluster.name,
@@ -114,21 +119,33 @@ export class Observer {
     return fresh;
   }
 
-  private obstacles({ muted, silent, behind }: ReplicaStatus): string[] {
-    const { bus, cluster, host } = this.options;
+  private obstacles({ muted, silent, behind, standing }: ReplicaStatus): string[] {
+    const { bus, host } = this.options;
     const { trouble } = host.disk;
     const hungDisk = trouble?.isHung ? trouble.message : undefined;
     const { transferring } = this;
     const runningMs = performance.now() - this.builtAtMs;
     const brokerConnected = bus.connected;
+    const isMissing = this.missingMachine?.tenure === host.node.succession.tenure;
+    const missingMachine = isMissing ? this.missingMachine?.version : undefined;
     return obstaclesTo(
-      { muted, silent, behind, hungDisk, transferring, runningMs, brokerConnected },
-      cluster,
+      {
+        muted,
+        silent,
+        behind,
+        standing,
+        missingMachine,
+        hungDisk,
+        transferring,
+        runningMs,
+        brokerConnected,
+      },
+      host.cluster,
     );
   }
 
   private async sample(): Promise<Sample> {
-    const { cluster, host, bus } = this.options;
+    const { host, bus } = this.options;
     const status = await host.status();
     return {
       ...status,
@@ -141,7 +158,8 @@ export class Observer {
       transfers: this.transfers,
       damagedRecords: this.damagedRecords,
       droppedLogLines: this.options.droppedLogLines?.() ?? 0,
-      evidenceFiles: cluster.replicaIds.map((id) => this.evidence.namesAgainst(id).length),
+      evidenceFiles: this.evidence.counts(host.cluster.replicaIds),
+      toleratedFaults: host.cluster.f,
     };
   }
 
@@ -174,7 +192,14 @@ export class Observer {
         return this.announcer.announce('damaged', { record: event.record });
       case 'diverged':
       case 'rejoining':
+      case 'generation':
+      case 'retired':
         return this.announcer.announce(event.type, { ...event, type: undefined });
+      case 'machineMissing': {
+        const { version } = event;
+        this.missingMachine = { version, tenure: this.options.host.node.succession.tenure };
+        return this.announcer.announce('machineMissing', { machineVersion: version });
+      }
       // Not the error, which may quote a user's data.
       case 'crashed':
         return this.announcer.announce('crashed', { actor: event.actor });
