@@ -8,6 +8,7 @@ import socket
 import sys
 import time
 import uuid
+from collections import namedtuple
 from urllib.parse import unquote, urlsplit
 
 import cbor2
@@ -19,6 +20,8 @@ MAX_READ_BYTES = 4 * 1024 * 1024
 MAX_HELD_BYTES = 256 * 1024 * 1024
 IDLE_SECONDS = 10
 
+Machine = namedtuple("Machine", "name version apply migrate")
+
 
 class Failure(Exception):
     """Fails one operation with this message. Raise it from `apply`."""
@@ -28,17 +31,28 @@ class Failure(Exception):
         self.answer = {"code": code, "message": message}
 
 
+def failure_of(error):
+    if isinstance(error, Failure):
+        return error
+    # Python's wording may differ between replicas, so only the type is given.
+    print(f"the machine raised {error!r}", file=sys.stderr)
+    return Failure(f"{type(error).__name__} in the machine")
+
+
 class State:
     """One operation's keys. `get` decodes afresh, so changing a value stores nothing."""
 
-    def __init__(self, call):
+    def __init__(self, call, migrate):
         self.call, self.values, self.writes, self.fault = call, dict(call["values"]), {}, None
-        self.read_bytes = 0
+        self.migrate, self.read_bytes = migrate, 0
 
     def get(self, key):
         self._check("read", key, self.call["reads"] + self.call["writes"])
         encoded = self.writes.get(key, self.values.get(key))
-        self.read_bytes += len(encoded or b"")
+        size = len(encoded or b"")
+        if self.migrate and encoded is not None and key not in self.writes:
+            encoded = self._migrated(key, encoded)
+        self.read_bytes += max(size, len(encoded or b""))
         if self.read_bytes > MAX_READ_BYTES:
             self._fail(f"the operation read more than {MAX_READ_BYTES} bytes in all", "failed")
         return None if encoded is None else cbor2.loads(encoded)
@@ -50,6 +64,15 @@ class State:
     def delete(self, key):
         self._check("wrote", key, self.call["writes"])
         self.writes[key] = None
+
+    def _migrated(self, key, encoded):
+        try:
+            return cbor2.dumps(self.migrate(key, cbor2.loads(encoded)))
+        except MemoryError:
+            raise
+        except Exception as error:
+            quoted = json.dumps(key, ensure_ascii=False)
+            self._fail(f"{failure_of(error)} (while migrating the key {quoted})", "failed")
 
     def _check(self, verb, key, declared):
         if key not in declared:
@@ -63,30 +86,27 @@ class State:
         raise self.fault
 
 
-def answer_call(apply, call):
-    state = State(call)
-    context = {"client": call["client"], "role": call["role"]}
+def answer_call(machine, call):
+    state = State(call, machine.migrate)
+    context = {name: call[name] for name in ("client", "role", "issuer") if name in call}
     try:
-        result = cbor2.dumps(apply(cbor2.loads(call["operation"]), state, context))
+        result = cbor2.dumps(machine.apply(cbor2.loads(call["operation"]), state, context))
         answer = {"result": result, "writes": list(state.writes.items())}
-    except Failure as failure:
-        answer = failure.answer
     except MemoryError:
         raise  # This worker's trouble must not become a result.
     except Exception as error:
-        # Python's wording may differ between replicas, so only the type is given.
-        print(f"apply raised {error!r}", file=sys.stderr)
-        answer = Failure(f"{type(error).__name__} in the machine").answer
+        answer = failure_of(error).answer
     return state.fault.answer if state.fault else answer
 
 
-def answer_job(machine, apply, job):
+def answer_job(machine, job):
     head = {"version": VERSION, "id": job["id"]}
-    if job["version"] != VERSION or job["machine"] != machine:
-        return {**head, "refusal": f"it runs {machine} over protocol {VERSION}"}
+    served = {"name": machine.name, "version": machine.version}
+    if job["version"] != VERSION or job["machine"] != served:
+        return {**head, "refusal": f"it runs {served} over protocol {VERSION}"}
     outcomes, size, start = [], 0, time.monotonic()
     for call in job["calls"]:
-        outcomes.append(answer_call(apply, call))
+        outcomes.append(answer_call(machine, call))
         size += len(cbor2.dumps(outcomes[-1]))
         if size >= FULL_ANSWER_BYTES:
             break
@@ -150,10 +170,11 @@ class Nats:
         self.buffer += data
 
 
-def serve(nats, root, secret, machine, apply):
+def serve(nats, root, secret, machine):
     own_subject = f"{root}.workers.{uuid.uuid4()}"
     nats.send(f"SUB {own_subject} 1")
     nats.send(f"SUB {root}.jobs workers 2")
+    nats.send(f"SUB {root}.jobs.v{machine.version} workers 3")
     print("ready", file=sys.stderr, flush=True)
     unfinished = {}
     for reply, piece in nats.messages():
@@ -170,15 +191,18 @@ def serve(nats, root, secret, machine, apply):
         mac, body = bytes(message[:32]), bytes(message[32:])
         if not hmac.compare_digest(mac, hmac.digest(secret, b"job" + body, "sha256")):
             continue
-        body = cbor2.dumps(answer_job(machine, apply, cbor2.loads(body)))
+        body = cbor2.dumps(answer_job(machine, cbor2.loads(body)))
         sealed = hmac.digest(secret, b"answer" + body, "sha256") + body
         for at in range(0, len(sealed), PIECE_BYTES):
             more = at + PIECE_BYTES < len(sealed)
             nats.publish(reply, bytes([more]) + sealed[at : at + PIECE_BYTES])
 
 
-def run(name, version, apply):
-    """Serves `apply(operation, state, context)` until the process is stopped."""
+def run(name, version, apply, migrate=None):
+    """Serves `apply(operation, state, context)` until the process is stopped.
+
+    `migrate(key, value)` brings a value that an earlier version stored up to date, as it is read.
+    """
     parser = argparse.ArgumentParser(description=f"Runs the machine {name} for one replica.")
     parser.add_argument("--key", required=True, help="the file from `fastbft worker-key`")
     parser.add_argument("--nats-url", default="nats://127.0.0.1:4222")
@@ -192,10 +216,10 @@ def run(name, version, apply):
         secret = base64.urlsafe_b64decode(key["secret"] + "=")
     except (OSError, ValueError, KeyError, TypeError) as error:
         parser.error(f"cannot read the worker key {arguments.key}: {type(error).__name__}")
-    machine = {"name": name, "version": version}
+    machine = Machine(name, version, apply, migrate)
     while True:
         try:
-            serve(Nats(urlsplit(arguments.nats_url)), root, secret, machine, apply)
+            serve(Nats(urlsplit(arguments.nats_url)), root, secret, machine)
         except OSError as error:
             print(f"no broker ({error}); retrying", file=sys.stderr, flush=True)
             time.sleep(1)

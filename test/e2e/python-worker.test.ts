@@ -12,10 +12,12 @@ const python = findPython();
 const COPIER = `
 from fastbft_worker import run
 def apply(operation, state, context):
+    if operation == "read":
+        return state.get("a")
     for key in "abcd":
         state.put(key, operation["value"])
     return state.get("d")
-run("copier", 1, apply)`;
+run("copier", 1, apply, lambda key, value: [key, value["old"]])`;
 
 (python ? test : test.skip)('the Python worker keeps to the protocol', async () => {
   const folder = scratchFolder();
@@ -40,10 +42,10 @@ run("copier", 1, apply)`;
     remotes.push(remote);
     return remote;
   }
-  const copy = (remote: RemoteMachine, operation: unknown) =>
+  const copy = (remote: RemoteMachine, operation: unknown, stored?: unknown) =>
     remote.run(
       commandWith([{ bytes: encodeValue(operation), reads: [], writes: [...'abcd'] }]),
-      new Map(),
+      new Map(stored === undefined ? [] : [['a', encodeValue(stored)]]),
     );
 
   try {
@@ -64,6 +66,15 @@ run("copier", 1, apply)`;
       { ok: false, code: 'failed', message: 'KeyError in the machine' },
     ]);
     expect(impostor.counters).toMatchObject({ calls: 0, rejected: 0 });
+
+    expect(decodeOutcomes((await copy(genuine, 'read', { old: 7 })).results)).toEqual([
+      { ok: true, value: ['a', 7] },
+    ]);
+    expect(decodeOutcomes((await copy(genuine, 'read', {})).results)).toMatchObject([
+      { code: 'failed', message: 'KeyError in the machine (while migrating the key "a")' },
+    ]);
+    expect(await replica(group.secret, 1).isServed()).toBe(true);
+    expect(await replica(group.secret, 2).isServed()).toBe(false);
 
     void copy(replica(group.secret, 2), { value: 1 });
     await until(() => troubles.some((message) => message.startsWith('a worker refuses')));

@@ -4,6 +4,7 @@ import type { ZodError, ZodSafeParseResult, ZodType } from 'zod';
 import { DEFAULT_MAX_STEPS, meterOf, stepsOfPut } from './budget/meter';
 import type { Meter } from './budget/meter';
 import type { AnyMachine, Context, State } from './machine';
+import { migrated, silenceIfPromise } from './migrate';
 import { ENCODED_NULL, failure } from './outcome';
 import type { Failure } from './outcome';
 import type { Entry } from './payload';
@@ -137,20 +138,33 @@ class Scope {
     this.checkNotOver();
     const slot = this.entry.writes.indexOf(key);
     if (slot < 0 && !this.entry.reads.includes(key)) this.fail(undeclared('read', key));
-    let bytes = slot < 0 ? undefined : this.written[slot];
+    const own = slot < 0 ? undefined : this.written[slot];
+    let bytes: Uint8Array | null | undefined;
     try {
-      if (bytes === undefined) bytes = this.read(key);
+      bytes = own === undefined ? this.read(key) : own;
     } catch (error) {
       // A machine that recurses without end may happen to run out of stack inside the store.
       if (!isStackOverflow(error)) this.readError ??= { error };
       throw error;
     }
     if (!bytes) return undefined;
-    this.readBytes += bytes.length;
+    const current = own ? bytes : this.migrate(key, bytes);
+    this.readBytes += Math.max(bytes.length, current.length);
     if (this.readBytes > MAX_READ_BYTES) {
       this.fail(failure('failed', `the operation read more than ${MAX_READ_BYTES} bytes in all`));
     }
-    return decodeValue(bytes);
+    return decodeValue(current);
+  }
+
+  private migrate(key: string, bytes: Uint8Array): Uint8Array {
+    try {
+      return migrated(this.machine, key, bytes);
+    } catch (error) {
+      // Where the stack or the budget runs out differs by replica, so the failure may not say.
+      if (isStackOverflow(error) || (this.meter && this.meter.left < 0)) throw error;
+      const { message } = thrown(error);
+      this.fail(failure('failed', `${message} (while migrating the key ${quoted(key)})`));
+    }
   }
 
   private put(key: string, value: unknown): void {
@@ -194,9 +208,7 @@ function invoke(machine: AnyMachine, operation: Value, scope: Scope, context: Co
   if (result === undefined || result === null) {
     return { ok: true, result: ENCODED_NULL, written: scope.written };
   }
-  if (typeof (result as Partial<Promise<unknown>>).then === 'function') {
-    // Left alone, its rejection would stop the process.
-    (result as Promise<unknown>).then(undefined, () => undefined);
+  if (silenceIfPromise(result)) {
     return unstorable(undefined, 'it is a promise, and apply must be synchronous');
   }
   return { ok: true, result: scope.encode(undefined, result), written: scope.written };

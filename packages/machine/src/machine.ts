@@ -1,5 +1,5 @@
-import { ConfigurationError } from '@fastbft/wire';
-import type { Role, Value } from '@fastbft/wire';
+import { ConfigurationError, MAX_ACCEPTED_VERSIONS } from '@fastbft/wire';
+import type { MachineIdentity, Role, Value } from '@fastbft/wire';
 import { z } from 'zod';
 import type { ZodType } from 'zod';
 
@@ -54,9 +54,16 @@ interface Definition<Schema extends SchemaOf, Stored> {
   readonly name: string;
   /** Raise it whenever any operation would give another result or other writes. */
   readonly version: number;
+  /** The earlier versions whose clients may go on: this one takes their operations, with their keys. */
+  readonly accepts?: readonly number[];
   readonly operation: Schema;
   /** If given, it types `state`, and every value that is put must fit it. */
   readonly value?: SchemaOf<Stored>;
+  /**
+   * Brings a value that any earlier version stored up to date, and returns a current one as it is.
+   * It is applied to each stored value as it is read, and must be deterministic.
+   */
+  readonly migrate?: (key: string, value: Unchecked) => NoInfer<Stored>;
   /** How many function calls and passes of loops one operation may take: 10 million unless given. */
   readonly maxSteps?: number;
   readonly keys: (operation: Output<Schema>) => Keys;
@@ -66,8 +73,10 @@ interface Definition<Schema extends SchemaOf, Stored> {
 export interface Machine<Operation = unknown, Results = unknown> {
   readonly name: string;
   readonly version: number;
+  readonly accepts?: readonly number[] | undefined;
   readonly operation: ZodType;
   readonly value?: ZodType | undefined;
+  readonly migrate?: ((key: string, value: unknown) => unknown) | undefined;
   readonly maxSteps?: number | undefined;
   keys(operation: unknown): Keys;
   apply(operation: unknown, state: State<unknown>, context: Context): unknown;
@@ -108,8 +117,10 @@ const isHandlers = (value: unknown): boolean =>
 const definitionSchema = z.strictObject({
   name: z.string().min(1).max(128),
   version: z.int().min(0),
+  accepts: z.array(z.int().min(0)).max(MAX_ACCEPTED_VERSIONS).optional(),
   operation: schemaSchema,
   value: schemaSchema.optional(),
+  migrate: z.custom<AnyMachine['migrate']>(isFunction, 'must be a function').optional(),
   maxSteps: z.int().min(1).optional(),
   keys: z.custom<AnyMachine['keys']>(isFunction, 'must be a function'),
   apply: z.custom<AnyMachine['apply'] | Record<string, AnyMachine['apply']>>(
@@ -135,6 +146,24 @@ function dispatchTo(handlers: Record<string, AnyMachine['apply']>): AnyMachine['
   };
 }
 
+const isAsync = (given: object | undefined): boolean => given?.constructor.name === 'AsyncFunction';
+
+function definitionFault(definition: z.infer<typeof definitionSchema>): string | undefined {
+  const { version, accepts, apply, migrate } = definition;
+  if ((typeof apply === 'function' ? [apply] : Object.values(apply)).some(isAsync)) {
+    return 'apply: must not be async';
+  }
+  if (isAsync(migrate)) return 'migrate: must not be async';
+  const later = accepts?.find((accepted) => accepted >= version);
+  return later === undefined ? undefined : `accepts: ${later} is not before version ${version}`;
+}
+
+/** What a cluster's identity holds of a machine. The order of `accepts` does not change it. */
+export function machineIdentityOf({ name, version, accepts = [] }: AnyMachine): MachineIdentity {
+  const versions = [...new Set(accepts)].sort((a, b) => a - b);
+  return { name, version, ...(versions.length > 0 && { accepts: versions }) };
+}
+
 /** Checks a definition that no compiler has seen. A machine is its own valid definition. */
 export function machineFrom(definition: unknown): AnyMachine {
   const parsed = definitionSchema.safeParse(definition);
@@ -142,10 +171,8 @@ export function machineFrom(definition: unknown): AnyMachine {
     throw new ConfigurationError(`not a valid machine: ${describeFault(parsed.error)}`);
   }
   const { apply } = parsed.data;
-  const functions = typeof apply === 'function' ? [apply] : Object.values(apply);
-  if (functions.some((each) => each.constructor.name === 'AsyncFunction')) {
-    throw new ConfigurationError('not a valid machine: apply: must not be async');
-  }
+  const fault = definitionFault(parsed.data);
+  if (fault) throw new ConfigurationError(`not a valid machine: ${fault}`);
   return Object.freeze({
     ...parsed.data,
     apply: typeof apply === 'function' ? apply : dispatchTo(apply),

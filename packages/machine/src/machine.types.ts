@@ -54,6 +54,18 @@ defineMachine({
   apply: { one: () => 1 },
 });
 
+defineMachine({
+  name: 'migrating',
+  version: 2,
+  accepts: [1],
+  operation: z.string(),
+  value: z.object({ cents: z.int() }),
+  // @ts-expect-error The value schema types what migrate returns.
+  migrate: (_, value: number) => ({ dollars: value }),
+  keys: (key) => ({ reads: [key] }),
+  apply: (key, state) => state.get(key)?.cents,
+});
+
 // A user's own zod is another copy than ours, and may be older.
 export const onZod3 = defineMachine({
   name: 'three',

@@ -4,6 +4,7 @@ import { ConfigurationError } from './errors';
 import { asReplicaId, asTag, nameSchema, tagOf } from './ids';
 import type { Id, ReplicaId, Tag, View } from './ids';
 import { LIMITS } from './limits';
+import { machineIdentitySchema } from './machine-identity';
 import type { StableCheckpoint } from './messages/checkpoint';
 
 export const protocolSchema = z.enum(['5f+1', '7f+1']);
@@ -72,7 +73,7 @@ export const identitySchema = z.strictObject({
   name: nameSchema,
   protocol: protocolSchema,
   onRefuted: z.enum(['noop', 'union']),
-  machine: z.strictObject({ name: z.string().min(1).max(128), version: z.int().min(0) }),
+  machine: machineIdentitySchema,
   /** The public key that signs clients' credentials. */
   authority: digestSchema,
   /** The replicas' public keys, in the order of their ids. */

@@ -8,6 +8,7 @@ export * from './errors';
 export * from './messages/evidence';
 export * from './ids';
 export * from './limits';
+export * from './machine-identity';
 export * from './messages/messages';
 export * from './messages/parse-envelope';
 export * from './recent';

@@ -17,7 +17,7 @@ import {
   writeKey,
 } from '@fastbft/files';
 import type { ClusterFolder, ClusterSettings, KeyFile } from '@fastbft/files';
-import { kv, loadMachine } from '@fastbft/machine';
+import { kv, loadMachine, machineIdentityOf } from '@fastbft/machine';
 import { checkNatsUrl } from '@fastbft/nats';
 import { formatStore } from '@fastbft/storage';
 import {
@@ -75,8 +75,8 @@ export function refuseToOverwrite(paths: readonly string[]): void {
 
 async function machineOf({ dir, machine }: InitOptions): Promise<ClusterSettings['machine']> {
   if (machine === undefined) return { name: kv.name, version: kv.version };
-  const { name, version } = await loadMachine(resolve(machine));
-  return { name, version, file: relative(dir, machine) };
+  const identity = machineIdentityOf(await loadMachine(resolve(machine)));
+  return { ...identity, file: relative(dir, machine) };
 }
 
 /** Checks everything, so that nothing is written for a cluster that will be refused. */

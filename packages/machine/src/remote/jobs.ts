@@ -2,16 +2,13 @@ import { randomUUID } from 'node:crypto';
 import type { Subscription } from 'nats';
 import { Pace } from './pace';
 import { HELD_ANSWER_BYTES, PIECE_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
-import { WORKER_PROTOCOL_VERSION, openMessage, sealMessage, workerSubjectRoot } from './protocol';
-import type { Call, CallAnswer, Job, WorkerGroup } from './protocol';
+import { openMessage, sealJob, workerSubjectRoot } from './protocol';
+import type { Call, CallAnswer } from './protocol';
+import { Routes, TRIES_AMONG_VERSIONS } from './routes';
+import type { RouteOptions } from './routes';
 import { send, sparingly } from './transport';
-import type { Connection } from './transport';
 
-export interface JobQueueOptions {
-  readonly connection: Connection;
-  readonly group: WorkerGroup;
-  readonly machine: Job['machine'];
-  readonly format?: Job['format'];
+export interface JobQueueOptions extends RouteOptions {
   /** Says, for the log, why execution is waiting. One message is repeated only now and then. */
   readonly onTrouble?: (message: string) => void;
 }
@@ -49,6 +46,8 @@ const MAX_JOBS_IN_FLIGHT = 48;
 const MAX_BYTES_IN_FLIGHT = 16 * 1024 * 1024;
 const NO_WORKER_RETRY_MS = 200;
 const ATTEMPTS_KEPT = 8;
+/** Busy workers may be slow to answer a probe, and their other answers say as much. */
+const RECENT_ANSWER_MS = 1000;
 
 function sizeOf({ operation, reads, writes, values }: Call): number {
   let size = operation.length;
@@ -65,15 +64,18 @@ export class JobQueue {
   private readonly pieces = new Pieces(HELD_ANSWER_BYTES);
   private readonly flights = new Map<string, Flight>();
   private readonly pace = new Pace();
+  private readonly routes: Routes;
   private readonly trouble: (message: string) => void;
   /** Bounded by the operations of the commands that the executor has started. */
   private waiting: Waiting[] = [];
   private bytesInFlight = 0;
   private dispatching: NodeJS.Immediate | undefined;
+  private answeredAtMs = -Infinity;
   private isClosed = false;
 
   constructor(private readonly options: JobQueueOptions) {
     this.root = workerSubjectRoot(options.group);
+    this.routes = new Routes(options);
     this.trouble = sparingly(options.onTrouble);
     this.subscription = options.connection.subscribe(`${this.root}.answers.*.*`, {
       callback: (error, { subject, reply, data }) => {
@@ -88,6 +90,11 @@ export class JobQueue {
       this.waiting.push({ call, resolve });
       this.dispatchSoon();
     });
+  }
+
+  async isServed(): Promise<boolean> {
+    const hasAnswered = (): boolean => performance.now() - this.answeredAtMs < RECENT_ANSWER_MS;
+    return hasAnswered() || (await this.routes.isServed()) || hasAnswered();
   }
 
   /** The calls that are still unanswered stay so. */
@@ -131,14 +138,8 @@ export class JobQueue {
   private launch(calls: Waiting[]): void {
     // The id is random, so no answer that was recorded earlier fits this job.
     const id = randomUUID();
-    const { name, version } = this.options.machine;
-    const message = sealMessage(this.options.group.secret, 'job', {
-      version: WORKER_PROTOCOL_VERSION,
-      id,
-      machine: { name, version },
-      ...(this.options.format && { format: this.options.format }),
-      calls: calls.map(({ call }) => call),
-    });
+    const asked = calls.map(({ call }) => call);
+    const message = sealJob(this.options.group.secret, this.options, id, asked);
     const flight: Flight = { id, calls, message, attempts: new Map(), sends: 0 };
     this.flights.set(id, flight);
     this.bytesInFlight += message.length;
@@ -151,7 +152,7 @@ export class JobQueue {
     const subject = this.answerSubject(flight.id, flight.sends);
     flight.attempts.set(subject, { sentAtMs: performance.now(), piecesSent: 1 });
     flight.attempts.delete(this.answerSubject(flight.id, flight.sends - ATTEMPTS_KEPT));
-    send(this.options.connection, `${this.root}.jobs`, pieceOf(flight.message, 0), subject);
+    send(this.options.connection, this.routes.subject, pieceOf(flight.message, 0), subject);
     this.awaitAnswer(flight);
   }
 
@@ -163,6 +164,7 @@ export class JobQueue {
     clearTimeout(flight.timer);
     flight.timer = setTimeout(() => {
       this.trouble('a worker has not answered in time, so its job is sent again');
+      this.routes.review();
       this.attempt(flight);
     }, this.pace.timeoutMs(flight.attempts.size));
   }
@@ -170,10 +172,21 @@ export class JobQueue {
   /** No worker took this attempt, so it is no sign of slowness, and does not add to the backoff. */
   private turnedAway(flight: Flight, subject: string, reason: string): void {
     this.trouble(reason);
+    this.routes.review();
     if (subject !== this.answerSubject(flight.id, flight.sends)) return;
     if (!flight.attempts.delete(subject)) return;
     clearTimeout(flight.timer);
     flight.timer = setTimeout(() => this.attempt(flight), NO_WORKER_RETRY_MS);
+  }
+
+  /** Around a change of version, another worker has the right one, and no operation should wait. */
+  private refused(flight: Flight, subject: string, refusal: string): void {
+    if (flight.sends >= TRIES_AMONG_VERSIONS) {
+      return this.turnedAway(flight, subject, `a worker refuses: ${refusal.slice(0, 300)}`);
+    }
+    this.routes.review();
+    const isLatest = subject === this.answerSubject(flight.id, flight.sends);
+    if (isLatest && flight.attempts.delete(subject)) this.attempt(flight);
   }
 
   private receive(subject: string, reply: string | undefined, piece: Uint8Array): void {
@@ -203,13 +216,14 @@ export class JobQueue {
     if (typeof answer === 'string') return this.reject(answer);
     if (answer.id !== flight.id) return this.reject('replayed');
     if ('refusal' in answer) {
-      return this.turnedAway(flight, subject, `a worker refuses: ${answer.refusal.slice(0, 300)}`);
+      return this.refused(flight, subject, answer.refusal);
     }
     if (answer.outcomes.length > flight.calls.length) return this.reject('malformed');
 
     clearTimeout(flight.timer);
     this.flights.delete(flight.id);
     this.bytesInFlight -= flight.message.length;
+    this.answeredAtMs = performance.now();
     this.counters.calls += answer.outcomes.length;
     const attempt = flight.attempts.get(subject);
     if (attempt) this.pace.observeRoundTrip(performance.now() - attempt.sentAtMs);

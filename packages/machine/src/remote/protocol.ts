@@ -21,6 +21,10 @@ export const workerSecretOf = (replicaSeed: Uint8Array): Uint8Array =>
 export const workerSubjectRoot = ({ cluster, replica }: WorkerGroup): string =>
   `${subjectRoot({ name: cluster })}.machine.r${replica}`;
 
+/** Where all of a replica's workers take jobs or, given a version of the machine, those that run it. */
+export const jobSubject = (group: WorkerGroup, version?: number): string =>
+  `${workerSubjectRoot(group)}.jobs${version === undefined ? '' : `.v${version}`}`;
+
 const callSchema = z.strictObject({
   operation: bytesSchema,
   client: z.string(),
@@ -82,6 +86,23 @@ export function sealMessage<Kind extends keyof Bodies>(
   const bytes = encode(body);
   return Buffer.concat([macOf(secret, kind, bytes), bytes]);
 }
+
+/** What a job asks of the worker that runs it. */
+export type JobTerms = Readonly<Pick<Job, 'machine' | 'format'>>;
+
+export const sealJob = (
+  secret: Uint8Array,
+  { machine: { name, version }, format }: JobTerms,
+  id: string,
+  calls: Call[],
+): Uint8Array =>
+  sealMessage(secret, 'job', {
+    version: WORKER_PROTOCOL_VERSION,
+    id,
+    machine: { name, version },
+    ...(format && { format }),
+    calls,
+  });
 
 const newerSchema = z.object({ version: z.int().gt(WORKER_PROTOCOL_VERSION) });
 

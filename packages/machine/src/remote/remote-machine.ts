@@ -84,6 +84,11 @@ export class RemoteMachine {
     return run.finish();
   }
 
+  /** Whether a worker is there that runs this version of the machine, in this format. It takes at most 1.2 s. */
+  async isServed(): Promise<boolean> {
+    return this.jobs.isServed();
+  }
+
   close(): void {
     this.jobs.close();
   }

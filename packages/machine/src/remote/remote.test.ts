@@ -129,6 +129,16 @@ describe('workers give the same results and writes as the machine in process', (
     expect(world.value('\0revoked/bob')).toBe(true);
   });
 
+  test('for values that are migrated, or cannot be', async () => {
+    const machine = { ...kv, migrate: (key: string, value: unknown) => [key, ...(value as [])] };
+    const [remote] = await Promise.all([startReplica(machine), startWorker(machine)]);
+    const world = new World(machine);
+    world.run([put('a', [1]), put('b', 2)]);
+    const command = commandWith([...'ab'].map((key) => prepare(kv, { op: 'get', key })));
+    await expectSameAsInProcess(remote, world, command);
+    expect(world.execute(command)).toMatchObject([{ value: ['a', 1] }, { code: 'failed' }]);
+  });
+
   test('for every way in which a machine can fail', async () => {
     const [remote] = await Promise.all([startReplica(unruly), startWorker(unruly)]);
     const entries = Object.keys(MISDEEDS).map((misdeed) => prepare(unruly, { misdeed }));
@@ -228,6 +238,54 @@ describe('the replica waits, and then gets the right result', () => {
     expect(await outcomesOf(remote, put('a'))).toEqual(DONE);
     expect(remote.counters.rejected).toBe(7);
     expect(troubles).toContain('an answer was dropped as newer-version');
+  });
+});
+
+describe('across a change of version', () => {
+  const second = { ...kv, version: 2 };
+  /** As released: it knows only the common subject, and drops a job of format 2. */
+  const startReleased = (version: number) =>
+    startScripted(({ id, machine, format, calls }, message) => {
+      if (format) return;
+      const outcomes = calls.map(() => ({ result: encodeValue(null), writes: [] }));
+      respond(message, machine.version === version ? { id, outcomes } : { id, refusal: 'no' });
+    });
+  async function putInTurn(remote: RemoteMachine) {
+    for (const key of manyKeys) expect(await outcomesOf(remote, put(key))).toEqual(DONE);
+  }
+
+  test('workers of both run side by side, and soon get only their own jobs', async () => {
+    const workers = await Promise.all([startWorker(), startWorker(second)]);
+    for (const machine of [kv, second]) await putInTurn(await startReplica(machine));
+    for (const { counters } of workers) {
+      expect(counters.calls).toBeGreaterThanOrEqual(200);
+      expect(counters.rejected).toBeLessThan(50);
+    }
+  });
+
+  test('a released worker serves format 1 beside a worker of the next version', async () => {
+    await Promise.all([startReleased(1), startWorker(second)]);
+    await putInTurn(await startReplica(kv, 1));
+  });
+
+  test('jobs go back to a released worker when the newer ones have left', async () => {
+    const [worker, other] = await Promise.all([startWorker(), startWorker(second)]);
+    const remote = await startReplica(kv, 1);
+    await putInTurn(remote);
+    await Promise.all([worker.drain(), other.drain(), startReleased(1)]);
+    await putInTurn(remote);
+  });
+
+  test('a replica learns whether a version is served, in its format', async () => {
+    const isServed = async (version: number, format: Format) =>
+      (await startReplica({ ...kv, version }, format)).isServed();
+    expect(await isServed(1, 1)).toBe(false);
+    await startReleased(1);
+    expect([await isServed(1, 2), await isServed(2, 1)]).toEqual([false, false]);
+    await startWorker(second);
+    expect([await isServed(1, 1), await isServed(2, 2)]).toEqual([true, true]);
+    await startWorker({ ...kv, version: 3 }, otherSecret);
+    expect(await isServed(3, 2)).toBe(false);
   });
 });
 

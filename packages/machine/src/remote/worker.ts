@@ -6,7 +6,7 @@ import { applyOperation, withinWriteLimit } from '../apply';
 import type { AnyMachine } from '../machine';
 import { HELD_JOB_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
 import { WORKER_PROTOCOL_VERSION, WORKER_QUEUE } from './protocol';
-import { openMessage, sealMessage, workerSubjectRoot } from './protocol';
+import { jobSubject, openMessage, sealMessage, workerSubjectRoot } from './protocol';
 import type { Answer, Call, CallAnswer, Job, Unreadable, WorkerGroup } from './protocol';
 import { send, sparingly } from './transport';
 import type { Connection } from './transport';
@@ -100,7 +100,11 @@ export class Worker {
           if (!error && reply) this.receive(reply, data);
         },
       });
-    this.subscriptions = [listen(this.ownSubject), listen(`${this.root}.jobs`, WORKER_QUEUE)];
+    this.subscriptions = [
+      listen(this.ownSubject),
+      listen(jobSubject(options.group), WORKER_QUEUE),
+      listen(jobSubject(options.group, options.machine.version), WORKER_QUEUE),
+    ];
   }
 
   /** Leaves the queue, and resolves once the jobs that were already on their way are answered. */

@@ -43,11 +43,23 @@ export function watched(
   const aside = <Result>(look: () => Result): Result => (meter ? meter.uncounted(look) : look());
   const shown = (value: unknown): string => aside(() => show(value));
   let calls = 0;
+  // Nor may it migrate a value, which could fail an operation that never reads it.
+  let isPeeking = false;
+  function peek(state: State<unknown>, key: string): unknown {
+    isPeeking = true;
+    try {
+      return state.get(key);
+    } finally {
+      isPeeking = false;
+    }
+  }
+  const { migrate } = machine;
   return {
     ...machine,
+    migrate: migrate && ((key, value) => (isPeeking ? value : migrate(key, value))),
     apply(operation, state, context) {
       const { reads = [], writes = [] } = aside(() => machine.keys(operation));
-      const input = shown([operation, context, [...reads, ...writes].map((key) => state.get(key))]);
+      const input = shown([operation, context, [...reads, ...writes].map((key) => peek(state, key))]);
       const steps: string[] = [];
       const budget = meter?.left ?? Infinity;
       const spy: State<unknown> = {
