@@ -96,7 +96,7 @@ function checkMembers({ authority, replicas, generation }: ClusterFile): void {
 /** The cluster that a file describes. Throws if its keys or its size will not do. */
 export function clusterOf(file: ClusterFile): Cluster {
   const { name, protocol, onRefuted, authority, epoch, genesis, generation } = file;
-  const machine = { name: file.machine.name, version: file.machine.version };
+  const machine = identity.machine.strip().parse(file.machine);
   const replicas = file.replicas.map(({ publicKey }) => publicKey);
   const format = formatField(formatOf(file));
   try {

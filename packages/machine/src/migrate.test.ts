@@ -47,7 +47,8 @@ function worldWith(values: object, machine: AnyMachine = accounts()) {
 test('an identity lists accepted versions in order, and is as before without any', () => {
   const identity = (accepts?: number[]) => JSON.stringify(machineIdentityOf(accounts({ accepts })));
   expect(identity([1, 0, 1])).toBe('{"name":"accounts","version":2,"accepts":[0,1]}');
-  for (const none of [undefined, []]) expect(identity(none)).toBe('{"name":"accounts","version":2}');
+  for (const none of [undefined, []])
+    expect(identity(none)).toBe('{"name":"accounts","version":2}');
 });
 
 test.each([

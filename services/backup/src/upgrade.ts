@@ -4,7 +4,7 @@ import { readRecords } from '@fastbft/consensus';
 import { readBaseline, storedGeneration } from '@fastbft/execution';
 import { replicaDataPath } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
-import { loadMachine } from '@fastbft/machine';
+import { loadMachine, machineIdentityOf } from '@fastbft/machine';
 import { openStore } from '@fastbft/storage';
 import type { DiskStore } from '@fastbft/storage';
 import { ConfigurationError, Verifier, commandOf, ed25519, formatOf, tagOf } from '@fastbft/wire';
@@ -46,13 +46,14 @@ async function changesOf(
     if (keepsFormat) throw new ConfigurationError(`the cluster is in format ${format} already`);
     return { format };
   }
-  const { name, version } = await loadMachine(resolve(path));
+  const identity = machineIdentityOf(await loadMachine(resolve(path)));
+  const { name, version } = identity;
   if (keepsFormat && name === cluster.machine.name && version === cluster.machine.version) {
     throw new ConfigurationError(
       `the cluster already runs ${JSON.stringify(name)} version ${version}: raise the version in ${path}`,
     );
   }
-  return { format, machine: { name, version, file: relative(dir, path) } };
+  return { format, machine: { ...identity, file: relative(dir, path) } };
 }
 
 /**

@@ -59,7 +59,11 @@ export function watched(
     migrate: migrate && ((key, value) => (isPeeking ? value : migrate(key, value))),
     apply(operation, state, context) {
       const { reads = [], writes = [] } = aside(() => machine.keys(operation));
-      const input = shown([operation, context, [...reads, ...writes].map((key) => peek(state, key))]);
+      const input = shown([
+        operation,
+        context,
+        [...reads, ...writes].map((key) => peek(state, key)),
+      ]);
       const steps: string[] = [];
       const budget = meter?.left ?? Infinity;
       const spy: State<unknown> = {
