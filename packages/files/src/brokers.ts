@@ -7,6 +7,7 @@ import { ConfigurationError, FILE_VERSION, versionSchema } from '@fastbft/wire';
 import { z } from 'zod';
 import { brokerKeysReader } from './broker-options';
 import type { BrokerOptions } from './broker-options';
+import { findChange } from './change-file';
 import type { ClusterFile, ClusterFolder } from './cluster-file';
 import { readJsonFile, writeJsonFile } from './json-file';
 import { natsUrlSchema } from './network-settings';
@@ -51,27 +52,32 @@ export interface BrokerChoice extends BrokerOptions {
   readonly replica?: number;
 }
 
+/** Whether each replica has a broker at its own site, as `init --hosts` sets them up. */
+export const isMesh = ({ tls, natsUrl }: ClusterFile): boolean => Boolean(tls) && !natsUrl;
+
+const split = (list: string): string[] => [
+  ...new Set(list.split(',').map((url) => url.trim()).filter(Boolean)),
+];
+
 /** A replica's own site comes first. Clients start anywhere, which spreads them over the brokers. */
-function siteUrls({ replicas }: ClusterFile, replica: number | undefined): string {
-  const first =
-    replica === undefined
-      ? randomInt(replicas.length)
-      : Math.max(
-          0,
-          replicas.findIndex(({ id }) => id === replica),
-        );
-  const sites = [...replicas.slice(first), ...replicas.slice(0, first)];
-  return sites.map(({ natsUrl }) => natsUrl ?? '').join(',');
+function siteUrls({ dir, file }: ClusterFolder, replica: number | undefined): string {
+  const isOwn = ({ id }: { id: number }): boolean => id === replica;
+  const isGuest = replica !== undefined && !file.replicas.some(isOwn);
+  const joining = isGuest ? (findChange(dir)?.joiners.filter(isOwn) ?? []) : [];
+  const all = [...joining, ...file.replicas];
+  const first = replica === undefined ? randomInt(all.length) : Math.max(0, all.findIndex(isOwn));
+  return [...all.slice(first), ...all.slice(0, first)].map(({ natsUrl }) => natsUrl ?? '').join(',');
 }
 
+/** The brokers to move on to in the folder's generation. With none, those in use should stay. */
+export const followedUrls = (folder: ClusterFolder, { natsUrl, replica }: BrokerChoice = {}): string[] =>
+  isMesh(folder.file) && !natsUrl ? split(siteUrls(folder, replica)) : [];
+
 /** The brokers to try, in order: the caller's choice, else a running `dev`'s, else the file's. */
-export function brokerUrls(
-  { dir, file }: ClusterFolder,
-  { natsUrl, replica }: BrokerChoice = {},
-): string[] {
-  const chosen = natsUrl || runningDev(dir)?.natsUrl || file.natsUrl || siteUrls(file, replica);
-  const urls = chosen.split(',').map((url) => url.trim());
-  if (urls.some(Boolean)) return [...new Set(urls.filter(Boolean))];
+export function brokerUrls(folder: ClusterFolder, { natsUrl, replica }: BrokerChoice = {}): string[] {
+  const { dir, file } = folder;
+  const urls = split(natsUrl || runningDev(dir)?.natsUrl || file.natsUrl || siteUrls(folder, replica));
+  if (urls.length > 0) return urls;
   throw new ConfigurationError(
     `no broker is known for ${dir}: start "fastbft dev", give --nats-url, or set "natsUrl" in cluster.json`,
   );

@@ -11,7 +11,15 @@ import {
 } from '@fastbft/wire';
 import { z } from 'zod';
 import { readJsonFile, replaceJsonFile } from './json-file';
-import { replicaNetworkFields } from './network-settings';
+import { siteUrlSchema } from './network-settings';
+
+const joinerSchema = z.strictObject({
+  id: z.int().min(0),
+  /** The broker at its site. */
+  natsUrl: siteUrlSchema.optional(),
+  /** On a mesh, its address and its operator's file. `fastbft mesh` checks and uses them. */
+  site: z.unknown().optional(),
+});
 
 const changeFileSchema = z.strictObject({
   version: versionSchema,
@@ -21,9 +29,7 @@ const changeFileSchema = z.strictObject({
   /** Where the next machine is on this host, relative to the folder. Nobody signs it. */
   machineFile: z.string().min(1).optional(),
   /** How to reach the joiners. Nobody signs this either. */
-  joiners: z
-    .array(z.strictObject({ id: z.int().min(0), ...replicaNetworkFields }))
-    .max(LIMITS.replicas),
+  joiners: z.array(joinerSchema).max(LIMITS.replicas),
   approvals: z.array(pledgeSchema).max(LIMITS.replicas),
 });
 /** A proposal for the next generation, as operators pass it around. None of it is secret. */

@@ -2,7 +2,7 @@ import { relative, resolve } from 'node:path';
 import { findChange, readCluster, readJsonFile, writeChange } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { loadMachine, machineIdentityOf } from '@fastbft/machine';
-import { operatorSchema } from '@fastbft/mesh';
+import { joinersOf, operatorSchema } from '@fastbft/mesh';
 import { ConfigurationError, FILE_VERSION, amend, clusterIdOf, ed25519 } from '@fastbft/wire';
 import {
   formatField,
@@ -18,6 +18,8 @@ export interface ProposeOptions {
   readonly dir: string;
   /** The paths of the joiners' operator files, or their ids and keys. */
   readonly add?: readonly (string | Member)[];
+  /** On a mesh, the joiners' brokers, in the order of their ids. */
+  readonly hosts?: string;
   readonly remove?: readonly number[];
   /** The path of the next machine's file. */
   readonly machine?: string;
@@ -88,7 +90,7 @@ export async function propose(options: ProposeOptions): Promise<ChangeFile> {
     id,
     identity,
     ...(options.machine !== undefined && { machineFile: relative(dir, options.machine) }),
-    joiners: (amendments.add ?? []).map((joiner) => ({ id: joiner.id })),
+    joiners: joinersOf(folder, options.add ?? [], options.hosts),
     approvals: earlier?.id === id ? earlier.approvals : [],
   };
   writeChange(dir, change);

@@ -42,6 +42,11 @@ export const hostAndPort = (host: string, port: number): string =>
 export const clientUrl = ({ host, clientPort }: BrokerAddress): string =>
   `tls://${hostAndPort(host, clientPort)}`;
 
+export const portsOf = ({ host, clientPort, routePort }: BrokerAddress): string[] => [
+  hostAndPort(host, clientPort),
+  hostAndPort(host, routePort),
+];
+
 /**
  * Parses the value of `--hosts`: one address for each replica, in the order of their ids, with
  * commas or line ends between. A gap is refused, since it would shift the ids.
@@ -52,10 +57,7 @@ export function parseHosts(list: string): BrokerAddress[] {
     .replace(/\s*,$/, '')
     .split(/\s*,\s*|\s*[\r\n]\s*/)
     .map(parseAddress);
-  const ports = addresses.flatMap(({ host, clientPort, routePort }) => [
-    hostAndPort(host, clientPort),
-    hostAndPort(host, routePort),
-  ]);
+  const ports = addresses.flatMap(portsOf);
   const repeated = ports.find((port, index) => ports.indexOf(port) !== index);
   if (repeated === undefined) return addresses;
   throw new ConfigurationError(

@@ -1,6 +1,7 @@
 import { asReplicaId, clientParty, replicaParty } from '@fastbft/wire';
 import { hostAndPort } from './address';
-import type { ClientLogin, Mesh } from './mesh-file';
+import { pinOf } from './certificates';
+import type { ClientLogin, Mesh, Site } from './mesh-file';
 import {
   clientPermissions,
   observerPermissions,
@@ -51,17 +52,20 @@ export const accountListConfig = (name: string): string => `\
 include "${accountFileName(name)}"
 `;
 
+const routeTo = ({ address }: Site): string =>
+  `nats-route://${hostAndPort(address.host, address.routePort)}`;
+
 /** The paths are relative, so the broker must start in the folder that holds this file. */
-export function serverConfig(name: string, { sites }: Mesh, id: number): string {
-  const { host, clientPort, routePort } = sites[id]!.address;
+export function serverConfig(name: string, { sites }: Mesh, site: Site): string {
+  const { host, clientPort, routePort } = site.address;
   // Behind NAT or in a container, a host's name is not the address of any of its interfaces.
   const bound = LOOPBACK.test(host) ? host : host.includes(':') ? '::' : '0.0.0.0';
-  const routes = sites
-    .filter((_, other) => other !== id)
-    .map(({ address }) => `nats-route://${hostAndPort(address.host, address.routePort)}`);
+  // A joiner may have a leaver's address.
+  const routes = [...new Set(sites.map(routeTo))].filter((route) => route !== routeTo(site));
+  const pins = sites.map(({ operator }) => pinOf(operator.tlsPublicKey));
   return `${HEADING}
 # Start it in this folder: nats-server -c nats-server.conf
-server_name: "${name}-${id}"
+server_name: "${name}-${site.operator.id}"
 host: "${bound}"
 port: ${clientPort}
 
@@ -85,7 +89,8 @@ accounts {
   include "accounts.conf"
 }
 
-# A route is admitted by its certificate, which only this mesh's brokers have.
+# A route needs a certificate of this mesh, for a key that is pinned here. A site that has left
+# keeps its certificate and dials again, so it is the pins that shut it out.
 cluster {
   name: "fastbft-${name}"
   host: "${bound}"
@@ -96,6 +101,7 @@ cluster {
     cert_file: "certificate.pem"
     key_file: "key.pem"
     ca_file: "ca.pem"
+    pinned_certs: ${list(pins, '    ')}
     timeout: 5
   }
   routes: ${list(routes, '  ')}

@@ -1,10 +1,11 @@
 import { existsSync, rmSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { clusterPath, readTextFile } from '@fastbft/files';
-import type { ClusterFolder, CredentialFile } from '@fastbft/files';
+import { join } from 'node:path';
+import { readTextFile } from '@fastbft/files';
+import type { ChangeFile, ClusterFolder, CredentialFile } from '@fastbft/files';
 import { nkeyOf } from '@fastbft/nats';
-import { ConfigurationError, FILE_VERSION, fromBase64 } from '@fastbft/wire';
+import { FILE_VERSION, fromBase64 } from '@fastbft/wire';
 import { accountConfig, accountFileName, accountListConfig, serverConfig } from './broker-config';
+import { bundleChange, bundleCluster } from './bundled-files';
 import { issueCertificate } from './certificates';
 import {
   bundlePath,
@@ -12,6 +13,7 @@ import {
   meshPath,
   readLogins,
   readMesh,
+  siteIdsOf,
   tlsAuthorityPath,
 } from './mesh-file';
 import type { ClientLogin } from './mesh-file';
@@ -23,58 +25,41 @@ const brokerFile = (dir: string, id: number, name: string): string =>
 function writeAccounts({ dir, cluster }: ClusterFolder): void {
   const mesh = readMesh(dir);
   const account = accountConfig(cluster.name, mesh, readLogins(dir));
-  for (const id of cluster.replicaIds) {
+  for (const id of siteIdsOf(mesh)) {
     replaceFile(brokerFile(dir, id, accountFileName(cluster.name)), account);
   }
 }
 
 /** Writes every public file of every host's bundle, with new certificates. It touches no key. */
-export async function writeBundles(folder: ClusterFolder): Promise<void> {
+export async function writeBundles(folder: ClusterFolder, change?: ChangeFile): Promise<void> {
   const { dir, file, cluster } = folder;
   const mesh = readMesh(dir);
-  if (!file.tls || mesh.sites.length !== cluster.n) {
-    throw new ConfigurationError(`${meshPath(dir)} was not made for ${clusterPath(dir)}`);
-  }
   writeAccounts(folder);
-  // A bundle has its own copy of the machine, beside its cluster file.
-  const machine = { ...file.machine, file: file.machine.file && basename(file.machine.file) };
-  for (const id of cluster.replicaIds) {
-    replaceJsonFile(clusterPath(bundlePath(dir, id)), { ...file, machine });
+  for (const id of siteIdsOf(mesh)) {
+    bundleCluster(folder, bundlePath(dir, id));
+    if (change) bundleChange(folder, change, bundlePath(dir, id));
   }
   if (mesh.sharesBrokers) return;
 
-  const authority = { certificate: file.tls.ca, privateKey: readTextFile(tlsAuthorityPath(dir)) };
-  for (const [id, { address, operator }] of mesh.sites.entries()) {
-    const broker = { name: `broker ${id}`, host: address.host, publicKey: operator.tlsPublicKey };
+  const authority = { certificate: file.tls!.ca, privateKey: readTextFile(tlsAuthorityPath(dir)) };
+  for (const site of mesh.sites) {
+    const { id, tlsPublicKey: publicKey } = site.operator;
+    const broker = { name: `broker ${id}`, host: site.address.host, publicKey };
     replaceFile(brokerFile(dir, id, 'certificate.pem'), await issueCertificate(authority, broker));
     replaceFile(brokerFile(dir, id, 'ca.pem'), authority.certificate);
-    replaceFile(brokerFile(dir, id, 'nats-server.conf'), serverConfig(cluster.name, mesh, id));
+    replaceFile(brokerFile(dir, id, 'nats-server.conf'), serverConfig(cluster.name, mesh, site));
   }
 }
 
 /** Only for new bundles. From then on the file is its host's, and a fresh one could be copied over it. */
-export function writeAccountLists({ dir, cluster }: ClusterFolder): void {
-  for (const id of cluster.replicaIds) {
-    replaceFile(brokerFile(dir, id, 'accounts.conf'), accountListConfig(cluster.name));
+export function writeAccountLists({ dir, cluster }: ClusterFolder, ids: readonly number[]): void {
+  for (const path of ids.map((id) => brokerFile(dir, id, 'accounts.conf'))) {
+    if (!existsSync(path)) replaceFile(path, accountListConfig(cluster.name));
   }
 }
 
-/** The files of a bundle that its host needs after a change, and no others: it may have edited those. */
-export function filesToCopy(
-  { dir, cluster }: ClusterFolder,
-  changed: { readonly hosts: boolean; readonly logins: boolean },
-): string[] {
-  const ownsBrokers = !readMesh(dir).sharesBrokers;
-  return [
-    ...(ownsBrokers ? ['broker/certificate.pem'] : []),
-    ...(ownsBrokers && changed.hosts ? ['broker/nats-server.conf'] : []),
-    ...(changed.logins || !ownsBrokers ? [`broker/${accountFileName(cluster.name)}`] : []),
-    ...(changed.hosts ? ['cluster.json'] : []),
-  ];
-}
-
 export const reloadAdvice = ({ dir, cluster }: ClusterFolder): string =>
-  `Copy ${brokerFile(dir, 0, accountFileName(cluster.name))} to every broker's folder, and reload the brokers (SIGHUP).`;
+  `Copy ${brokerFile(dir, cluster.replicaIds[0]!, accountFileName(cluster.name))} to every broker's folder, and reload the brokers (SIGHUP).`;
 
 /** Lets a new client log in to the brokers, if this folder describes a mesh. Returns what is left to do. */
 export function admitClient(folder: ClusterFolder, file: CredentialFile): string | undefined {

@@ -1,4 +1,5 @@
-import { createPrivateKey, createPublicKey, generateKeyPairSync, webcrypto } from 'node:crypto';
+import { createHash, createPrivateKey, createPublicKey } from 'node:crypto';
+import { generateKeyPairSync, webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
 import { fromBase64, toBase64 } from '@fastbft/wire';
 import type * as X509 from '@peculiar/x509';
@@ -44,6 +45,10 @@ export function isTlsPublicKey(text: string): boolean {
     return false;
   }
 }
+
+/** How `pinned_certs` names a key. It holds for every certificate of that key, so renewals keep it. */
+export const pinOf = (publicKey: string): string =>
+  createHash('sha256').update(fromBase64(publicKey)).digest('hex');
 
 function importPrivateKey(pem: string): Promise<webcrypto.CryptoKey> {
   const der = createPrivateKey(pem).export({ type: 'pkcs8', format: 'der' });

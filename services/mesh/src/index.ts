@@ -1,6 +1,7 @@
-export { admitClient, dismissClient, filesToCopy, writeBundles } from './bundles';
-export { initMesh, moveBrokers } from './init-mesh';
+export { admitClient, dismissClient } from './bundles';
+export { initMesh } from './init-mesh';
 export type { MeshOptions } from './init-mesh';
+export { joinersOf } from './joiners';
 export { bundlePath } from './mesh-file';
 export {
   brokerKeyPath,
@@ -10,3 +11,5 @@ export {
   operatorSchema,
   writeSiteKeys,
 } from './operator';
+export { updateMesh } from './update-mesh';
+export type { MeshUpdate, UpdateOptions } from './update-mesh';

@@ -1,12 +1,10 @@
-import { copyFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { DEFAULT_NAME, initFromMembers, refuseToOverwrite } from '@fastbft/cluster';
 import type { InitOptions } from '@fastbft/cluster';
 import {
   DEFAULT_CLIENT,
   clusterPath,
   readCertificates,
-  readCluster,
   readCredential,
   writeJsonFile,
 } from '@fastbft/files';
@@ -16,10 +14,10 @@ import { ConfigurationError, FILE_VERSION, generateSeed } from '@fastbft/wire';
 import { clientUrl, parseHosts } from './address';
 import { admitClient, writeAccountLists, writeBundles } from './bundles';
 import { createCertificateAuthority } from './certificates';
-import { bundlePath, meshPath, readMesh, tlsAuthorityPath } from './mesh-file';
+import { bundlePath, meshPath, tlsAuthorityPath } from './mesh-file';
 import type { Mesh } from './mesh-file';
 import { generateSiteKeys, readOperators, writeSiteKeys } from './operator';
-import { replaceFile, replaceJsonFile, writeSecret } from './text-files';
+import { replaceFile, writeSecret } from './text-files';
 
 export interface MeshOptions {
   /** Each replica's broker, in the order of their ids, with commas between. */
@@ -39,7 +37,7 @@ function checkCount(hosts: number, replicas: number | undefined, source: string)
 
 /** Makes a cluster with one broker for each replica, and a bundle of files for each host. */
 export async function initMesh(options: InitOptions & MeshOptions): Promise<ClusterFolder> {
-  const { dir, hosts, brokerCa, machine, name = DEFAULT_NAME } = options;
+  const { dir, hosts, brokerCa, name = DEFAULT_NAME } = options;
   if (hosts === undefined) {
     throw new ConfigurationError("give --hosts too: the address of each replica's broker");
   }
@@ -80,26 +78,6 @@ export async function initMesh(options: InitOptions & MeshOptions): Promise<Clus
   });
   admitClient(folder, readCredential(folder, DEFAULT_CLIENT));
   await writeBundles(folder);
-  if (authority) writeAccountLists(folder);
-  if (machine !== undefined) {
-    for (const { id } of operators) {
-      copyFileSync(machine, join(bundlePath(dir, id), basename(machine)));
-    }
-  }
+  if (authority) writeAccountLists(folder, folder.cluster.replicaIds);
   return folder;
-}
-
-/** Gives the brokers new addresses. They are no part of the cluster's id, so its data stays valid. */
-export function moveBrokers({ dir, file }: ClusterFolder, hosts: string): ClusterFolder {
-  const mesh = readMesh(dir);
-  const addresses = parseHosts(hosts);
-  checkCount(addresses.length, file.replicas.length, 'the cluster has');
-  const sites = mesh.sites.map((site, id) => ({ ...site, address: addresses[id]! }));
-  const replicas = file.replicas.map((entry, id) => ({
-    ...entry,
-    natsUrl: clientUrl(addresses[id]!),
-  }));
-  replaceJsonFile(meshPath(dir), { ...mesh, sites });
-  replaceJsonFile(clusterPath(dir), { ...file, replicas });
-  return readCluster(dir);
 }

@@ -6,16 +6,21 @@ import { z } from 'zod';
 import { addressSchema } from './address';
 import { nkeySchema, operatorSchema } from './operator';
 
+export const siteSchema = z.strictObject({ address: addressSchema, operator: operatorSchema });
+export type Site = z.infer<typeof siteSchema>;
+
 const meshSchema = z.strictObject({
   version: versionSchema,
   /** The brokers belong to another cluster or team, which gets only this cluster's account. */
   sharesBrokers: z.boolean(),
   observerNkey: nkeySchema,
-  /** By replica id. */
-  sites: z.array(z.strictObject({ address: addressSchema, operator: operatorSchema })),
+  /** In the order of their ids: the members, and joiners and leavers that the brokers admit. */
+  sites: z.array(siteSchema),
 });
 /** What the brokers' configuration is made from. It holds no secret. */
 export type Mesh = z.infer<typeof meshSchema>;
+
+export const siteIdsOf = ({ sites }: Mesh): number[] => sites.map(({ operator }) => operator.id);
 
 const loginSchema = z.strictObject({
   version: versionSchema,

@@ -95,19 +95,26 @@ export async function writeSiteKeys(dir: string, keys: SiteKeys): Promise<void> 
   writeJsonFile(operatorPath(dir, id), keys.operator);
 }
 
-/** Reads the operators' public parts, given in any order, and returns them by id. */
-export function readOperators(paths: readonly string[]): Operator[] {
-  const advice = 'give the operator-<id>.json files that "fastbft keygen" wrote';
-  const operators = paths.map((path) => readJsonFile(path, operatorSchema, advice));
+export const readOperator = (path: string): Operator =>
+  readJsonFile(path, operatorSchema, 'give the operator-<id>.json files that "fastbft keygen" wrote');
+
+/** Throws if one claims what is another's. `names` are theirs, for the message. */
+export function checkDistinct(operators: readonly Operator[], names: readonly string[]): void {
   const owners = new Map<string, string>();
   operators.forEach(({ id, publicKey, nkey, workerNkey, tlsPublicKey }, index) => {
     const claims = { id, 'public key': publicKey, NKey: nkey, 'TLS key': tlsPublicKey };
     for (const [what, value] of [...Object.entries(claims), ['NKey', workerNkey]]) {
       const owner = owners.get(`${what} ${value}`);
-      if (owner) throw new ConfigurationError(`${owner} and ${paths[index]} have the same ${what}`);
-      owners.set(`${what} ${value}`, paths[index]!);
+      if (owner) throw new ConfigurationError(`${owner} and ${names[index]} have the same ${what}`);
+      owners.set(`${what} ${value}`, names[index]!);
     }
   });
+}
+
+/** Reads the operators' public parts, given in any order, and returns them by id. */
+export function readOperators(paths: readonly string[]): Operator[] {
+  const operators = paths.map(readOperator);
+  checkDistinct(operators, paths);
   operators.sort((a, b) => a.id - b.id);
   const missing = operators.findIndex(({ id }, index) => id !== index);
   if (missing < 0) return operators;

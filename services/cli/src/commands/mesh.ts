@@ -1,47 +1,41 @@
-import { readCluster } from '@fastbft/files';
-import { printResult, printable, withExamples, withJson } from '@fastbft/terminal';
+import type { UpdateOptions } from '@fastbft/mesh';
+import { integer, printResult, printable, withExamples, withJson } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
-import { ConfigurationError } from '@fastbft/wire';
+import { LIMITS } from '@fastbft/wire';
 import type { Command } from 'commander';
 
-interface Options extends ClusterOptions {
-  readonly hosts?: string;
-  readonly removeLogin?: string;
-}
-
-async function mesh(options: Options): Promise<void> {
-  const { dismissClient, filesToCopy, writeBundles, moveBrokers, bundlePath } =
-    await import('@fastbft/mesh');
-  const { hosts, removeLogin } = options;
-  let folder = readCluster(options.dir);
-  if (removeLogin !== undefined && !dismissClient(folder, removeLogin)) {
-    throw new ConfigurationError(`the brokers have no login for the client "${removeLogin}"`);
-  }
-  if (hosts !== undefined) folder = moveBrokers(folder, hosts);
-  await writeBundles(folder);
-  const bundles = folder.cluster.replicaIds.map((id) => bundlePath(folder.dir, id));
-  const copy = filesToCopy(folder, {
-    hosts: hosts !== undefined,
-    logins: removeLogin !== undefined,
-  });
+async function mesh(options: ClusterOptions & UpdateOptions): Promise<void> {
+  const update = await (await import('@fastbft/mesh')).updateMesh(options);
+  const { bundles, copy, joiners, spare } = update;
   printResult(
     options,
-    { bundles, copy },
+    update,
     [
       `Updated ${printable(bundles[0]!)} and the other bundles.`,
-      `Copy to each host, from its bundle, only: ${copy.join(', ')}.`,
+      ...joiners.map(
+        ({ id, publicKey, natsUrl, bundle }) =>
+          `Site ${id} joins at ${natsUrl}, with the key ${publicKey}. Copy all of ${printable(bundle)} over its folder from keygen.`,
+      ),
+      `Copy to each ${joiners.length > 0 ? 'other ' : ''}host, from its bundle, only: ${printable(copy.join(', '))}.`,
       'Then reload the brokers (SIGHUP).',
-      ...(hosts ? ['For the new addresses, restart each site in turn, then the clients.'] : []),
+      ...(options.hosts ? ['For the new addresses, restart each site in turn, then the clients.'] : []),
+      ...spare.map(
+        (id) =>
+          `Site ${id} is no member, and is still admitted. Once its replica has retired, run "fastbft mesh --remove-site ${id}".`,
+      ),
     ].join('\n'),
   );
 }
 
+const replicaId = integer(0, LIMITS.replicaId);
+
 export function register(program: Command): void {
   const command = program
     .command('mesh')
-    .description("write the brokers' configuration again, with renewed certificates")
+    .description("write the brokers' configuration again, with renewed certificates and the joiners in change.json")
     .option('--dir <folder>', 'the folder that "init --hosts" wrote', './.fastbft')
     .option('--hosts <list>', 'new addresses for the brokers, as for init')
-    .option('--remove-login <client>', 'stop admitting this client to the brokers');
-  withExamples(withJson(command), 'fastbft mesh', 'fastbft mesh --remove-login alice').action(mesh);
+    .option('--remove-login <client>', 'stop admitting this client to the brokers')
+    .option('--remove-site <id>', "stop admitting a leaver's broker and logins; may be repeated", (id, ids: number[] = []) => [...ids, replicaId(id)]);
+  withExamples(withJson(command), 'fastbft mesh', 'fastbft mesh --remove-login alice', 'fastbft mesh --remove-site 2').action(mesh);
 }
