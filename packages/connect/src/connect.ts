@@ -51,6 +51,7 @@ export async function connect<M extends AnyMachine = AnyMachine>(
   const client = new Client<M>({ link, ownsLink, credential, machine, timeoutMs, onEvent });
   try {
     await link.bus.confirmSubscriptions();
+    link.askThrough(client);
     return client;
   } catch (error) {
     await client.close({ timeoutMs: 0 });

@@ -10,7 +10,8 @@ import {
   readCluster,
   readCredential,
 } from '@fastbft/files';
-import type { BrokerOptions, ClusterFolder, CredentialFile } from '@fastbft/files';
+import { followedUrls, isMesh, siteUrlsOf, withSiteUrls } from '@fastbft/files';
+import type { BrokerOptions, ClusterFolder, CredentialFile, SiteUrls } from '@fastbft/files';
 import { connectBus } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
 import {
@@ -25,6 +26,8 @@ import {
   warnOfUnknownOptions,
 } from '@fastbft/wire';
 import type { Cluster, DropReason, Received } from '@fastbft/wire';
+import { SiteFinder } from './site-finder';
+import type { Asker } from './site-finder';
 
 export interface LinkOptions extends BrokerOptions {
   /** The cluster's folder. The default is `.fastbft`. */
@@ -47,13 +50,17 @@ export class Link implements ClientLink {
   readonly announcements: Announcements;
   private readonly subscriptions = new Map<string, { receivers: Set<Receive>; end: () => void }>();
   private readonly catchUp: CatchUp;
+  private readonly siteFinder = new SiteFinder(
+    () => this.folder,
+    (urls) => this.useSites(urls),
+  );
   private arrivedAtMs = -Infinity;
 
   private constructor(
     /** As it is in the newest generation that the link has heard of. */
     public folder: ClusterFolder,
     readonly bus: NatsBus,
-    private readonly brokers: number,
+    private readonly choice: BrokerOptions | undefined,
     private readonly watchers: Set<(event: LinkEvent) => void>,
   ) {
     this.catchUp = new CatchUp({
@@ -76,7 +83,7 @@ export class Link implements ClientLink {
     this.watch(({ type }) => {
       if (type === 'reconnected') this.arrivedAtMs = systemClock.now();
     });
-    const monitor = brokers > 1 ? this.monitorBroker() : undefined;
+    const monitor = bus.brokerCount > 1 || isMesh(folder.file) ? this.monitorBroker() : undefined;
     void bus.connection.closed().then((cause) => {
       clearInterval(monitor);
       const error = cause ?? new Error('the connection to the broker was closed');
@@ -98,7 +105,7 @@ export class Link implements ClientLink {
       cluster: folder.cluster,
       onEvent: (event) => watchers.forEach((watcher) => watcher(event)),
     });
-    return new Link(folder, bus, access.urls.length, watchers);
+    return new Link(folder, bus, choice, watchers);
   }
 
   /** For the newest generation that it has heard of. */
@@ -147,10 +154,15 @@ export class Link implements ClientLink {
   suspectBroker(): void {
     const nowMs = systemClock.now();
     const probationMs = PROBATION_DELTAS * this.folder.cluster.deltaMs;
-    if (this.brokers < 2 || nowMs - this.arrivedAtMs < probationMs) return;
+    if (this.bus.brokerCount < 2 || nowMs - this.arrivedAtMs < probationMs) return;
     if (this.catchUp.excusesSilence()) return;
     this.arrivedAtMs = nowMs;
     this.bus.moveToNextBroker();
+  }
+
+  /** @internal Lets the link ask, through this client, where the brokers of new sites are. */
+  askThrough(client: Asker): void {
+    if (isMesh(this.folder.file)) this.siteFinder.use(client);
   }
 
   /** Clients that still use the link are closed with it. */
@@ -165,8 +177,16 @@ export class Link implements ClientLink {
   private follow(cluster: Cluster): void {
     this.bus.setLimits({ cluster });
     this.folder = folderIn(cluster, this.folder);
+    this.useSites(new Map());
+    // Not at once: the clients have yet to hear of this generation.
+    systemClock.defer(() => this.siteFinder.look());
+  }
+
+  private useSites(found: SiteUrls): void {
+    this.folder = withSiteUrls(this.folder, found);
+    this.bus.setUrls(followedUrls(this.folder, this.choice));
     try {
-      keepCurrent(this.folder.dir, cluster);
+      keepCurrent(this.folder.dir, this.folder.cluster, siteUrlsOf(this.folder));
     } catch {
       // A program may have no right to write its folder. It then follows the chain at each start.
     }

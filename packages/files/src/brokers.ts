@@ -56,7 +56,12 @@ export interface BrokerChoice extends BrokerOptions {
 export const isMesh = ({ tls, natsUrl }: ClusterFile): boolean => Boolean(tls) && !natsUrl;
 
 const split = (list: string): string[] => [
-  ...new Set(list.split(',').map((url) => url.trim()).filter(Boolean)),
+  ...new Set(
+    list
+      .split(',')
+      .map((url) => url.trim())
+      .filter(Boolean),
+  ),
 ];
 
 /** A replica's own site comes first. Clients start anywhere, which spreads them over the brokers. */
@@ -66,17 +71,26 @@ function siteUrls({ dir, file }: ClusterFolder, replica: number | undefined): st
   const joining = isGuest ? (findChange(dir)?.joiners.filter(isOwn) ?? []) : [];
   const all = [...joining, ...file.replicas];
   const first = replica === undefined ? randomInt(all.length) : Math.max(0, all.findIndex(isOwn));
-  return [...all.slice(first), ...all.slice(0, first)].map(({ natsUrl }) => natsUrl ?? '').join(',');
+  return [...all.slice(first), ...all.slice(0, first)]
+    .map(({ natsUrl }) => natsUrl ?? '')
+    .join(',');
 }
 
 /** The brokers to move on to in the folder's generation. With none, those in use should stay. */
-export const followedUrls = (folder: ClusterFolder, { natsUrl, replica }: BrokerChoice = {}): string[] =>
-  isMesh(folder.file) && !natsUrl ? split(siteUrls(folder, replica)) : [];
+export const followedUrls = (
+  folder: ClusterFolder,
+  { natsUrl, replica }: BrokerChoice = {},
+): string[] => (isMesh(folder.file) && !natsUrl ? split(siteUrls(folder, replica)) : []);
 
 /** The brokers to try, in order: the caller's choice, else a running `dev`'s, else the file's. */
-export function brokerUrls(folder: ClusterFolder, { natsUrl, replica }: BrokerChoice = {}): string[] {
+export function brokerUrls(
+  folder: ClusterFolder,
+  { natsUrl, replica }: BrokerChoice = {},
+): string[] {
   const { dir, file } = folder;
-  const urls = split(natsUrl || runningDev(dir)?.natsUrl || file.natsUrl || siteUrls(folder, replica));
+  const urls = split(
+    natsUrl || runningDev(dir)?.natsUrl || file.natsUrl || siteUrls(folder, replica),
+  );
   if (urls.length > 0) return urls;
   throw new ConfigurationError(
     `no broker is known for ${dir}: start "fastbft dev", give --nats-url, or set "natsUrl" in cluster.json`,

@@ -41,6 +41,8 @@ export interface BusCounters {
 
 const DEFAULT_BUFFERED_BYTES = 32 * 1024 * 1024;
 const CLOSE_TIMEOUT_MS = 1000;
+/** A move loses what is on its way, so it waits until a handover is well over. */
+const LEAVE_AFTER_MS = 3000;
 const EXPIRY_CHECK_MS = 3_600_000;
 /** How long to look for a broker that takes all the subscriptions, and how often to check. */
 const CONFIRM_TIMEOUT_MS = 15_000;
@@ -64,6 +66,7 @@ export class NatsBus implements Bus {
   private refusedSubscriptions = 0;
   private readonly expiryTimer: NodeJS.Timeout;
   private returnTimer: NodeJS.Timeout | undefined;
+  private leaveTimer: NodeJS.Timeout | undefined;
   private closed: Promise<void> | undefined;
 
   constructor(
@@ -140,6 +143,20 @@ export class NatsBus implements Bus {
     Object.assign(this.limits, sizeLimits(cluster, maxMessageBytes));
   }
 
+  /** @internal How many brokers it may use. */
+  get brokerCount(): number {
+    return this.dialer.urls.length;
+  }
+
+  /** @internal Takes these brokers, if there are any, and soon leaves one that is not among them. */
+  setUrls(urls: readonly string[]): void {
+    if (urls.length === 0 || this.closed) return;
+    this.dialer.setUrls(urls);
+    clearTimeout(this.leaveTimer);
+    const leave = (): void => void (this.dialer.current < 0 && this.moveToNextBroker());
+    this.leaveTimer = setTimeout(leave, LEAVE_AFTER_MS).unref();
+  }
+
   /** `bytes` may be a view of the socket's buffer: copy what you keep. */
   subscribe(pattern: string, receive: Receive): () => void {
     const reassembler = new Reassembler(this.limits, () => this.counters.droppedFragments++);
@@ -184,7 +201,7 @@ export class NatsBus implements Bus {
       const isAnswered = await this.flush();
       if (tooSmall.size === 0 || (isAnswered && !tooSmall.has(dialer.url))) return;
       const failures = [...new Map([...dialer.failures, ...tooSmall])];
-      if (failures.length === this.options.urls.length || performance.now() > endMs) {
+      if (failures.length === this.brokerCount || performance.now() > endMs) {
         throw brokerError(failures);
       }
       await sleep(CONFIRM_PERIOD_MS);
@@ -199,6 +216,7 @@ export class NatsBus implements Bus {
   /** Sends what is waiting, if the broker takes it soon, and disconnects. */
   close(): Promise<void> {
     clearTimeout(this.returnTimer);
+    clearTimeout(this.leaveTimer);
     clearInterval(this.expiryTimer);
     this.forClients.release(Infinity);
     this.closed ??= this.flush(CLOSE_TIMEOUT_MS).then(async () => {
@@ -228,12 +246,12 @@ export class NatsBus implements Bus {
 
   private async returnToFirst(): Promise<void> {
     if (!this.connected || this.dialer.current === 0) return;
-    const { urls, rereadKeys } = this.options;
+    const { rereadKeys } = this.options;
     try {
       const probe = await Dialer.dial({
         ...this.options,
         ...rereadKeys?.(),
-        urls: urls.slice(0, 1),
+        urls: this.dialer.urls.slice(0, 1),
       });
       await probe.connection.close();
     } catch {
@@ -267,7 +285,7 @@ export class NatsBus implements Bus {
     const refused = this.protocol.subscriptions.all().slice(-this.refusedSubscriptions);
     if (!refused.some(({ sid }) => this.lane.receivers.has(sid))) return;
     this.tooSmall.set(url, complaint);
-    if (this.options.urls.length > 1) this.moveToNextBroker();
+    if (this.brokerCount > 1) this.moveToNextBroker();
   }
 
   private report(error: unknown): void {

@@ -15,7 +15,7 @@ import {
   socketFault,
 } from './failures';
 import { createLookup } from './host-lookup';
-import { logIn, protocolOf, undialled } from './internals';
+import { logIn, protocolOf, serverAt, undialled } from './internals';
 import type { Protocol, Server } from './internals';
 import { openSocket, plainTextFault } from './socket';
 import type { Greeted, SocketOptions } from './socket';
@@ -46,13 +46,15 @@ export class Dialer {
   onTrouble: (message: string) => void = () => undefined;
   /** Called with each `-ERR` that comes after a login. */
   onComplaint: (complaint: Failure) => void = () => undefined;
-  /** The index of the broker in use, or being tried. */
-  current = 0;
+  /** In the order in which they are tried. */
+  urls: readonly string[];
   /** Where the next reconnect starts. */
   next = 0;
   expiries: readonly Expiry[] = [];
   private readonly protocol: Protocol;
-  private readonly brokers: readonly Broker[];
+  private brokers: readonly Broker[];
+  /** The one in use, or being tried. */
+  private broker: Broker;
   private readonly lookup = createLookup();
   private readonly attempts = new Set<AbortController>();
   private keys: BrokerKeys;
@@ -69,6 +71,8 @@ export class Dialer {
     this.brokers = protocol.servers
       .getServers()
       .map((server, at) => ({ url: redactUrl(options.urls[at]!), server, triedAtMs: -Infinity }));
+    this.urls = options.urls;
+    this.broker = this.brokers[0]!;
     const disconnected = protocol.disconnected.bind(protocol);
     const processError = protocol.processError.bind(protocol);
     protocol.dialLoop = () => this.reconnect();
@@ -99,7 +103,24 @@ export class Dialer {
 
   /** The broker in use, or being tried. */
   get url(): string {
-    return this.brokers[this.current]!.url;
+    return this.broker.url;
+  }
+
+  /** That broker's place in the list, or -1 if it has been taken off. */
+  get current(): number {
+    return this.brokers.indexOf(this.broker);
+  }
+
+  /** Replaces the list, and keeps the connection. The login stays that of the first list. */
+  setUrls(urls: readonly string[]): void {
+    this.brokers = urls.map((full) => {
+      const url = redactUrl(full);
+      const known = [this.broker, ...this.brokers].find((broker) => broker.url === url);
+      const server = serverAt(this.protocol, checkNatsUrl(full).host);
+      return known ?? { url, server, triedAtMs: -Infinity };
+    });
+    this.urls = urls;
+    this.next = (this.current + 1) % urls.length;
   }
 
   get failures(): (readonly [url: string, failure: Failure])[] {
@@ -109,10 +130,10 @@ export class Dialer {
   /** A connection keeps the certificate that it began with, so it takes another to see a new one. */
   async refreshExpiries(): Promise<void> {
     this.rereadKeys();
-    const { current } = this;
-    const greeted = await this.attempt(this.brokers[current]!, openSocket).catch(() => undefined);
+    const { broker } = this;
+    const greeted = await this.attempt(broker, openSocket).catch(() => undefined);
     if (!greeted) return;
-    if (current === this.current) this.expiries = [...brokerExpiries(greeted.socket), ...this.own];
+    if (broker === this.broker) this.expiries = [...brokerExpiries(greeted.socket), ...this.own];
     greeted.socket.destroy();
   }
 
@@ -138,8 +159,8 @@ export class Dialer {
 
   private async tryNext(): Promise<boolean> {
     const { protocol, brokers } = this;
-    const broker = brokers[(this.current = this.next)]!;
-    this.next = (this.current + 1) % brokers.length;
+    const broker = (this.broker = brokers[this.next]!);
+    this.next = (this.next + 1) % brokers.length;
     broker.triedAtMs = performance.now();
     protocol.server = protocol.servers.currentServer = broker.server;
     protocol.dispatchStatus({ type: 'reconnecting', data: broker.server.listen } as Status);

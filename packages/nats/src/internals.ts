@@ -65,6 +65,10 @@ interface Internals extends NatsConnection {
 export const protocolOf = (connection: NatsConnection): Protocol =>
   (connection as Internals).protocol;
 
+/** A record like the library's own, for a broker that it was not given. */
+export const serverAt = ({ servers }: Protocol, host: string): Server =>
+  Reflect.construct(servers.getServers()[0]!.constructor, [host]) as Server;
+
 /** Does what the library's `connect` does, up to the point where it would dial. */
 export async function undialled(settings: ConnectionOptions): Promise<NatsConnection> {
   const { NatsConnectionImpl } = await import('nats/lib/nats-base-client/nats');

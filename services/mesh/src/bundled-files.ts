@@ -22,7 +22,9 @@ export function machineNameOf(folder: ClusterFolder): string | undefined {
 export function proposedNameOf(folder: ClusterFolder, change: ChangeFile): string | undefined {
   const { identity, machineFile } = change;
   if (!machineFile || identity.machine.version === folder.cluster.machine.version) return undefined;
-  return existsSync(resolve(folder.dir, machineFile)) ? nameOf(folder, identity, machineFile) : undefined;
+  return existsSync(resolve(folder.dir, machineFile))
+    ? nameOf(folder, identity, machineFile)
+    : undefined;
 }
 
 /** Gives a bundle the cluster's file, and its own copy of the machine beside that. */
@@ -43,7 +45,8 @@ export function bundleChange(folder: ClusterFolder, change: ChangeFile, bundle: 
   const approvals = [...change.approvals, ...(kept?.approvals ?? [])];
   // What an operator has approved is not replaced behind their back.
   const isApproved = kept?.machineFile !== undefined && kept.approvals.length > 0;
-  if (name && !isApproved) copyFileSync(resolve(folder.dir, change.machineFile!), join(bundle, name));
+  if (name && !isApproved)
+    copyFileSync(resolve(folder.dir, change.machineFile!), join(bundle, name));
   writeChange(bundle, {
     ...change,
     machineFile: isApproved ? kept.machineFile : name,

@@ -72,7 +72,11 @@ export function generateSiteKeys(id: number): SiteKeys {
 }
 
 function checkIdIsFree(dir: string, id: number): void {
-  const paths = [dirname(replicaKeyPath(dir, id)), newBrokerKeyPath(dir, id), operatorPath(dir, id)];
+  const paths = [
+    dirname(replicaKeyPath(dir, id)),
+    newBrokerKeyPath(dir, id),
+    operatorPath(dir, id),
+  ];
   const next = existsSync(clusterPath(dir)) ? nextIdOf(readCluster(dir).cluster) : 0;
   if (id < next) {
     throw new ConfigurationError(
@@ -96,7 +100,11 @@ export async function writeSiteKeys(dir: string, keys: SiteKeys): Promise<void> 
 }
 
 export const readOperator = (path: string): Operator =>
-  readJsonFile(path, operatorSchema, 'give the operator-<id>.json files that "fastbft keygen" wrote');
+  readJsonFile(
+    path,
+    operatorSchema,
+    'give the operator-<id>.json files that "fastbft keygen" wrote',
+  );
 
 /** Throws if one claims what is another's. `names` are theirs, for the message. */
 export function checkDistinct(operators: readonly Operator[], names: readonly string[]): void {

@@ -39,7 +39,12 @@ export function spareIdsOf(folder: ClusterFolder, mesh: Mesh, change?: ChangeFil
   return siteIdsOf(mesh).filter((id) => !needed.includes(id));
 }
 
-function remove(folder: ClusterFolder, sites: Map<number, Site>, id: number, change?: ChangeFile): void {
+function remove(
+  folder: ClusterFolder,
+  sites: Map<number, Site>,
+  id: number,
+  change?: ChangeFile,
+): void {
   const { dir, cluster } = folder;
   if (idsOf(cluster).includes(id)) {
     throw new ConfigurationError(
@@ -104,7 +109,8 @@ export function nextMesh(
   const { dir, cluster } = folder;
   const sites = new Map(mesh.sites.map((site) => [site.operator.id, site]));
   for (const id of new Set(removeSite)) remove(folder, sites, id, change);
-  for (const id of joinerIdsOf(folder, change)) admit(folder, sites, siteOfJoiner(dir, change!, id));
+  for (const id of joinerIdsOf(folder, change))
+    admit(folder, sites, siteOfJoiner(dir, change!, id));
   const stranger = idsOf(cluster).find((id) => !sites.has(id));
   if (stranger !== undefined) {
     throw new ConfigurationError(
@@ -115,6 +121,9 @@ export function nextMesh(
   checkAddresses(sites, idsOf(change?.identity ?? cluster));
   const all = [...sites.values()].sort((a, b) => a.operator.id - b.operator.id);
   const operators = all.map(({ operator }) => operator);
-  checkDistinct(operators, operators.map(({ id }) => `site ${id}`));
+  checkDistinct(
+    operators,
+    operators.map(({ id }) => `site ${id}`),
+  );
   return { ...mesh, sites: all };
 }

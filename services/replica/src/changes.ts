@@ -1,9 +1,16 @@
 import { rmSync } from 'node:fs';
 import type { Node, NodeEvent } from '@fastbft/execution';
-import { findChange, folderIn, keepCurrent, readChange, replicaKeyPath } from '@fastbft/files';
+import {
+  findChange,
+  folderIn,
+  keepCurrent,
+  readChange,
+  replicaKeyPath,
+  siteUrlSchema,
+} from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { LIMITS, ed25519, generationOf, messageOf, pledgeSchema, pledgedBy } from '@fastbft/wire';
-import type { Cluster, ReplicaId } from '@fastbft/wire';
+import type { ReplicaId } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import type { Machines } from './machines';
@@ -21,7 +28,7 @@ export interface ChangesOptions {
   readonly node: Node;
   readonly machines: Machines;
   readonly logger: Logger;
-  readonly onGeneration: (cluster: Cluster) => void;
+  readonly onGeneration: (folder: ClusterFolder) => void;
 }
 
 const LOOK_EVERY_MS = 1000;
@@ -66,6 +73,14 @@ export class Changes {
     const pledges = readiness.pledges.filter(({ kind }) => kind !== 'ready' || !lacks);
     const obstacle = (lacks ?? readiness.lacks)?.slice(0, 1024) ?? null;
     return { pledges: [...change.approvals, ...pledges], lacks: obstacle };
+  }
+
+  /** What it answers to `{ask: 'sites'}`: the members' brokers, but for any URL that holds a login. */
+  sites(): object {
+    const known = this.folder.file.replicas.filter(
+      ({ natsUrl }) => siteUrlSchema.safeParse(natsUrl).success,
+    );
+    return { sites: known.map(({ id, natsUrl }) => ({ id, natsUrl })) };
   }
 
   private whyNoProposal(): string {
@@ -114,7 +129,7 @@ export class Changes {
     const { cluster } = node.succession;
     if (generationOf(cluster) <= generationOf(this.folder.cluster)) return;
     this.folder = folderIn(cluster, this.folder);
-    onGeneration(cluster);
+    onGeneration(this.folder);
     try {
       keepCurrent(this.folder.dir, cluster);
     } catch (error) {

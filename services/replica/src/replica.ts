@@ -4,6 +4,7 @@ import { storedGeneration } from '@fastbft/execution';
 import {
   brokerAccess,
   findChange,
+  followedUrls,
   readCluster,
   readReplicaKey,
   replicaDataPath,
@@ -25,7 +26,6 @@ import {
   permanentIdOf,
   publicKeyOf,
 } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import { waitForBroker } from './broker-wait';
 import { Changes } from './changes';
@@ -167,13 +167,18 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     }
     host.listeners.push((event) => eventLog.onNodeEvent(event, host));
     closers.push(() => host.stop());
-    const onGeneration = (next: Cluster): void => {
+    const onGeneration = (present: ClusterFolder): void => {
+      const next = present.cluster;
+      // A leaver stays at its own broker, which the next generation does not name.
+      const urls = publicKeyOf(next, id) ? followedUrls(present, { ...options, replica: id }) : [];
+      for (const each of [bus, actorBus]) each?.setUrls(urls);
       bus.setLimits({ cluster: next });
       actorBus?.setLimits({ maxMessageBytes: next.maxEnvelopeBytes });
     };
     const changes = new Changes({ folder, self, node: host.node, machines, logger, onGeneration });
     host.listeners.push((event) => changes.onEvent(event));
     host.answerers.set('change', { role: 'client', answer: (asked) => changes.report(asked.id) });
+    host.answerers.set('sites', { role: 'client', answer: () => changes.sites() });
     closers.push(() => changes.stop());
     const evidenceFolder = join(dataFolder, '..', 'evidence');
     const observer = new Observer({ ...options, self, host, bus, evidenceFolder });

@@ -49,7 +49,9 @@ async function propose(options: ProposeOptions): Promise<void> {
   const { json, lines } = await summaryOf(cluster, change);
   const file = changePath(options.dir);
   const next = `Wrote ${printable(file)}. Put it in each replica's folder, and have ${cluster.quorum} of the ${cluster.n} run "fastbft change approve".`;
-  const mesh = options.hosts ? ['The joiners get in once "fastbft mesh" has read it, and the brokers are reloaded.'] : [];
+  const mesh = options.hosts
+    ? ['The joiners get in once "fastbft mesh" has read it, and the brokers are reloaded.']
+    : [];
   printResult(options, { ...json, file }, [...lines, next, ...mesh].join('\n'));
 }
 
@@ -127,9 +129,19 @@ export function register(program: Command): void {
   const proposing = change
     .command('propose')
     .description('write change.json, and say what it changes')
-    .option('--add <file>', "a joiner's operator-<id>.json; may be repeated", (file, files: string[] = []) => [...files, file])
-    .option('--hosts <list>', "on a mesh: the joiners' brokers, in the order of their ids, as for init")
-    .option('--remove <id>', 'a replica that leaves; may be repeated', (id, ids: number[] = []) => [...ids, replicaId(id)])
+    .option(
+      '--add <file>',
+      "a joiner's operator-<id>.json; may be repeated",
+      (file, files: string[] = []) => [...files, file],
+    )
+    .option(
+      '--hosts <list>',
+      "on a mesh: the joiners' brokers, in the order of their ids, as for init",
+    )
+    .option('--remove <id>', 'a replica that leaves; may be repeated', (id, ids: number[] = []) => [
+      ...ids,
+      replicaId(id),
+    ])
     .option('--machine <file>', 'the next version of the machine')
     .addOption(new Option('--protocol <name>', 'the next protocol').choices(['5f+1', '7f+1']))
     .addOption(
