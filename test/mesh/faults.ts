@@ -26,8 +26,8 @@ export class Users {
     return folder.file.replicas.findIndex(({ natsUrl }) => natsUrl!.endsWith(bus.url));
   }
 
-  startLoad(prefix: string): Workload {
-    this.workload = new Workload(this.clients, { prefix, restMs: 20, timeoutMs: TIMEOUT_MS });
+  startLoad(prefix: string, restMs = 20): Workload {
+    this.workload = new Workload(this.clients, { prefix, restMs, timeoutMs: TIMEOUT_MS });
     return this.workload;
   }
 

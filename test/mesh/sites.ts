@@ -51,6 +51,8 @@ export interface SitesOptions {
 export class Sites {
   readonly brokers: Child[] = [];
   readonly replicas: Child[] = [];
+  /** How often each site's broker has reloaded its configuration. */
+  readonly reloads: number[] = [];
   private readonly metricsUrls: string[] = [];
 
   constructor(private readonly options: SitesOptions) {}
@@ -68,13 +70,18 @@ export class Sites {
 
   /** Resolves once its readiness endpoint says yes. */
   async startReplica(id: number, ...more: string[]): Promise<void> {
+    await this.spawnReplica(id, ...more);
+    await until(() => this.isReady(id));
+  }
+
+  /** Resolves once it runs. */
+  async spawnReplica(id: number, ...more: string[]): Promise<void> {
     const { bundle, host } = this.options;
     const metrics = ['--metrics-port=0', `--metrics-host=${host?.(id) ?? '127.0.0.1'}`];
     const command = [process.execPath, CLI, 'replica', `--id=${id}`, '--dir=.', ...metrics];
     const replica = this.spawn(id, [...command, ...more], bundle(id));
     this.replicas[id] = replica;
     this.metricsUrls[id] = (await replica.waitForLine(/"metricsUrl":"([^"]+)"/))[1]!;
-    await until(() => this.isReady(id));
   }
 
   /** One that cannot be reached is not ready. */
@@ -109,6 +116,9 @@ export class Sites {
 
   private spawn(id: number, command: readonly string[], cwd: string): Child {
     const [program, ...args] = [...(this.options.launcher?.(id) ?? []), ...command];
-    return spawnChild(program!, args, { cwd });
+    const onLine = (line: string): void => {
+      if (/Reloaded server configuration/.test(line)) this.reloads[id] = (this.reloads[id] ?? 0) + 1;
+    };
+    return spawnChild(program!, args, { cwd, onLine });
   }
 }
