@@ -16,6 +16,8 @@ x-broker: &broker
 x-replica: &replica
   <<: *confined
   image: fastbft
+  # A replica that has left the cluster exits with 0, and should stay down.
+  restart: on-failure
   tmpfs: [/tmp]
   healthcheck:
     test:
@@ -85,11 +87,12 @@ services:
     volumes:
       # A bundle's public files, and none of its keys. MACHINE is the name of the machine's file.
       # The key-value machine has none, and since a mount cannot be left out, it gets a spare one.
-      - ./cluster/hosts/0/cluster.json:/cluster/cluster.json:ro
-      - ./cluster/hosts/0/${MACHINE:-cluster.json}:/cluster/${MACHINE:-unused}:ro
+      # SITE is any present site's id.
+      - ./cluster/hosts/${SITE:-0}/cluster.json:/cluster/cluster.json:ro
+      - ./cluster/hosts/${SITE:-0}/${MACHINE:-cluster.json}:/cluster/${MACHINE:-unused}:ro
       - ./cluster/clients/gateway.json:/cluster/clients/gateway.json:ro
     ports: ['127.0.0.1:4270:4270']
-    depends_on: [broker-0]
+    depends_on: ['broker-${SITE:-0}']
 
   prometheus:
     image: ${PROMETHEUS_IMAGE:-prom/prometheus:v3.5.0}

@@ -40,8 +40,8 @@ function look(kubectl, release) {
   const labels = Object.entries(spec.selector.matchLabels).map((label) => label.join('='));
   const { items } = JSON.parse(kubectl(['get', 'pods', `--selector=${labels}`, '--output=json']));
   const settledAtMs = Date.now() - 1000 * (spec.minReadySeconds ?? 0);
-  const sites = Array.from({ length: spec.replicas }, (_, id) => {
-    const name = `${release}-${id}`;
+  const sites = Array.from({ length: spec.replicas }, (_, index) => {
+    const name = `${release}-${(spec.ordinals?.start ?? 0) + index}`;
     const pod = items.find((each) => each.metadata.name === name);
     // A pod that is being deleted says that it is ready for a while yet.
     if (!pod || pod.metadata.deletionTimestamp) return { name, ready: false, outdated: false };

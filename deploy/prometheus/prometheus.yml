@@ -5,7 +5,8 @@ rule_files: [alerts.yml]
 scrape_configs:
   - job_name: fastbft
     static_configs:
-      # The names in the Compose file. Elsewhere, list your hosts.
+      # The names in the Compose file. Elsewhere, list your hosts. Add each joiner, and take a
+      # leaver off once it has retired, or it counts as down.
       - targets:
           - replica-0:9464
           - replica-1:9464

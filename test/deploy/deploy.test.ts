@@ -61,6 +61,12 @@ test('every replica that is started beside its broker waits for it', () => {
   for (const id of IDS) expect(services[`replica-${id}`].command).toContain('--wait-for-broker');
 });
 
+test('a replica that has retired, and so exits with 0, is not started again', () => {
+  expect(read('systemd/fastbft-replica@.service')).toMatch(/^Restart=on-failure$/m);
+  const { services } = parse(read('compose/compose.yml'), { merge: true });
+  for (const id of IDS) expect(services[`replica-${id}`].restart).toBe('on-failure');
+});
+
 test("the systemd recipe masks the package's broker, and creates every unit's user", () => {
   const recipe = systemdRecipe();
   expect(recipe).toMatch(/^systemctl mask --now nats-server\n[^]*enable --now fastbft-broker/m);

@@ -39,7 +39,10 @@ function podOf(state: string, id: number) {
 const folders: string[] = [];
 afterAll(() => folders.forEach((folder) => rmSync(folder, { recursive: true })));
 
-async function roll(scenes: string[], { seconds = '300', refusal = '', seen = true } = {}) {
+async function roll(
+  scenes: string[],
+  { seconds = '300', refusal = '', seen = true, start = 0 } = {},
+) {
   const folder = scratchFolder();
   folders.push(folder);
   const write = (name: string, text: string) =>
@@ -52,6 +55,7 @@ async function roll(scenes: string[], { seconds = '300', refusal = '', seen = tr
     metadata: { namespace: 'shop', generation: 2 },
     spec: {
       replicas: 6,
+      ...(start && { ordinals: { start } }),
       minReadySeconds: 3600,
       selector: { matchLabels: { app: 'bft', part: 'replica' } },
     },
@@ -98,6 +102,11 @@ test.each([
     error: expect.stringContaining(`gave up waiting for ${names} to be ready`),
     evicted: [],
   });
+});
+
+test.concurrent('the pods need not start at 0', async () => {
+  const scenes = ['gone new new new new new old', `gone ${DONE}`];
+  expect(await roll(scenes, { start: 1 })).toMatchObject({ code: 0, evicted: ['old-6'] });
 });
 
 test.concurrent('the one pod that is down goes first', async () => {

@@ -20,7 +20,9 @@ const read = (id: number, name: string) => readFileSync(join(bundle(id), name), 
 const routesOf = (id: number) => read(id, 'broker/nats-server.conf').match(/(?<=route:..)[\w.]+/g);
 const pinsOf = (id: number) => read(id, 'broker/nats-server.conf').match(/\b[\da-f]{64}\b/g);
 const loginsOf = (id: number) =>
-  read(id, 'broker/account-main.conf').match(/(?<=# replica )\d+/g)!.map(Number);
+  read(id, 'broker/account-main.conf')
+    .match(/(?<=# replica )\d+/g)!
+    .map(Number);
 const applyChange = () => keepCurrent(dir, handOver(dir, bundle));
 
 async function keygen(id: number, folder = bundle(id)) {
@@ -168,7 +170,14 @@ test("a client's file is not brought up to date if that would leave it with no b
   expect(readCluster(client).cluster.replicaIds).toEqual(IDS);
 
   keepCurrent(client, next, new Map([[6, 'tls://a:1']]));
-  keepCurrent(client, next, new Map([[6, 'tls://other:1'], [7, 'tls://b:1']]));
+  keepCurrent(
+    client,
+    next,
+    new Map([
+      [6, 'tls://other:1'],
+      [7, 'tls://b:1'],
+    ]),
+  );
   expect(readCluster(client).cluster.replicaIds).toEqual(joiners);
   expect(brokerUrls(readCluster(client)).sort()).toEqual(['tls://a:1', 'tls://b:1']);
 });

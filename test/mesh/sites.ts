@@ -117,7 +117,8 @@ export class Sites {
   private spawn(id: number, command: readonly string[], cwd: string): Child {
     const [program, ...args] = [...(this.options.launcher?.(id) ?? []), ...command];
     const onLine = (line: string): void => {
-      if (/Reloaded server configuration/.test(line)) this.reloads[id] = (this.reloads[id] ?? 0) + 1;
+      if (/Reloaded server configuration/.test(line))
+        this.reloads[id] = (this.reloads[id] ?? 0) + 1;
     };
     return spawnChild(program!, args, { cwd, onLine });
   }

@@ -1,5 +1,5 @@
 import { readChange, readCluster, readKey, replicaKeyPath } from '@fastbft/files';
-import { EVERYONE, Verifier, asTag, digestOf, ed25519, follow } from '@fastbft/wire';
+import { ALL_REPLICAS, Verifier, asTag, digestOf, ed25519, follow } from '@fastbft/wire';
 import { replicaParty, seal, successorHash } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 
@@ -17,7 +17,7 @@ export function handOver(dir: string, folderOf: (id: number) => string): Cluster
   };
   const certificate = cluster.replicaIds.slice(0, cluster.quorum).map((id) => {
     const { signer } = readKey(replicaKeyPath(folderOf(id), id));
-    const draft = { type: 'Checkpoint', to: EVERYONE, body } as const;
+    const draft = { type: 'Checkpoint', to: ALL_REPLICAS, body } as const;
     return seal([draft], replicaParty(id), cluster, signer)[0]!.bytes;
   });
   return follow(new Verifier(cluster, ed25519), identity, certificate)!;

@@ -5,6 +5,9 @@ image: fastbft:0.1.0
 # Any other empty volume is a lost disk, and its replica rejoins safely.
 newCluster: false
 
+# The same for the joiners of a change. Set it only in the upgrade that adds their pods.
+newSites: false
+
 replica:
   storage: 20Gi
   storageClass: ''
@@ -38,3 +41,4 @@ files:
   sites: {}
   workers: {}
   gateway: {}
+  places: []

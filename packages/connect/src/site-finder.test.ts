@@ -12,7 +12,10 @@ function find(answers: Record<number, unknown>) {
     id,
     natsUrl: id === 6 ? undefined : `tls://${id}.example`,
   }));
-  const folder = { file: { replicas }, cluster: { f: 1, replicaIds: replicas.map(({ id }) => id) } };
+  const folder = {
+    file: { replicas },
+    cluster: { f: 1, replicaIds: replicas.map(({ id }) => id) },
+  };
   const finder = new SiteFinder(
     () => folder as never,
     (urls) => (replicas[5].natsUrl = urls.get(6)),

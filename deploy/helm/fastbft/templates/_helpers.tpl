@@ -3,6 +3,17 @@
 {{- required "pipe the output of deploy/helm/values.mjs into helm, with -f -" (index .Values.files.cluster "cluster.json") -}}
 {{- end }}
 
+{{/* Each site's id, broker and pod, as a JSON array. Without `files.places`, pod N runs replica N. */}}
+{{- define "fastbft.places" -}}
+{{- $places := .Values.files.places | default list }}
+{{- if not $places }}
+{{- range (include "fastbft.cluster" . | fromJson).replicas }}
+{{- $places = append $places (dict "id" .id "natsUrl" .natsUrl "pod" .id) }}
+{{- end }}
+{{- end }}
+{{- toJson $places }}
+{{- end }}
+
 {{/* Takes (list $ component). */}}
 {{- define "fastbft.labels" -}}
 app.kubernetes.io/name: fastbft

@@ -1,10 +1,22 @@
-{{- $cluster := include "fastbft.cluster" . | fromJson }}
 {{- $labels := include "fastbft.labels" (list . "replica") }}
-{{- range $cluster.replicas }}
-{{- $host := printf "%s-%d.%s" $.Release.Name (int .id) $.Release.Name }}
+{{- $pods := list }}
+{{- $unused := list }}
+{{- $isNew := and .Values.newCluster .Release.IsInstall }}
+{{- range include "fastbft.places" . | fromJsonArray }}
+{{- $pods = append $pods (int .pod) }}
+{{- if or $isNew (and $.Values.newSites .joins) }}
+{{- $unused = append $unused (int .id) }}
+{{- end }}
+{{- $host := printf "%s-%d.%s" $.Release.Name (int .pod) $.Release.Name }}
 {{- if not (regexMatch (printf "^tls://%s(\\..+)?:4222$" (regexQuoteMeta $host)) .natsUrl) }}
 {{- fail (printf "broker %d is at %s, and its pod is %s: correct it with \"fastbft mesh --hosts\"" (int .id) .natsUrl $host) }}
 {{- end }}
+{{- end }}
+{{- $first := first $pods }}
+{{- $last := $first }}
+{{- range $pods }}
+{{- $first = min $first . }}
+{{- $last = max $last . }}
 {{- end }}
 apiVersion: v1
 kind: Service
@@ -36,8 +48,11 @@ metadata:
   name: {{ .Release.Name }}
   labels: {{- $labels | nindent 4 }}
 spec:
-  # The membership is fixed by the cluster file: do not scale this.
-  replicas: {{ len $cluster.replicas }}
+  # The sites' hosts name their pods: do not scale this. A pod between them that has no site idles.
+  replicas: {{ sub $last $first | add1 }}
+  {{- if $first }}
+  ordinals: { start: {{ $first }} }
+  {{- end }}
   serviceName: {{ .Release.Name }}
   # No pod is ready before a quorum is up, so they cannot start in order.
   podManagementPolicy: Parallel
@@ -75,24 +90,36 @@ spec:
           env:
             - name: POD
               valueFrom: { fieldRef: { fieldPath: metadata.name } }
+            - name: FORMAT_IDS
+              value: {{ join " " $unused | quote }}
             - name: FORMAT_UNTIL
-              value: {{ ternary (add (now | unixEpoch) 3600) 0 (and .Values.newCluster .Release.IsInstall) | quote }}
+              value: {{ ternary 0 (add (now | unixEpoch) 3600) (empty $unused) | quote }}
           command: [sh, -euc]
           args:
             - |
-              id=${POD##*-}
               umask 077
+              # The volume may have been another site's.
+              rm -f cluster/replica-*/key.json broker/nats-server.conf
+              if [ ! -e files/accounts/pod-${POD##*-} ]; then
+                echo 'listen: "127.0.0.1:4222"' > broker/nats-server.conf
+                exit
+              fi
+              id=`cat files/accounts/pod-${POD##*-}`
               mkdir -p cluster/replica-$id
               install -m 600 files/cluster/* cluster/
               install -m 600 files/sites/$id.key.json cluster/replica-$id/key.json
-              for name in nats-server.conf ca.pem certificate.pem key.pem; do
+              for name in ca.pem certificate.pem key.pem; do
                 install -m 600 files/sites/$id.$name broker/$name
               done
+              ln -sf ../files/accounts/change.json cluster/
+              ln -sf ../files/accounts/$id.nats-server.conf broker/nats-server.conf
               ln -sf ../files/accounts/accounts.conf broker/
               for file in files/accounts/account-*; do ln -sf ../$file broker/; done
-              if [ ! -e cluster/replica-$id/data ] && [ `date +%s` -lt $FORMAT_UNTIL ]; then
-                fastbft format --dir cluster --id $id --never-voted
-              fi
+              for new in $FORMAT_IDS; do
+                if [ $new = $id ] && [ ! -e cluster/replica-$id/data ] && [ `date +%s` -lt $FORMAT_UNTIL ]; then
+                  fastbft format --dir cluster --id $id --never-voted
+                fi
+              done
           volumeMounts:
             - { name: data, mountPath: /cluster }
             - { name: broker, mountPath: /broker }
@@ -103,15 +130,28 @@ spec:
         - name: replica
           image: {{ .Values.image | quote }}
           {{- include "fastbft.container" . | nindent 10 }}
+          workingDir: /cluster
           env:
-            - name: POD
-              valueFrom: { fieldRef: { fieldPath: metadata.name } }
-          command: [sh, -c, 'exec fastbft "$@" --id=${POD##*-}', sh]
+            - { name: FASTBFT_METRICS_HOST, value: 0.0.0.0 }
+            - { name: FASTBFT_METRICS_PORT, value: '9464' }
+          command:
+            - sh
+            - -c
+            # A leaver deletes its key and exits with 0, and Kubernetes starts it again whatever the
+            # code. It then idles, and passes its probes so as not to use up the disruption budget.
+            - |
+              id=`ls replica-*/key.json 2>/dev/null | tr -dc 0-9`
+              if [ -n "$id" ]; then exec fastbft "$@" --id=$id; fi
+              exec node -e '
+                const { FASTBFT_METRICS_PORT: port, FASTBFT_METRICS_HOST: host } = process.env;
+                process.on("SIGTERM", () => process.exit());
+                const server = http.createServer((request, answer) => answer.end());
+                server.listen(port, host, () => console.log("this pod has no site, and idles"));
+              '
+            - sh
           args:
             - replica
             - --wait-for-broker
-            - --metrics-host=0.0.0.0
-            - --metrics-port=9464
             {{- if .Values.workers.perReplica }}
             - --workers
             {{- end }}
@@ -130,6 +170,7 @@ spec:
           resources: {{- toYaml .Values.replica.resources | nindent 12 }}
           volumeMounts:
             - { name: data, mountPath: /cluster }
+            - { name: accounts, mountPath: /files/accounts }
         - name: broker
           image: {{ .Values.broker.image | quote }}
           {{- include "fastbft.container" . | nindent 10 }}

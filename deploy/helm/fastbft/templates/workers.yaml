@@ -1,6 +1,6 @@
 {{- if .Values.workers.perReplica }}
 {{- /* A worker decides its replica's results, so no two replicas may share one. */}}
-{{- range (include "fastbft.cluster" . | fromJson).replicas }}
+{{- range include "fastbft.places" . | fromJsonArray }}
 {{- $id := int .id }}
 {{- $key := printf "%d.worker.json" $id }}
 {{- $labels := include "fastbft.labels" (list $ (printf "worker-%d" $id)) }}
@@ -43,6 +43,11 @@ spec:
             defaultMode: 288
             sources:
               - configMap: { name: {{ $.Release.Name }}-cluster }
+              # A joiner is named there, and not yet in cluster.json.
+              - configMap:
+                  name: {{ $.Release.Name }}-accounts
+                  optional: true
+                  items: [{ key: change.json, path: change.json }]
               - secret:
                   name: {{ $.Release.Name }}-workers
                   items: [{ key: {{ $key }}, path: replica-{{ $id }}/worker.json }]
