@@ -100,7 +100,7 @@ export class Node {
     // Members know nothing of those who left before the last change, and by then need none of them.
     const isRelieved = (): boolean =>
       !succession.isIn(cluster.start!.previous) ||
-      (sightings.latest?.epoch ?? 0) > cluster.genesisEpoch;
+      sightings.isPast(cluster.genesisEpoch);
     const herald = new Herald({
       self,
       verifier,

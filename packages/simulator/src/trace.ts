@@ -46,8 +46,8 @@ function describeMessage(message: Message): string {
   const body = message.is('FastVote') ? show(message.body) : showFields(message.body);
   const generation = generationOf(message.cluster!);
   return [
-    type,
     generation && `g${generation}`,
+ type,
     instance && shortId(instance),
     view && `v${view}`,
     body,

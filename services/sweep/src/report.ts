@@ -29,6 +29,10 @@ export function describePlan({ seed, plan }: { seed: number; plan: Plan }): stri
     ),
     ...(siege ? [`it ends in a siege: ${[siege.clients, siege.replicas].flat().join(', ')}`] : []),
     ...plan.unlucky.map((id) => `r${id} has a failing disk`),
+    ...plan.changes.flatMap(({ options: { add, remove, ...settings }, unlucky }, number) => [
+      `generation ${number + 1} adds [${add}], removes [${remove}] and sets ${JSON.stringify(settings)}`,
+      ...unlucky.map((id) => `r${id} has a failing disk`),
+    ]),
     ...(plan.actorsOverBus ? ["each node's actors mail each other through a bus"] : []),
     ...(plan.ownVerifiers ? ['each node has a verifier of its own'] : []),
   ];

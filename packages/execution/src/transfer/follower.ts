@@ -14,13 +14,17 @@ interface Sighting {
 
 /** What a node that is no member has seen of the members' checkpoints. It outlives the actors. */
 export class Sightings {
-  latest: Sighting | undefined;
+  private latest: Sighting | undefined;
   /** The latest whose checkpoint the node has come to hold. */
   private met: Sighting | undefined;
 
   note(sighting: Sighting, held: number): void {
     if (this.latest && this.latest.epoch <= held) this.met = this.latest;
     this.latest = sighting;
+  }
+
+  isPast(epoch: number): boolean {
+    return this.latest !== undefined && this.latest.epoch > epoch;
   }
 
   /** G2: whether the checkpoint `held` was the newest a short while ago. */

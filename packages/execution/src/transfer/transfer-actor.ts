@@ -127,8 +127,11 @@ export class TransferActor implements Actor<TransferActorMail> {
   /** A learner's download has requests of its own, which a poll would displace. */
   private poll(): void {
     if (!this.follower) return;
-    if (this.options.standing === 'leaver' || !this.catchUp.isDownloading) this.follower.poll();
-    this.out.setTimer('poll', POLL_EVERY * this.options.verifier.cluster.deltaMs);
+    const { standing, sightings, verifier } = this.options;
+    // A leaver wants to hear of one checkpoint, and no more.
+    if (standing === 'leaver' && sightings.isPast(verifier.cluster.genesisEpoch)) return;
+    if (standing === 'leaver' || !this.catchUp.isDownloading) this.follower.poll();
+    this.out.setTimer('poll', POLL_EVERY * verifier.cluster.deltaMs);
   }
 
   private onSighting({ epoch, newest }: Follower, nowMs: number): void {

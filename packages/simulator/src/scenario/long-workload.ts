@@ -63,6 +63,11 @@ export class LongWorkload {
     this.isStopped = true;
   }
 
+  /** Its correct clients are never idle. */
+  stir(): void {
+    this.faulty.misbehave();
+  }
+
   readBack(): void {
     for (const key of this.keys) {
       const reader = `reader-${key.split('/')[0]}`;

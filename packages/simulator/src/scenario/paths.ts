@@ -2,6 +2,7 @@ import type { NodeEvent } from '@fastbft/execution';
 import { isCloseId } from '@fastbft/wire';
 import type { Simulation } from '../simulation';
 import { capsReached } from './caps';
+import { handoverPaths } from './handover-paths';
 
 /** The parts of the protocol that a sweep must reach, or its silence proves little. */
 const SHORT_PATHS = {
@@ -29,6 +30,13 @@ const SHORT_PATHS = {
   accusation: 'proof of misbehaviour',
   resubmission: 'a client resubmits',
   unknownOutcome: 'a client is left in doubt',
+  handover: 'a generation follows another',
+  secondHandover: 'a third generation',
+  startFetched: "a member fetches its generation's first state",
+  lateAnswer: 'a generation that has ended answers a client',
+  carriedOver: 'an attempt goes on in the next generation',
+  lostAgain: 'a lost disk stays lost in the next generation',
+  forgedHandover: 'a forged handover',
 } as const;
 
 /** The limits that only long runs reach. */
@@ -89,6 +97,8 @@ function pathsOf(event: NodeEvent): Path[] {
       return event.stage === 'finished' ? ['transfer'] : [];
     case 'rejoining':
       return event.mutedThrough === null ? [] : ['rejoin'];
+    case 'generation':
+      return [event.number > 1 ? 'secondHandover' : 'handover'];
     case 'misbehaviour':
       return ['accusation'];
     default:
@@ -118,5 +128,6 @@ export function pathsReached(simulation: Simulation, long: boolean): Path[] {
   for (const { submissions } of simulation.clients.values()) {
     if (submissions.some(({ status }) => status === 'MAY_HAVE_RUN')) paths.add('unknownOutcome');
   }
+  for (const path of handoverPaths(simulation)) paths.add(path);
   return [...paths, ...(long ? limitsReached(simulation) : [])].sort();
 }

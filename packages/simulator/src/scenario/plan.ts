@@ -6,6 +6,7 @@ import type { Behaviour } from '../adversary/adversary';
 import type { Random } from '../random';
 import type { SiegePlan } from '../siege';
 import { drawSiege } from './besiege';
+import type { ChangePlan } from './change-plan';
 
 /** What the user fixes. Each seed draws the rest. */
 export interface Constraints {
@@ -34,6 +35,8 @@ export interface Plan extends Required<Constraints> {
   readonly byzantine: readonly { readonly id: number; readonly behaviour: Behaviour }[];
   /** Correct replicas that lose or damage their disks. With the Byzantine, they are at most f. */
   readonly unlucky: readonly number[];
+  /** The changes of generation, in order. `byzantine` includes their joiners. */
+  readonly changes: readonly ChangePlan[];
   /** From here on no message is lost or takes over Δ, and every correct replica runs. */
   readonly gstDeltas: number;
   /** Whether each node's actors mail each other through a bus. */
@@ -52,7 +55,7 @@ const SHAPES: readonly (readonly [number, Protocol])[] = [
   [11, '5f+1'],
 ];
 
-function drawShape(random: Random, wanted: Constraints): readonly [number, Protocol] {
+export function drawShape(random: Random, wanted: Constraints): readonly [number, Protocol] {
   const fitting = SHAPES.filter(
     ([replicas, protocol]) =>
       replicas === (wanted.replicas ?? replicas) && protocol === (wanted.protocol ?? protocol),
@@ -62,7 +65,7 @@ function drawShape(random: Random, wanted: Constraints): readonly [number, Proto
   );
 }
 
-function drawBehaviour(random: Random): Behaviour {
+export function drawBehaviour(random: Random): Behaviour {
   if (random.chance(0.2)) return random.pick(['silent', 'twins']);
   // A few tactics at a time reach further than all at once, which mostly cancel out.
   return random.subset(TACTIC_NAMES, random.pick([0.2, 0.4, 0.6]));
@@ -107,6 +110,7 @@ export function drawPlan(random: Random, wanted: Constraints): Plan {
       .filter((id) => !unlucky.includes(id) && random.chance(0.95))
       .map((id) => ({ id, behaviour: drawBehaviour(random) })),
     unlucky,
+    changes: [],
     gstDeltas: theme === 'epochs' ? random.integer(15, 35) : random.integer(4, 20),
     actorsOverBus: random.chance(0.05),
     ownVerifiers: random.chance(0.15),

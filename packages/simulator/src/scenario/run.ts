@@ -1,10 +1,13 @@
-import { DEFAULT_DELTA_MS } from '@fastbft/wire';
+import { DEFAULT_DELTA_MS, generationOf } from '@fastbft/wire';
 import { corrupt } from '../adversary/adversary';
+import { falseHandovers } from '../adversary/false-handovers';
 import { Violation } from '../checkers/checker';
 import type { Property } from '../checkers/checker';
 import { Random } from '../random';
 import { Simulation } from '../simulation';
 import { besiege } from './besiege';
+import { withChanges } from './change-plan';
+import { Changes } from './changes';
 import { LongWorkload } from './long-workload';
 import { equip, scheduleMishaps } from './mishaps';
 import { pathsReached } from './paths';
@@ -23,7 +26,7 @@ export interface SeedResult {
   readonly commands: number;
   /** The tags in which a command ran. */
   readonly epochs: number;
-  /** The time from GST, or from the end of a long run's load, until all work was finished. */
+  /** The time from GST, the last change or the end of a long run's load, until all work was finished. */
   readonly settledDeltas: number;
   readonly violation: { readonly property: Property; readonly detail: string } | null;
 }
@@ -39,22 +42,35 @@ export function runSeed(
 ): SeedResult {
   // The world draws from the seed itself.
   const random = new Random(seed + 2 ** 48);
-  const plan = drawPlan(random.fork(), constraints);
+  // Changes have a source of their own, which leaves the runs without any as they are.
+  const changing = new Random(seed + 2 ** 49);
+  const plan = withChanges(changing.fork(), drawPlan(random.fork(), constraints), constraints);
   const byzantine = plan.byzantine.map(({ id }) => id);
   const simulation = new Simulation({ ...plan, seed, byzantine }, (replica) =>
     equip(replica, random.fork(), plan, DEFAULT_DELTA_MS),
   );
+  for (const id of plan.changes.flatMap(({ options }) => options.add)) simulation.enrol(id);
   watch?.(simulation);
   simulation.world.network.weather = drawWeather(random.fork(), simulation, plan);
   for (const { id, behaviour } of plan.byzantine) corrupt(simulation, id, behaviour, random.fork());
   scheduleMishaps(random.fork(), simulation, plan);
   const workload = new (plan.long ? LongWorkload : Workload)(random.fork(), simulation, plan);
   workload.schedule();
+  const changes = new Changes(changing.fork(), simulation, plan, () => workload.stir());
+  if (plan.changes.length > 0) {
+    changes.schedule();
+    for (const id of changing.subset(byzantine, 0.7)) {
+      falseHandovers(simulation, id, changing.fork(), changes.proposals);
+    }
+  }
 
   let violation: SeedResult['violation'] = null;
   let settledDeltas = 0;
   try {
     simulation.run(plan.gstDeltas);
+    for (let number = 1; number <= plan.changes.length; number++) {
+      simulation.runUntil(() => generationOf(simulation.cluster) >= number, CONVERGENCE_DELTAS);
+    }
     if (workload instanceof LongWorkload) workload.finish();
     const quietDeltas = simulation.nowDeltas;
     simulation.settle(CONVERGENCE_DELTAS);

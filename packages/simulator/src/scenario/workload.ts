@@ -39,6 +39,13 @@ export class Workload {
     }
   }
 
+  /** One more operation now, from a correct client or a faulty one. */
+  stir(): void {
+    const { random, simulation } = this;
+    if (random.chance(0.2)) this.faulty.misbehave();
+    else this.submit(simulation.client(random.pick(['alice', 'bob'])), 1);
+  }
+
   /** Reads every key, so that any write that was lost or doubled shows in the history. */
   readBack(): void {
     for (const key of this.keys) this.simulation.client('reader').submit({ op: 'get', key });
