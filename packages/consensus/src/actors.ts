@@ -1,6 +1,7 @@
 import type { Actor, Address } from '@fastbft/actors';
 import type { MessageType } from '@fastbft/wire';
 import { Epoch } from './epoch/epoch';
+import { recordsThrough } from './records';
 import type { ProtocolRecord } from './records';
 import { Recovery } from './recovery';
 import type { ReplicaOptions } from './replica/context';
@@ -13,10 +14,13 @@ export interface ConsensusOptions extends ReplicaOptions {
 
 /** A node's long-lived protocol actors, as its log and its stored checkpoint leave them. */
 export function createConsensusActors({
-  records,
+  records: logged,
   votesLost,
   ...options
 }: ConsensusOptions): Record<Address, Actor> {
+  // G4: a log that has outlived its state may go on into a later generation.
+  const { stable, successor } = options.baseline;
+  const records = successor ? recordsThrough(logged, stable!.checkpoint.epoch + 1) : logged;
   return {
     replica: new Replica(options, records, votesLost),
     recovery: new Recovery(),

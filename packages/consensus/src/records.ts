@@ -1,6 +1,6 @@
 import type { Log } from '@fastbft/actors';
 import { ConfigurationError, asTag, bytesSchema, decode, dependenciesSchema } from '@fastbft/wire';
-import { encodeBrief, idSchema, tagSchema, valueSchema, viewSchema } from '@fastbft/wire';
+import { encodeBrief, idSchema, tagOf, tagSchema, valueSchema, viewSchema } from '@fastbft/wire';
 import type { Format, Tag } from '@fastbft/wire';
 import { z } from 'zod';
 import { pack, packedSchema, unpack } from './packed-commit';
@@ -54,6 +54,12 @@ export function readRecords(log: Log): ProtocolRecord[] {
     return { kind: 'commit', id: packed.id, view: packed.view, ...unpack(packed) };
   });
 }
+
+/** Leaves out what is about later tags. A mute holds whatever it reaches. */
+export const recordsThrough = (records: readonly ProtocolRecord[], tag: number): ProtocolRecord[] =>
+  records.filter(
+    (record) => record.kind === 'mute' || ('tag' in record ? record.tag : tagOf(record.id)) <= tag,
+  );
 
 export const hasSignedFinal = (records: readonly ProtocolRecord[], tag: Tag): boolean =>
   records.some((record) => record.kind === 'final' && record.tag === tag);

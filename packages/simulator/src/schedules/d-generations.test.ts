@@ -21,6 +21,25 @@ const requestsOf = (sim: Simulation, client: string) => [
   ).values(),
 ];
 
+/** Only replica 5 stays. Three leavers sign the final checkpoint, and never hear that it is stable. */
+function leaveThreeBehind(sim: Simulation) {
+  const behind = [1, 2, 3];
+  const members = [5, 6, 7, 8, 9, 10];
+  const t = decide(sim, prepared(sim, { remove: [0, 1, 2, 3, 4], add: members.slice(1) }));
+  sim.drop({ to: behind, type: ['Handover', 'Stable'] });
+  sim.drop({ to: behind, type: 'Checkpoint', where: ({ body }) => body.epoch > t });
+  return { t, members };
+}
+
+/** Results are only a cache, which others can displace. */
+function forgetResults(sim: Simulation): void {
+  for (const replica of sim.replicas) {
+    replica.crash();
+    replica.disk.state.delete('results');
+    replica.start();
+  }
+}
+
 test('D1: a replica that has executed the change goes on in its generation', () => {
   const sim = new Simulation();
   const proposal = prepared(sim, REPLACE_ALL);
@@ -53,6 +72,37 @@ test('D2: what tag t+1 acknowledged before the change executed is kept', () => {
   expect(call.status).toBe('ok');
   expect(sim.cluster).toMatchObject({ replicaIds: NEXT_SIX, genesisEpoch: 2 });
   expect(read(sim)).toBe('kept');
+});
+
+test('G4: no tag opens after t+1, whoever asks', () => {
+  const sim = new Simulation();
+  const t = decide(sim, prepared(sim));
+  sim.hold({ type: 'Checkpoint', where: ({ body }) => body.epoch > t });
+  untilStable(sim, t);
+  for (const replica of sim.replicas) replica.wantTurn();
+  sim.run(5);
+  expect(sim.replicas.map(({ openTag }) => openTag)).toEqual(Array(6).fill(t + 1));
+  finish(sim);
+});
+
+test('G4: a replica that lost its state and kept its log does not take that into the past', () => {
+  const sim = new Simulation();
+  const { t, members } = leaveThreeBehind(sim);
+  sim.hold({ type: 'Ask' });
+  untilGeneration(sim, 1, members);
+  sim.deliver(sim.request({ tag: t + 2 }));
+  sim.run(1);
+
+  const deaf = sim.drop({ to: 5, type: 'Handover' });
+  sim.replica(5).crash();
+  sim.replica(5).disk.state.clear();
+  sim.replica(5).start();
+  sim.runUntil(() => sim.replica(5).applied.checkpointed === t);
+  sim.run(5);
+  const said = sim.sent({ type: 'Announce', from: 5 }).at(-1)!;
+  expect([said.cluster!.genesisEpoch, said.body.open]).toEqual([0, t + 1]);
+  deaf.lift();
+  finish(sim);
 });
 
 test('D3: a second change, in tag t+1, fails', () => {
@@ -158,13 +208,31 @@ test('G8: an attempt that the final history lacks goes on as a first attempt', (
   expect(read(sim)).toBe('once');
 });
 
+test('G8: an attempt that the final history holds is not called void, though its result is gone', () => {
+  const sim = new Simulation();
+  const { t, pause } = openLastTag(sim, prepared(sim));
+  sim.drop({ type: 'Reply', to: 'alice' });
+  const write = append(sim, 'once');
+  sim.run(2);
+  sim.drop({ from: 'alice' });
+  // Each loses power with the final checkpoint on its disk, before it has moved on.
+  sim.hold({ type: 'Handover' });
+  sim.world.listeners.push((id, event) => {
+    const isFinal = event.type === 'checkpoint' && event.checkpoint.epoch > t;
+    if (isFinal && !sim.cluster.start) sim.replica(id).crash();
+  });
+  pause.lift();
+  sim.runUntil(() => sim.replicas.every(({ running }) => !running));
+  forgetResults(sim);
+
+  finish(sim);
+  expect(write.status).toBe('MAY_HAVE_RUN');
+  expect(read(sim)).toBe('once');
+});
+
 test('D8: a replica that lost its disk is not unmuted by a generation that has ended', () => {
   const sim = new Simulation();
-  const behind = [1, 2, 3];
-  const members = [5, 6, 7, 8, 9, 10];
-  const t = decide(sim, prepared(sim, { remove: [0, 1, 2, 3, 4], add: members.slice(1) }));
-  sim.drop({ to: behind, type: ['Handover', 'Stable'] });
-  sim.drop({ to: behind, type: 'Checkpoint', where: ({ body }) => body.epoch > t });
+  const { t, members } = leaveThreeBehind(sim);
   untilStable(sim, t + 2, members);
   checkpoint(sim, members);
   const [y, x] = [sim.request({ tag: t + 4 }), sim.request({ tag: t + 4 })];
@@ -228,12 +296,7 @@ test('D12: the final history says nothing of an attempt of tag t', () => {
   expect(tagOf(requestsOf(sim, 'alice')[0]!.instance!)).toBe(t);
   const pause = sim.hold({ type: 'Checkpoint', where: ({ body }) => body.epoch > t });
   untilStable(sim, t);
-  // Results are only a cache, which others can displace.
-  for (const replica of sim.replicas) {
-    replica.crash();
-    replica.disk.state.delete('results');
-    replica.start();
-  }
+  forgetResults(sim);
   pause.lift();
   untilGeneration(sim, 1);
 
