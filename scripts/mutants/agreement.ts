@@ -128,8 +128,8 @@ export const AGREEMENT_MUTANTS = [
   mutant('R12: nothing resent', ['consensus/replica/tick.ts', 'resendOverdue(context);', '']),
   mutant("clients' signatures unchecked", [
     'wire/signatures/verifier.ts',
-    "if (!this.isSigned(received, key)) return 'forged';",
-    '',
+    "return 'unknown-client'; if (!this.isSigned(received, key)) return 'forged';",
+    "return 'unknown-client';",
   ]),
   mutant('resubmission without proof', [
     'wire/messages/request.ts',

@@ -1,11 +1,13 @@
 import { AGREEMENT_MUTANTS } from './agreement';
 import { EPOCH_MUTANTS } from './epochs';
 import { FAIRNESS_MUTANTS } from './fairness';
+import { GENERATION_MUTANTS } from './generations';
 import { SERVICE_MUTANTS } from './service';
 
 export const MUTANTS = [
   ...AGREEMENT_MUTANTS,
   ...EPOCH_MUTANTS,
+  ...GENERATION_MUTANTS,
   ...SERVICE_MUTANTS,
   ...FAIRNESS_MUTANTS,
 ];

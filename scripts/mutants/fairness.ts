@@ -85,7 +85,7 @@ const AGAINST_CLIENTS = [
     'STALE_AFTER_TAGS = 0',
   ]),
   mutant('P11: results are sent again without limit', [
-    'execution/executor.ts',
+    'execution/repeat-limit.ts',
     '|| sentBytes >= LIMITS.replyBytes',
     '',
   ]),

@@ -18,8 +18,8 @@ export const SERVICE_MUTANTS = [
   ]),
   mutant('a tag that has ended is never closed', [
     'consensus/epoch/turns.ts',
-    "this.out.tell('replica', { type: 'close',",
-    'void ({',
+    "this.out.tell('replica', { type: 'close', tag: asTag(this.open - 1) });",
+    '',
   ]),
   mutant('a checkpoint is never signed', [
     'consensus/epoch/epoch.ts',

@@ -99,8 +99,7 @@ export class Node {
     const transfer = new TransferActor({ self, verifier, snapshot, standing, learners, sightings });
     // Members know nothing of those who left before the last change, and by then need none of them.
     const isRelieved = (): boolean =>
-      !succession.isIn(cluster.start!.previous) ||
-      sightings.isPast(cluster.genesisEpoch);
+      !succession.isIn(cluster.start!.previous) || sightings.isPast(cluster.genesisEpoch);
     const herald = new Herald({
       self,
       verifier,

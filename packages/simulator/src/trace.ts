@@ -47,7 +47,7 @@ function describeMessage(message: Message): string {
   const generation = generationOf(message.cluster!);
   return [
     generation && `g${generation}`,
- type,
+    type,
     instance && shortId(instance),
     view && `v${view}`,
     body,

@@ -84,7 +84,8 @@ class FalseHandovers {
   }
 
   private liarIn(cluster: Cluster): Liar {
-    const liar = this.liars.get(cluster) ?? new Liar(this.id, this.simulation, this.random, cluster);
+    const liar =
+      this.liars.get(cluster) ?? new Liar(this.id, this.simulation, this.random, cluster);
     this.liars.set(cluster, liar);
     return liar;
   }

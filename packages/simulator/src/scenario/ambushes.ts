@@ -56,7 +56,8 @@ export function layAmbushes(
       ambushes.set(`${id} ${step}`, upset);
     }
   }
-  for (const id of random.subset(unlucky, 0.8)) ambushes.set(`${id} ${random.pick(STEPS)}`, loseDisk);
+  for (const id of random.subset(unlucky, 0.8))
+    ambushes.set(`${id} ${random.pick(STEPS)}`, loseDisk);
 
   const reach = (id: number, step: string): void => {
     if (simulation.cluster === from && !world.referee.generations.isChanging) return;
@@ -68,6 +69,7 @@ export function layAmbushes(
   world.listeners.push((id, { type }) => reach(id, type));
   world.network.onlookers.push((message) => {
     if (!message.is('Checkpoint') || message.cluster !== from || !message.isWellFormed) return;
-    if (message.body.membershipHash !== membershipHash(from)) reach(message.from as number, 'signed');
+    if (message.body.membershipHash !== membershipHash(from))
+      reach(message.from as number, 'signed');
   });
 }

@@ -47,12 +47,14 @@ export function withChanges(random: Random, plan: Plan, wanted: Constraints): Pl
     const remove = members.filter((id) => !stayers.includes(id));
     members = [...stayers, ...add];
     const options: ChangePlan['options'] = {
- add, remove, protocol,
+      add,
+      remove,
+      protocol,
       ...(!wanted.onRefuted && { onRefuted: random.pick(['noop', 'union'] as const) }),
       ...(!wanted.format && random.chance(0.5) && { format: 2 }),
       ...(!plan.long && random.chance(0.3) && { epoch: { commands: random.pick([2, 4, 16]) } }),
-};
-return { options, unlucky };
+    };
+    return { options, unlucky };
   };
 
   const changes = Array.from({ length: random.pick([1, 1, 1, 1, 1, 1, 1, 2, 2, 3]) }, drawChange);

@@ -19,8 +19,6 @@ export class Changes {
     private readonly stir: () => void,
   ) {}
 
-  
-
   schedule(): void {
     const { random, simulation } = this;
     for (const replica of simulation.replicas) replica.keepsFileCurrent = random.chance(0.5);
@@ -28,7 +26,6 @@ export class Changes {
   }
 
   private step(): void {
-    
     const { random, simulation, proposals } = this;
     const number = generationOf(simulation.cluster);
     if (number === this.plan.changes.length) return;

@@ -40,7 +40,8 @@ export function* handoverPaths(simulation: Simulation): Iterable<Path> {
       if (!firstSentInto.has(command)) firstSentInto.set(command, message.cluster);
       if (firstSentInto.get(command) !== message.cluster) yield 'carriedOver';
     } else if (!referee.isCorrect(from)) {
-      const opened = message.isHandover && openHandover(message.bytes, lineage.verifierFor(lineage.first));
+      const opened =
+        message.isHandover && openHandover(message.bytes, lineage.verifierFor(lineage.first));
       if (opened === 'forged') yield 'forgedHandover';
     } else if (type === 'Reply' || type === 'Void') {
       if (generationOf(message.cluster!) < generationAt(from, message)) yield 'lateAnswer';
