@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { nameOf, partNamed, rootParts, walkParts } from '@fastbft/execution';
+import { nameOf, partNamed, rootParts, stateEntries, walkParts } from '@fastbft/execution';
 import { encode, generationOf } from '@fastbft/wire';
 import { PaperCluster } from '../../../test/support/messages';
 import { scratchFolder } from '../../../test/support/processes';
@@ -65,4 +65,13 @@ test.each([
     // What came before the handover is kept.
     expect(lent.filter((name) => name === parts[1])).toHaveLength(1);
   });
+});
+
+test.each([
+  ['an empty state', {}],
+  ['one with branches and long values', { ...values, long: 'x'.repeat(5000), empty: '' }],
+])('the entries of %s are exactly what was stored', (_, stored) => {
+  const { roots, read } = stateOf(stored, new PaperCluster().cluster);
+  const found = [...stateEntries(roots.stateHash, read)].map(([key, bytes]) => [key, `${bytes}`]);
+  expect(found.sort()).toEqual(Object.entries(stored).sort());
 });

@@ -6,3 +6,5 @@ export { propose } from './propose';
 export type { ProposeOptions } from './propose';
 export { explain } from './survey';
 export type { Stance } from './survey';
+export { describeTrial, refuseMisfits, tryValues } from './try-values';
+export type { Trial } from './try-values';

@@ -1,5 +1,6 @@
 export * from './baseline-record';
 export * from './damage';
+export * from './entries';
 export * from './holds';
 export * from './parts';
 export * from './snapshot';

@@ -1,38 +1,13 @@
 import { statSync } from 'node:fs';
-import type { Backup, BackupOptions, BackupProgress } from '@fastbft/backup';
-import {
-  integer,
-  printNote,
-  printResult,
-  printable,
-  withCluster,
-  withExamples,
-} from '@fastbft/terminal';
+import type { Backup, BackupOptions } from '@fastbft/backup';
+import { integer, printResult, printable, withCluster, withExamples } from '@fastbft/terminal';
 import type { JsonOptions } from '@fastbft/terminal';
 import { generationOf } from '@fastbft/wire';
 import type { Command } from 'commander';
+import { progressNotes } from '../copy-progress';
 
 interface Options extends BackupOptions, JsonOptions {
   readonly check?: boolean;
-}
-
-const PROGRESS_EVERY_MS = 2000;
-
-function describe(progress: BackupProgress): string {
-  if (progress.stage === 'waiting') return 'waiting for a checkpoint';
-  if (progress.stage === 'writing') return 'writing the file, and reading it back';
-  return `fetching checkpoint ${progress.epoch}: ${(progress.fetchedBytes / 1e6).toFixed(1)} MB so far`;
-}
-
-/** Says on standard error when a stage begins, and now and then how far it has come. */
-function progressNotes(): (progress: BackupProgress) => void {
-  let last = { stage: '', atMs: 0 };
-  return (progress) => {
-    const atMs = performance.now();
-    if (progress.stage === last.stage && atMs - last.atMs < PROGRESS_EVERY_MS) return;
-    last = { stage: progress.stage, atMs };
-    printNote(describe(progress));
-  };
 }
 
 async function check(file: string): Promise<Backup> {

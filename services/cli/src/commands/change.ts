@@ -1,14 +1,16 @@
-import type { Stance } from '@fastbft/change';
+import type { Stance, Trial } from '@fastbft/change';
 import { changePath, readCluster } from '@fastbft/files';
 import type { ChangeFile } from '@fastbft/files';
+import type { AnyMachine } from '@fastbft/machine';
 import { integer, printNote, printResult, printable, table } from '@fastbft/terminal';
-import { withCluster, withExamples } from '@fastbft/terminal';
+import { untilStopped, withCluster, withExamples } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { LIMITS, formatOf, generationOf } from '@fastbft/wire';
 import type { Cluster, Format, Identity, Protocol } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import { formatOption } from '../cluster-shape';
+import { progressNotes } from '../copy-progress';
 
 interface ProposeOptions extends ClusterOptions {
   readonly add?: string[];
@@ -55,13 +57,33 @@ async function propose(options: ProposeOptions): Promise<void> {
   printResult(options, { ...json, file }, [...lines, next, ...mesh].join('\n'));
 }
 
-async function approve(
-  options: AskOptions & { readonly id?: number; readonly machine?: string },
-): Promise<void> {
-  const { folder, change, approvedBy } = await (await import('@fastbft/change')).approve(options);
+interface ApproveOptions extends AskOptions {
+  readonly id?: number;
+  readonly machine?: string;
+  readonly acceptMisfits?: boolean;
+}
+
+async function approve(options: ApproveOptions): Promise<void> {
+  const { approve, describeTrial, refuseMisfits, tryValues } = await import('@fastbft/change');
+  let values: Trial | undefined;
+  async function tryMachine(machine: AnyMachine): Promise<void> {
+    const onProgress = options.json ? undefined : progressNotes();
+    const trial = await Promise.race([
+      tryValues(machine, { ...options, onProgress }),
+      untilStopped(),
+    ]);
+    if (typeof trial === 'string') throw new Error(`stopped by ${trial}: nothing was approved`);
+    printNote(
+      describeTrial((values = trial))
+        .map(printable)
+        .join('\n'),
+    );
+    if (!options.acceptMisfits) refuseMisfits(trial);
+  }
+  const { folder, change, approvedBy } = await approve({ ...options, tryMachine });
   const { json, lines } = await summaryOf(folder.cluster, change);
   const signed = `Approved with the key of replica ${approvedBy.join(', ')}.`;
-  printResult(options, { ...json, approvedBy }, [...lines, signed].join('\n'));
+  printResult(options, { ...json, approvedBy, values }, [...lines, signed].join('\n'));
 }
 
 function rowOf({ id, part, answers, approves, ready }: Stance): (string | number)[] {
@@ -161,7 +183,12 @@ export function register(program: Command): void {
     .command('approve')
     .description('show change.json, and sign it with each replica key in the folder')
     .option('--id <n>', "sign with this replica's key alone", replicaId)
-    .option('--machine <file>', 'where the proposed machine is on this host');
+    .option('--machine <file>', 'where the proposed machine is on this host')
+    .option(
+      '--credential <name>',
+      "an admin's, with which to try that machine on the stored values",
+    )
+    .option('--accept-misfits', 'approve although some stored values would not fit it');
   withExamples(withCluster(approving), 'fastbft change approve --id 3').action(approve);
 
   const showing = change
