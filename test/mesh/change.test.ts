@@ -114,7 +114,7 @@ test('a site is replaced under load by reloading brokers, and the leaver is then
     }
   }
   // Its broker still runs, with a good certificate, and dials the others. It hears no more.
-  await sites.brokers[0].waitForLine(/pinned cert/i);
+  await sites.brokers[0].waitForLine(/certificate not pinned/);
   await users.progress();
   overheard.length = 0;
   await users.progress();
