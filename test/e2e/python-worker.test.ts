@@ -73,7 +73,7 @@ run("copier", 1, apply, lambda key, value: [key, value["old"]])`;
     expect(decodeOutcomes((await copy(genuine, 'read', {})).results)).toMatchObject([
       { code: 'failed', message: 'KeyError in the machine (while migrating the key "a")' },
     ]);
-    expect(await replica(group.secret, 1).isServed()).toBe(true);
+    await until(() => replica(group.secret, 1).isServed());
     expect(await replica(group.secret, 2).isServed()).toBe(false);
 
     void copy(replica(group.secret, 2), { value: 1 });

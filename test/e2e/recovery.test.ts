@@ -247,7 +247,7 @@ test('a cluster moves to format 2 with its state, and its backups cannot go back
       expect(await (await moved.connect()).submit({ op: 'get', key: 'kept' })).toBe(1);
       expect(await succeeds(moved, 'status')).toMatchObject({ format: 2 });
       await succeeds(moved, 'backup', fresh);
-      expect(() => verifyReceipt(receipt, { dir: moved.dir })).toThrow('is not from cluster');
+      expect(verifyReceipt(receipt, { dir: moved.dir }).earlier).toMatchObject({ generation: 0 });
     });
     expect(verifyReceipt(receipt, { dir }).kind).toBe('receipt');
     const restore = (changes) => startNewCluster(readCluster(dir), openBackup(fresh), changes);

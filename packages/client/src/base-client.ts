@@ -12,6 +12,8 @@ import {
 import type { Change, Cluster, Credential, Member, Signer } from '@fastbft/wire';
 import { Aborts } from './aborts';
 import type { ClientLink } from './client-link';
+import { ClientMachine } from './client-machine';
+import type { LoadMachine } from './client-machine';
 import { NotRunError } from './errors';
 import type { SubmitError } from './errors';
 import { Listeners } from './events';
@@ -51,7 +53,9 @@ export interface ClientParts<Link extends ClientLink> {
   readonly ownsLink: boolean;
   readonly credential: { readonly credential: Credential; readonly signer: Signer };
   /** A function is called at the first `submit`, since a client that only asks needs no machine. */
-  readonly machine: AnyMachine | (() => Promise<AnyMachine>);
+  readonly machine: AnyMachine | LoadMachine;
+  /** Looks for the cluster's version, once that is a later one that accepts the client's. */
+  readonly reload?: LoadMachine;
   readonly timeoutMs?: number;
   readonly onEvent?: (event: ClientEvent) => void;
 }
@@ -81,14 +85,18 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   private readonly listeners = new Listeners();
   private readonly aborts = new Aborts((submission) => this.node.abort(submission));
   private readonly timeoutMs: number;
-  private machine: AnyMachine | (() => Promise<AnyMachine>);
-  private loading: Promise<AnyMachine> | undefined;
+  private readonly machine: ClientMachine;
   private end: (error?: Error) => void = () => undefined;
 
-  constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts<Link>) {
+  constructor(parts: ClientParts<Link>) {
+    const { link, ownsLink, credential, machine, reload, timeoutMs, onEvent } = parts;
     this.name = credential.credential.name;
     this.link = link;
-    this.machine = machine;
+    const now = (): number => systemClock.now();
+    this.machine =
+      typeof machine === 'function'
+        ? new ClientMachine(undefined, machine, now)
+        : new ClientMachine(machine, reload, now);
     this.timeoutMs = timeoutMs ?? POLICY.timeoutMs;
     if (onEvent) this.listeners.add(onEvent);
     this.node = createClientNode({
@@ -153,20 +161,19 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   ): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
   submit(operation: unknown, options: SubmitOptions = {}): Promise<unknown> {
     warnOfUnknownOptions('submit', options, SUBMIT_OPTIONS);
-    const { machine } = this;
-    if (typeof machine !== 'function') {
-      return this.send(() => prepare(machine, operation, options), options);
-    }
-    return this.loadMachine().then((loaded) => {
-      this.machine = loaded;
-      return this.send(() => prepare(loaded, operation, options), options);
-    });
+    const sendWith = (machine: AnyMachine): Promise<unknown> =>
+      this.send(() => prepare(machine, operation, options), options, machine.version);
+    const { current } = this.machine;
+    this.machine.follow(this.cluster.machine);
+    if (current) return sendWith(current);
+    // Set only here, so that no later operation passes those that waited.
+    return this.machine.load().then((loaded) => sendWith((this.machine.current ??= loaded)));
   }
 
   /** The machine that operations are checked against before they are sent. */
   loadMachine(): Promise<AnyMachine> {
-    const { machine } = this;
-    return typeof machine === 'function' ? (this.loading ??= machine()) : Promise.resolve(machine);
+    this.machine.follow(this.cluster.machine);
+    return this.machine.load();
   }
 
   /** Refuses, for good, every credential with this name. It takes an admin's credential. */
@@ -231,14 +238,18 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     warnOfUnknownOptions('close', options, ['timeoutMs']);
     const { timeoutMs = Infinity } = options;
     // Operations that wait for the machine to load were submitted before this call.
-    if (this.loading) await this.loading.catch(() => undefined);
+    if (this.machine.loading) await this.machine.loading.catch(() => undefined);
     const timer = timeoutMs <= MAX_TIMER_MS ? setTimeout(this.end, timeoutMs) : undefined;
     this.node.drain(this.end);
     await this.closed;
     clearTimeout(timer);
   }
 
-  private send(makePrepared: () => Prepared, options: SubmitOptions): Promise<unknown> {
+  private send(
+    makePrepared: () => Prepared,
+    options: SubmitOptions,
+    version?: number,
+  ): Promise<unknown> {
     const { signal, receipt, timeoutMs = this.timeoutMs } = options;
     if (signal?.aborted) return Promise.reject(neverSent('aborted'));
     let prepared: Prepared;
@@ -249,7 +260,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
       return Promise.reject(new NotRunError('invalid', messageOf(error)));
     }
     return new Promise((resolve, reject) => {
-      const submission = this.node.submit(prepared, { timeoutMs, receipt }, (settled) => {
+      const submission = this.node.submit(prepared, { timeoutMs, receipt, version }, (settled) => {
         if (signal) this.aborts.forget(signal, submission);
         if (!settled.ok) reject(this.withTrouble(settled.error));
         else resolve(receipt ? { result: settled.value, receipt: settled.receipt } : settled.value);
@@ -268,6 +279,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   private onNodeEvent(event: ClientNodeEvent): void {
     // A client's actors are never rebuilt: a crash ends it, and `closed` gives the cause.
     if (event.type === 'crashed' || event.type === 'restarted') return;
+    if (event.type === 'generation') this.machine.follow(this.cluster.machine);
     if (event.type === 'stalled') this.link.suspectBroker();
     this.listeners.emit(event);
   }

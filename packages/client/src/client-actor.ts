@@ -14,6 +14,7 @@ import { diverged, forgotten, interrupted } from './failures';
 import { Flight } from './flight';
 import type { Attempt } from './flight';
 import { KeyClaims } from './key-claims';
+import { Obstacles } from './obstacles';
 import { POLICY, resendAfterMs, smoothed } from './policy';
 import { createReceipt } from './receipt';
 import { onlyReads } from './reply-sizes';
@@ -49,6 +50,7 @@ export class ClientActor implements Actor<ClientMail> {
   private readonly out: ClientOutbox = new Outbox();
   private readonly batcher = new Batcher();
   private readonly tags: TagWatch;
+  private readonly obstacles: Obstacles;
   /** By the id of its live attempt, which also names its resend timer. */
   private readonly flights = new Map<Id, Flight>();
   /** Commands whose last attempt is dead, and that wait for a tag. */
@@ -66,6 +68,7 @@ export class ClientActor implements Actor<ClientMail> {
     private readonly announcements: Announcements,
   ) {
     this.tags = new TagWatch(credential, announcements, this.out);
+    this.obstacles = new Obstacles(credential, this.verifier.scheme);
   }
 
   private get verifier(): Verifier {
@@ -160,14 +163,26 @@ export class ClientActor implements Actor<ClientMail> {
     if (tag === undefined) return;
     for (const flight of this.retries.splice(0)) {
       // The same content would carry an operation whose caller has given up, so the rest go afresh.
-      if (flight.batch.submissions.some(({ settlement }) => settlement)) {
+      if (!this.mayLeave(flight.batch)) {
         this.batcher.release(flight.batch);
       } else if (this.mayRetry(flight, tag)) this.launch(flight, tag);
       else this.retries.push(flight);
     }
-    for (let batch; (batch = this.batcher.next(this.nowMs));) this.begin(batch, tag);
+    for (let batch; (batch = this.batcher.next(this.nowMs));) {
+      if (this.mayLeave(batch)) this.begin(batch, tag);
+      else this.batcher.release(batch);
+    }
     const slotAtMs = this.batcher.nextSlotAtMs(this.nowMs);
     if (slotAtMs !== undefined) this.out.setTimer('dispatch', Math.ceil(slotAtMs - this.nowMs));
+  }
+
+  /** For a batch with no live attempt: fails what this generation rules out, and says if all is left. */
+  private mayLeave({ submissions }: Batch): boolean {
+    for (const submission of submissions) {
+      const error = this.obstacles.to(submission, this.cluster);
+      if (error) this.settle(submission, { ok: false, error });
+    }
+    return !submissions.some(({ settlement }) => settlement);
   }
 
   private mayRetry({ waitsForFreshTag: wait }: Flight, tag: Tag): boolean {

@@ -32,7 +32,9 @@ abstract class ReasonedError<Reason extends string> extends Error {
 export type Interruption = 'timeout' | 'aborted' | 'closed';
 
 /** The operation did not run and never will, so it is safe to submit again. */
-export class NotRunError extends ReasonedError<Interruption | 'invalid' | 'overloaded'> {
+export class NotRunError extends ReasonedError<
+  Interruption | 'invalid' | 'overloaded' | 'upgrade' | 'credential'
+> {
   override readonly name = 'NotRunError';
   readonly code = 'NOT_RUN';
 }

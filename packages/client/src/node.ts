@@ -1,6 +1,6 @@
 import { Runtime } from '@fastbft/actors';
 import type { Bus, Clock, RuntimeCounters, RuntimeEvent } from '@fastbft/actors';
-import { ONLY_ADMINS_REVOKE, revokedBy } from '@fastbft/machine';
+import { revocationFault, revokedBy } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
 import { claimedSender, clientParty, isHandover } from '@fastbft/wire';
 import type { Credential, ReplicaId, Signer, Verifier } from '@fastbft/wire';
@@ -105,11 +105,16 @@ export class ClientNode {
   /** Returns a handle for `abort`. */
   submit(
     prepared: Prepared,
-    { timeoutMs = POLICY.timeoutMs, receipt = false }: { timeoutMs?: number; receipt?: boolean },
+    {
+      timeoutMs = POLICY.timeoutMs,
+      receipt = false,
+      version,
+    }: { timeoutMs?: number; receipt?: boolean; version?: number },
     done: (settlement: Settlement) => void,
   ): Submission {
     const submission: Submission = {
       prepared,
+      version,
       timeoutMs,
       deadlineMs: this.options.clock.now() + timeoutMs,
       wantsReceipt: receipt,
@@ -208,11 +213,11 @@ export class ClientNode {
 
   private refusal({ prepared }: Submission): SubmitError | undefined {
     if (this.phase !== 'open') return neverSent('closed');
-    // Replicas would not take its command, and with it the other operations of its batch.
-    const isAdmin = this.options.credential.role === 'admin';
-    if (!isAdmin && prepared.writes.some((key) => revokedBy(key) !== undefined)) {
-      return new OperationFailedError('forbidden', ONLY_ADMINS_REVOKE);
-    }
+    // No generation lets it, so this need not wait to hear which one the cluster is in.
+    const { name: client, role } = this.options.credential;
+    const isRevocation = prepared.writes.some((key) => revokedBy(key) !== undefined);
+    const forbidden = isRevocation && revocationFault({ client, role }, client, {});
+    if (forbidden) return new OperationFailedError('forbidden', forbidden);
     const { pendingOperations, pendingBytes } = POLICY;
     const isFull = this.pending.size >= pendingOperations;
     if (!isFull && this.pendingBytes + prepared.size <= pendingBytes) return undefined;

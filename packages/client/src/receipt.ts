@@ -1,4 +1,4 @@
-import { toBase64 } from '@fastbft/wire';
+import { generationOf, toBase64 } from '@fastbft/wire';
 import type { Verified } from '@fastbft/wire';
 import type { Attempt } from './flight';
 
@@ -6,6 +6,8 @@ import type { Attempt } from './flight';
 export interface Receipt {
   readonly version: 1;
   readonly kind: 'receipt';
+  /** The generation of the cluster that signed it. Left out for generation 0. */
+  readonly generation?: number;
   /** What the command's id is a hash of, which ties the replies to the operation. */
   readonly request: {
     readonly client: string;
@@ -17,12 +19,17 @@ export interface Receipt {
   readonly replies: readonly string[];
 }
 
-export function createReceipt({ request }: Attempt, replies: Verified<'Reply'>[]): Receipt {
+export function createReceipt(
+  { request, cluster }: Attempt,
+  replies: Verified<'Reply'>[],
+): Receipt {
   const { credential, attempt, content } = request.body;
   const { name: client, role } = credential;
+  const generation = generationOf(cluster);
   return {
     version: 1,
     kind: 'receipt',
+    ...(generation > 0 && { generation }),
     request: { client, role, attempt, content: toBase64(content) },
     replies: replies.map(({ bytes }) => toBase64(bytes)),
   };

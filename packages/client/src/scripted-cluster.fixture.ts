@@ -162,7 +162,7 @@ export class ScriptedCluster {
   /** Runs the command on the one state, and returns its results. */
   run(command: Command): Uint8Array {
     const read = (key: string): Uint8Array | undefined => this.state.get(key) ?? undefined;
-    const { results, writes } = runCommand(this.machine, command, read, this.cluster.epoch, 1);
+    const { results, writes } = runCommand(this.machine, command, read, this.cluster);
     for (const [key, value] of writes) this.state.set(key, value);
     return results;
   }

@@ -10,6 +10,8 @@ export type Settlement =
 /** One operation, from `submit` until its caller is answered. */
 export interface Submission {
   readonly prepared: Prepared;
+  /** Of the machine that prepared it. The framework's own operations have none. */
+  readonly version?: number | undefined;
   readonly timeoutMs: number;
   readonly deadlineMs: number;
   readonly wantsReceipt: boolean;

@@ -1,4 +1,5 @@
 import { closeId, asTag, asView, encodeValue, fromBase64, toBase64 } from '@fastbft/wire';
+import { amend, successorOf } from '@fastbft/wire';
 import { ScriptedCluster } from './scripted-cluster.fixture';
 import { verifyProof } from './verify';
 
@@ -44,6 +45,26 @@ test('too few, repeated or differing replies, an added claim and another cluster
   expect(() => verifyProof(receipt, new ScriptedCluster().cluster)).toThrow('not from cluster');
 });
 
+const after = (cluster, amendments) =>
+  successorOf(cluster, amend(cluster, amendments), { checkpoint: { epoch: 1 } });
+const third = after(after(world.cluster, { remove: [0, 1], add: joiners(6, 7) }), { format: 2 });
+const EARLIER = { earlier: { generation: 0, machineVersion: 1 } };
+
+function joiners(...ids: number[]) {
+  const { replicas } = new ScriptedCluster().cluster;
+  return ids.map((id, index) => ({ id, publicKey: replicas[index] }));
+}
+
+test('a receipt holds after its signers have left, and after an upgrade, and says so', () => {
+  const upgraded = new ScriptedCluster().cluster;
+  expect(verifyProof(receipt, third)).toMatchObject({ replicas: [0, 1], ...EARLIER });
+  expect(verifyProof(receipt, upgraded, [world.cluster])).toMatchObject({ id, ...EARLIER });
+  expect(() => verifyProof({ ...receipt, generation: 1 }, third)).toThrow('not from generation 1');
+  expect(() => verifyProof({ ...receipt, generation: 3 }, upgraded)).toThrow(
+    'from generation 3, and this cluster.json knows none after 0',
+  );
+});
+
 test('evidence holds only for two contradictory messages that one replica signed', () => {
   const instance = closeId(asTag(1));
   const vote = (replica, view, value, key = replica) =>
@@ -55,6 +76,8 @@ test('evidence holds only for two contradictory messages that one replica signed
     check({ version: 1, kind: 'evidence', envelopes: [vote(2, 1, null), other] });
   const empty = { anchors: [], explicit: [] };
   expect(against(vote(2, 1, empty))()).toMatchObject({ replica: 2, messageType: 'Vote', view: 1 });
+  const sound = { version: 1, kind: 'evidence', envelopes: [vote(0, 1, null), vote(0, 1, empty)] };
+  expect(verifyProof(sound, third)).toMatchObject({ replica: 0, ...EARLIER });
   for (const other of [
     vote(2, 1, null),
     vote(2, 2, empty),

@@ -8,6 +8,8 @@ import {
   digestOf,
   ed25519,
   fromBase64,
+  generationOf,
+  lineageOf,
   messageOf,
   nameSchema,
   openEvidence,
@@ -28,8 +30,13 @@ export class VerificationError extends Error {
   readonly code = 'NOT_VERIFIED';
 }
 
+interface Proved {
+  /** Set if the cluster has changed since. The proof is then as good as that generation's keys. */
+  readonly earlier?: { readonly generation: number; readonly machineVersion: number };
+}
+
 /** What a receipt proves. */
-export interface VerifiedReceipt {
+export interface VerifiedReceipt extends Proved {
   readonly kind: 'receipt';
   readonly id: string;
   readonly client: string;
@@ -40,7 +47,7 @@ export interface VerifiedReceipt {
 }
 
 /** What evidence proves: this replica signed two messages that contradict each other. */
-export interface VerifiedEvidence {
+export interface VerifiedEvidence extends Proved {
   readonly kind: 'evidence';
   readonly replica: number;
   readonly id: string;
@@ -57,6 +64,7 @@ const base64Schema = z
 const receiptSchema = z.strictObject({
   version: versionSchema,
   kind: z.literal('receipt'),
+  generation: z.int().min(1).optional(),
   request: z.strictObject({
     client: nameSchema,
     role: credentialSchema.shape.role,
@@ -80,11 +88,34 @@ function parse<Data>(json: unknown, schema: z.ZodType<Data>): Data {
   }
 }
 
-function checkCluster(envelopes: readonly Uint8Array[], cluster: Cluster): void {
-  if (envelopes.some((bytes) => parseEnvelope(bytes, cluster) === 'wrong-cluster')) {
-    throw new VerificationError(`it is not from cluster "${cluster.name}" of this cluster.json`);
+/** The generation that all these envelopes name: the present one, or any before it. */
+function signerOf(
+  envelopes: readonly Uint8Array[],
+  present: Cluster,
+  beforeUpgrade: readonly Cluster[],
+  claimed?: number,
+): Cluster {
+  const signer = [...beforeUpgrade, ...lineageOf(present)].findLast((cluster) =>
+    envelopes.every((bytes) => parseEnvelope(bytes, cluster) !== 'wrong-cluster'),
+  );
+  if (signer) return signer;
+  const known = generationOf(present);
+  const stranger = `it is not from cluster "${present.name}" of this cluster.json`;
+  const advice = 'try the cluster.json that a replica has now';
+  if (claimed === undefined) {
+    throw new VerificationError(`${stranger}, unless from a generation after ${known}: ${advice}`);
   }
+  throw new VerificationError(
+    claimed > known
+      ? `it says that it is from generation ${claimed}, and this cluster.json knows none after ${known}: ${advice}`
+      : stranger,
+  );
 }
+
+const ageOf = (signer: Cluster, present: Cluster): Proved =>
+  signer === present
+    ? {}
+    : { earlier: { generation: generationOf(signer), machineVersion: signer.machine.version } };
 
 /** Throws a `VerificationError` unless the document has the form of a receipt. */
 export const parseReceipt = (json: unknown): z.output<typeof receiptSchema> =>
@@ -92,9 +123,11 @@ export const parseReceipt = (json: unknown): z.output<typeof receiptSchema> =>
 
 export function checkReceipt(
   receipt: z.output<typeof receiptSchema>,
-  cluster: Cluster,
+  present: Cluster,
+  beforeUpgrade: readonly Cluster[] = [],
 ): VerifiedReceipt {
-  checkCluster(receipt.replies, cluster);
+  const { generation = 0 } = receipt;
+  const cluster = signerOf(receipt.replies, present, beforeUpgrade, generation);
   const replies = new Verifier(cluster, ed25519).openGroup(receipt.replies, 'Reply');
   if (!replies) {
     throw new VerificationError('its replies are not all signed by distinct replicas, for one id');
@@ -105,6 +138,9 @@ export function checkReceipt(
   const { instance, body } = replies[0];
   if (!replies.every((reply) => sameBytes(reply.body.results, body.results))) {
     throw new VerificationError('its replies give different results');
+  }
+  if (generation !== generationOf(cluster)) {
+    throw new VerificationError(`its replies are not from generation ${generation}`);
   }
   const id = instance!;
   const { client, role, attempt, content } = receipt.request;
@@ -120,23 +156,38 @@ export function checkReceipt(
     throw new VerificationError('its command is not one operation');
   }
   const replicas = replies.map(({ replica }) => replica).sort((a, b) => a - b);
-  return { kind: 'receipt', id, client, operation, outcome, replicas };
+  return { kind: 'receipt', id, client, operation, outcome, replicas, ...ageOf(cluster, present) };
 }
 
-function checkEvidence(envelopes: [Uint8Array, Uint8Array], cluster: Cluster): VerifiedEvidence {
-  checkCluster(envelopes, cluster);
+function checkEvidence(
+  envelopes: [Uint8Array, Uint8Array],
+  present: Cluster,
+  beforeUpgrade: readonly Cluster[],
+): VerifiedEvidence {
+  const cluster = signerOf(envelopes, present, beforeUpgrade);
   const [message] = openEvidence(...envelopes, new Verifier(cluster, ed25519)) ?? [];
   if (!message) {
     throw new VerificationError('it is not two contradictory messages that one replica signed');
   }
   const { replica, instance, view, type } = message;
-  return { kind: 'evidence', replica, id: instance!, view, messageType: type };
+  return {
+    kind: 'evidence',
+    replica,
+    id: instance!,
+    view,
+    messageType: type,
+    ...ageOf(cluster, present),
+  };
 }
 
 /** Checks a receipt or evidence of misbehaviour. Throws a `VerificationError` unless it holds. */
-export function verifyProof(json: unknown, cluster: Cluster): VerifiedReceipt | VerifiedEvidence {
+export function verifyProof(
+  json: unknown,
+  cluster: Cluster,
+  beforeUpgrade: readonly Cluster[] = [],
+): VerifiedReceipt | VerifiedEvidence {
   const proof = parse(json, proofSchema);
   return proof.kind === 'receipt'
-    ? checkReceipt(proof, cluster)
-    : checkEvidence(proof.envelopes, cluster);
+    ? checkReceipt(proof, cluster, beforeUpgrade)
+    : checkEvidence(proof.envelopes, cluster, beforeUpgrade);
 }

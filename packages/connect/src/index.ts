@@ -1,4 +1,4 @@
-export { connect } from './connect';
+export { connect, openClient } from './connect';
 export type { Client, ConnectOptions } from './connect';
 export { openLink } from './link';
 export type { Link, LinkOptions } from './link';

@@ -1,6 +1,6 @@
 import { checkReceipt, parseReceipt } from '@fastbft/client';
 import type { VerifiedReceipt } from '@fastbft/client';
-import { readCluster } from '@fastbft/files';
+import { clustersBeforeUpgrade, readCluster } from '@fastbft/files';
 import { warnOfUnknownOptions } from '@fastbft/wire';
 
 /** Checks a receipt offline, with only the folder's cluster.json. Throws unless it holds. */
@@ -9,5 +9,7 @@ export function verifyReceipt(
   options: { readonly dir?: string } = {},
 ): VerifiedReceipt {
   warnOfUnknownOptions('verifyReceipt', options, ['dir']);
-  return checkReceipt(parseReceipt(receipt), readCluster(options.dir).cluster);
+  const parsed = parseReceipt(receipt);
+  const folder = readCluster(options.dir);
+  return checkReceipt(parsed, folder.cluster, clustersBeforeUpgrade(folder));
 }

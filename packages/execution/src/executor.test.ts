@@ -160,7 +160,7 @@ describe('running commands', () => {
 
 describe('a remote machine', () => {
   const answer = (node: Harness, { command, values }: MachineJob, session = 'now') => {
-    const result = runCommand(kv, command, (key) => values.get(key), cluster.epoch);
+    const result = runCommand(kv, command, (key) => values.get(key), cluster);
     node.tell({ type: 'ran', session, id: command.id, result });
   };
 

@@ -4,7 +4,7 @@ import type { Run } from '@fastbft/consensus';
 import { CHANGE_KEY, checksumOfRun, meterOf, resultsIfRevoked, revokedBy } from '@fastbft/machine';
 import { runChange, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { clientParty, formatOf, tagOf } from '@fastbft/wire';
+import { clientParty, tagOf } from '@fastbft/wire';
 import type { Command, Id, SignatureScheme } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';
@@ -110,7 +110,7 @@ export class Executor implements Actor<ExecutorActorMail> {
         return this.answerAgain(mail.id, mail.client);
       case 'barred': {
         const { command } = mail;
-        const results = resultsIfRevoked(command, this.options.snapshot.cluster.epoch);
+        const results = resultsIfRevoked(command, this.options.snapshot.cluster);
         return this.reply(command.id, command.client, results);
       }
       case 'stabilize':
@@ -172,7 +172,7 @@ export class Executor implements Actor<ExecutorActorMail> {
     }
     if (machine) {
       const stepsBefore = meterOf(machine)?.taken ?? 0;
-      const outcome = runCommand(machine, command, read, cluster.epoch, formatOf(cluster));
+      const outcome = runCommand(machine, command, read, cluster);
       return this.finish(command, outcome, (meterOf(machine)?.taken ?? 0) - stepsBefore);
     }
     const values = new Map<string, Uint8Array>();

@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import {
   ConfigurationError,
   DEFAULT_DELTA_MS,
@@ -6,6 +6,7 @@ import {
   DEFAULT_ON_REFUTED,
   LIMITS,
   NEWEST_FORMAT,
+  authoritiesFault,
   digestSchema,
   ed25519,
   formatField,
@@ -37,6 +38,7 @@ const clusterFileSchema = z.strictObject({
   /** `file` is relative to the cluster's folder. The key-value machine has none. */
   machine: identity.machine.extend({ file: z.string().min(1).optional() }),
   authority: identity.authority,
+  authorities: identity.authorities,
   replicas: z
     .array(z.strictObject({ id: z.int().min(0), publicKey: digestSchema, ...replicaNetworkFields }))
     .max(LIMITS.replicas),
@@ -45,6 +47,8 @@ const clusterFileSchema = z.strictObject({
   generation: identity.generation,
   ...clusterNetworkFields,
   chain: chainSchema.optional(),
+  /** The identities from before `fastbft upgrade`, oldest first. They serve only to check proofs. */
+  earlier: z.array(identitySchema).optional(),
 });
 export type ClusterFile = z.infer<typeof clusterFileSchema>;
 /** A cluster file in which the settings that have defaults may be left out. */
@@ -76,9 +80,12 @@ function checkFormat(file: ClusterFile): void {
   );
 }
 
-function checkMembers({ authority, replicas, generation }: ClusterFile): void {
+function checkMembers(file: ClusterFile): void {
+  const { authority, replicas, generation } = file;
   const isValid = (key: string): boolean => ed25519.isValidKey(fromBase64(key));
   if (!isValid(authority)) throw new Error('"authority" is not a valid Ed25519 public key');
+  const fault = authoritiesFault(file, ed25519);
+  if (fault) throw new Error(fault);
   if (generation && generation.ids.length !== replicas.length) {
     throw new Error('"generation.ids" must have one id for each of "replicas"');
   }
@@ -95,7 +102,7 @@ function checkMembers({ authority, replicas, generation }: ClusterFile): void {
 
 /** The cluster that a file describes. Throws if its keys or its size will not do. */
 export function clusterOf(file: ClusterFile): Cluster {
-  const { name, protocol, onRefuted, authority, epoch, genesis, generation } = file;
+  const { name, protocol, onRefuted, authority, authorities, epoch, genesis, generation } = file;
   const machine = identity.machine.strip().parse(file.machine);
   const replicas = file.replicas.map(({ publicKey }) => publicKey);
   const format = formatField(formatOf(file));
@@ -115,6 +122,7 @@ export function clusterOf(file: ClusterFile): Cluster {
         genesis,
         ...format,
         ...(generation && { generation }),
+        ...(authorities && { authorities }),
       },
       file.deltaMs,
     );
@@ -123,12 +131,14 @@ export function clusterOf(file: ClusterFile): Cluster {
   }
 }
 
-export function readCluster(dir: string = DEFAULT_DIR): ClusterFolder {
-  const path = clusterPath(dir);
+export const readCluster = (dir: string = DEFAULT_DIR): ClusterFolder =>
+  readClusterFile(clusterPath(dir));
+
+export function readClusterFile(path: string): ClusterFolder {
   const advice = 'run "fastbft init" or "fastbft dev", or give the cluster\'s folder with --dir';
   const file = readJsonFile(path, clusterFileSchema, advice, NEWEST_FORMAT);
   try {
-    return { dir: resolve(dir), file, cluster: clusterOf(file) };
+    return { dir: resolve(dirname(path)), file, cluster: clusterOf(file) };
   } catch (error) {
     throw new ConfigurationError(`${path}: ${messageOf(error)}`);
   }

@@ -8,12 +8,16 @@ import {
   ed25519,
   isValidCredential,
   issueCredential,
+  issuerOf,
+  lineageOf,
   nameSchema,
+  namesUnder,
   parseDocument,
   versionSchema,
 } from '@fastbft/wire';
-import type { Role, Signer } from '@fastbft/wire';
+import type { Credential, Role, Signer } from '@fastbft/wire';
 import { z } from 'zod';
+import { unissuable } from './authority-file';
 import type { ClusterFolder } from './cluster-file';
 import { readJsonFile, writeJsonFile } from './json-file';
 import { checkedSigner, generateKey } from './key-file';
@@ -70,16 +74,25 @@ function defaultClient(dir: string): string {
   return only !== undefined && others.length === 0 ? only : DEFAULT_CLIENT;
 }
 
-function vouchedFor(
-  file: CredentialFile,
-  { cluster }: ClusterFolder,
-  source: string,
-): LoadedCredential {
-  if (!isValidCredential(file.credential, cluster.authority, ed25519)) {
-    throw new ConfigurationError(
-      `${source} was not issued by the authority of cluster "${cluster.name}": it is from another cluster, or was altered; get one with "fastbft client add NAME"`,
-    );
-  }
+/** Why the cluster does not take a credential, and what to do. */
+export function credentialFault(folder: ClusterFolder, credential: Credential): string | undefined {
+  const { cluster } = folder;
+  if (isValidCredential(credential, cluster, ed25519)) return undefined;
+  const { name } = credential;
+  const issuer = issuerOf(name, cluster);
+  const where = issuer === undefined ? '' : ` where the key for ${namesUnder(issuer)} is kept`;
+  const advice = unissuable(folder, name) ?? `get one with "fastbft client add NAME"${where}`;
+  const last = lineageOf(cluster).findLastIndex((each) =>
+    isValidCredential(credential, each, ed25519),
+  );
+  return last >= 0
+    ? `ended with generation ${last}, after which its authority could no longer issue that name; ${advice}`
+    : `was not issued by the authority of cluster "${cluster.name}": it is from another cluster, or was altered, or its authority is newer than cluster.json; ${advice}`;
+}
+
+function vouchedFor(file: CredentialFile, folder: ClusterFolder, source: string): LoadedCredential {
+  const fault = credentialFault(folder, file.credential);
+  if (fault) throw new ConfigurationError(`${source} ${fault}`);
   return { ...file, signer: checkedSigner(file.seed, file.credential.publicKey, source) };
 }
 

@@ -86,10 +86,3 @@ export function readReplicaKey(folder: ClusterFolder, id: number): LoadedKey {
     `${path} is not the key that ${clusterPath(dir)} lists for replica ${id}: use that replica's own key file`,
   );
 }
-
-export function readAuthority({ dir, cluster }: ClusterFolder): LoadedKey {
-  const path = authorityPath(dir);
-  const key = readKey(path, "run this where the cluster's authority key is kept");
-  if (key.publicKey === cluster.authority) return key;
-  throw new ConfigurationError(`${path} is not the authority that ${clusterPath(dir)} names`);
-}

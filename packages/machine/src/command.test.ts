@@ -105,7 +105,9 @@ test('no payload makes it throw, or touch a key that the command has not declare
       const payload = whole.subarray(0, cut ?? whole.length);
       const read = (key: string) =>
         void expect([...command.reads, ...command.writes]).toContain(key);
-      const { results, writes } = runCommand(kv, { ...command, payload }, read, SETTINGS);
+      const { results, writes } = runCommand(kv, { ...command, payload }, read, {
+        epoch: SETTINGS,
+      });
       expect(command.writes).toEqual(expect.arrayContaining([...writes.keys()]));
       expect(writes.has('\0revoked/bob')).toBe(false);
       expect(decodeOutcomes(results)).toBeDefined();
@@ -157,12 +159,12 @@ test("the store's failure is no result, even if the machine swallows it", () => 
     return undefined;
   };
   const command = commandWith([prepare(swallower, null)]);
-  expect(() => runCommand(swallower, command, read, SETTINGS)).toThrow('bad checksum');
+  expect(() => runCommand(swallower, command, read, { epoch: SETTINGS })).toThrow('bad checksum');
 });
 
 test('a put reads nothing but the revocation key', () => {
   const read = jest.fn();
-  runCommand(kv, commandWith([put('a'), put('b'), get('a')]), read, SETTINGS);
+  runCommand(kv, commandWith([put('a'), put('b'), get('a')]), read, { epoch: SETTINGS });
   expect(read.mock.calls).toEqual([['\0revoked/alice']]);
 });
 

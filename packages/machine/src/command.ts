@@ -1,5 +1,5 @@
-import { LIMITS, encodeValue, nameSchema, tagOf } from '@fastbft/wire';
-import type { Command, EpochSettings, Format } from '@fastbft/wire';
+import { LIMITS, encodeValue, formatOf, issuerOf, nameSchema, tagOf } from '@fastbft/wire';
+import type { Command, Identity } from '@fastbft/wire';
 import { applyOperation, unstorable, withinWriteLimit, writtenBytesOf } from './apply';
 import type { Effect, Read } from './apply';
 import { MAX_REMEMBERED_BYTES, memorable, recall, remember } from './idempotency';
@@ -9,7 +9,16 @@ import type { Failure, FailureCode } from './outcome';
 import { entriesOf } from './payload';
 import type { Entry } from './payload';
 import { MAX_IDEMPOTENCY_KEY_BYTES } from './prepare';
-import { REVOKED_PREFIX, idempotencyPrefix, isSystemKey, revocationKey } from './system-keys';
+import {
+  REVOKED_PREFIX,
+  idempotencyPrefix,
+  isSystemKey,
+  revocationFault,
+  revocationKey,
+} from './system-keys';
+
+/** What a generation's identity says about running commands. */
+export type Rules = Readonly<Pick<Identity, 'epoch' | 'format' | 'authorities'>>;
 
 export interface CommandResult {
   /** An outcome for each operation, for `decodeOutcomes`. */
@@ -24,8 +33,6 @@ export interface CommandResult {
 export type Plan =
   | { readonly call: Entry; readonly recordKey?: string }
   | { readonly call?: undefined; readonly outcome: Uint8Array; readonly revokes?: string };
-
-export const ONLY_ADMINS_REVOKE = 'only an admin may revoke';
 
 const REVOKED = encodeValue(true);
 const DEFERRED = encodeFailure(failure('deferred', 'the command was full'));
@@ -68,10 +75,12 @@ export class CommandRun {
   constructor(
     private readonly command: Command,
     private readonly readBefore: Read,
-    private readonly settings: EpochSettings,
+    private readonly rules: Rules,
   ) {
     const { client, role, reads, writes } = command;
-    this.context = Object.freeze({ client, role });
+    const issuer = issuerOf(client, rules);
+    // Not even as undefined, since a machine must see what it sees on a replica of any release.
+    this.context = Object.freeze({ client, role, ...(issuer !== undefined && { issuer }) });
     const entries = entriesOf(command);
     if (typeof entries === 'string') this.outcomes.push(encodeFailure(failure('invalid', entries)));
     else this.entries = entries;
@@ -136,7 +145,8 @@ export class CommandRun {
   }
 
   private planRevocation(call: Entry, name: string): Plan {
-    if (this.command.role !== 'admin') return refusal('forbidden', ONLY_ADMINS_REVOKE);
+    const fault = revocationFault(this.command, name, this.rules);
+    if (fault) return refusal('forbidden', fault);
     // Receipts and observers show the operation's bytes, so those must say what it does.
     const isHonest = Buffer.compare(call.bytes, encodeValue({ revoke: name })) === 0;
     if (!isHonest || !nameSchema.safeParse(name).success) return RESERVED;
@@ -155,7 +165,7 @@ export class CommandRun {
 
   /** A failure is remembered too, or a late duplicate could succeed after its caller gave up. */
   private remember(recordKey: string, call: Entry, outcome: Uint8Array | Failure): void {
-    const lastTag = tagOf(this.command.id) + this.settings.idempotencySpan;
+    const lastTag = tagOf(this.command.id) + this.rules.epoch.idempotencySpan;
     const bytes = 'ok' in outcome ? encodeFailure(memorable(outcome)) : outcome;
     this.writes.set(recordKey, remember(call.bytes, bytes, lastTag));
   }
@@ -178,11 +188,10 @@ export function runCommand(
   machine: AnyMachine,
   command: Command,
   read: Read,
-  settings: EpochSettings,
-  format: Format,
+  rules: Rules,
 ): CommandResult {
-  const run = new CommandRun(command, read, settings);
-  const occasion = { context: run.context, format, command: command.id };
+  const run = new CommandRun(command, read, rules);
+  const occasion = { context: run.context, format: formatOf(rules), command: command.id };
   for (const entry of run.entries) {
     const plan = run.plan(entry);
     run.settle(plan, plan.call && applyOperation(machine, plan.call, run.read, occasion));
@@ -192,8 +201,8 @@ export function runCommand(
 }
 
 /** What a command gives once its client is revoked. That depends on no machine and no other state. */
-export function resultsIfRevoked(command: Command, settings: EpochSettings): Uint8Array {
-  const run = new CommandRun(command, () => REVOKED, settings);
+export function resultsIfRevoked(command: Command, rules: Rules): Uint8Array {
+  const run = new CommandRun(command, () => REVOKED, rules);
   for (const entry of run.entries) run.settle(run.plan(entry));
   return run.finish().results;
 }

@@ -1,8 +1,15 @@
 // Stands in for the client and the executor in tests: it turns operations into executed commands.
-import { DEFAULT_EPOCH_SETTINGS, asTag, commandId, decodeValue, digestOf } from '@fastbft/wire';
-import type { Command, Format, Role, Value } from '@fastbft/wire';
+import {
+  DEFAULT_EPOCH_SETTINGS,
+  asTag,
+  commandId,
+  decodeValue,
+  digestOf,
+  formatField,
+} from '@fastbft/wire';
+import type { Authority, Command, Format, Role, Value } from '@fastbft/wire';
 import { runCommand } from './command';
-import type { CommandResult } from './command';
+import type { CommandResult, Rules } from './command';
 import type { AnyMachine } from './machine';
 import { decodeOutcomes } from './outcome';
 import type { Outcome } from './outcome';
@@ -27,11 +34,15 @@ export function commandWith(entries: readonly Entry[], sender: Sender = {}): Com
 /** One replica's state. */
 export class World {
   readonly state = new Map<string, Uint8Array>();
+  readonly rules: Rules;
 
   constructor(
     readonly machine: AnyMachine,
-    readonly format: Format = 2,
-  ) {}
+    format: Format = 2,
+    authorities?: Authority[],
+  ) {
+    this.rules = { epoch: SETTINGS, ...formatField(format), authorities };
+  }
 
   readonly read = (key: string): Uint8Array | undefined => this.state.get(key);
 
@@ -48,7 +59,7 @@ export class World {
   }
 
   execute(command: Command): Outcome[] {
-    const { results, writes } = runCommand(this.machine, command, this.read, SETTINGS, this.format);
+    const { results, writes } = runCommand(this.machine, command, this.read, this.rules);
     this.write(writes);
     return decodeOutcomes(results)!;
   }

@@ -1,8 +1,8 @@
 export type { Read } from './apply';
 export { meterOf } from './budget/meter';
 export { decidedChange, runChange } from './change';
-export { ONLY_ADMINS_REVOKE, resultsIfRevoked, runCommand } from './command';
-export type { CommandResult } from './command';
+export { resultsIfRevoked, runCommand } from './command';
+export type { CommandResult, Rules } from './command';
 export { failuresIn } from './failures';
 export { sweep } from './idempotency';
 export { kv } from './kv';
@@ -22,7 +22,14 @@ export {
   prepareRevocation,
 } from './prepare';
 export type { Prepared } from './prepare';
-export { CHANGE_KEY, isSystemKey, revocationKey, revokedBy, trespasses } from './system-keys';
+export {
+  CHANGE_KEY,
+  isSystemKey,
+  revocationFault,
+  revocationKey,
+  revokedBy,
+  trespasses,
+} from './system-keys';
 export { workerSecretOf } from './remote/protocol';
 export type { WorkerGroup } from './remote/protocol';
 export { RemoteMachine } from './remote/remote-machine';

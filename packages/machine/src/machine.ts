@@ -24,6 +24,8 @@ export interface Context {
   /** The name in the credential that signed the operation. */
   readonly client: string;
   readonly role: Role;
+  /** The prefix of the authority that issued the name. Absent while one authority issues all. */
+  readonly issuer?: string;
 }
 
 type Apply<Operation, Stored, Result> = (

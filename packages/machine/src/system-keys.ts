@@ -1,4 +1,5 @@
-import type { Command } from '@fastbft/wire';
+import { issuerOf } from '@fastbft/wire';
+import type { Command, Identity } from '@fastbft/wire';
 
 /** The framework's own keys share the state with the machine's, and start with U+0000. */
 export const isSystemKey = (key: string): boolean => key.charCodeAt(0) === 0;
@@ -22,14 +23,29 @@ export const expiryKey = (tag: number, page: number): string => `\0expiry/${tag}
 export const revokedBy = (key: string): string | undefined =>
   isSystemKey(key) && key.startsWith(REVOKED_PREFIX) ? key.slice(REVOKED_PREFIX.length) : undefined;
 
+/** Why this client may not revoke that name. */
+export function revocationFault(
+  { client, role }: Pick<Command, 'client' | 'role'>,
+  name: string,
+  cluster: Pick<Identity, 'authorities'>,
+): string | undefined {
+  if (role !== 'admin') return 'only an admin may revoke';
+  return issuerOf(name, cluster) === issuerOf(client, cluster)
+    ? undefined
+    : 'an admin may revoke only the names that its own authority issues';
+}
+
 /**
  * Whether a command declares a system key that none of its operations could use. Such a key would
  * serve only to make the command conflict with other clients' commands.
  */
-export function trespasses({ client, role, reads, writes }: Command): boolean {
-  const mayWrite = (key: string): boolean =>
-    key.startsWith(idempotencyPrefix(client)) ||
-    (role === 'admin' && (key.startsWith(REVOKED_PREFIX) || key === CHANGE_KEY));
+export function trespasses(command: Command, cluster: Pick<Identity, 'authorities'>): boolean {
+  const { client, role, reads, writes } = command;
+  function mayWrite(key: string): boolean {
+    const name = revokedBy(key);
+    if (name !== undefined) return !revocationFault(command, name, cluster);
+    return key.startsWith(idempotencyPrefix(client)) || (role === 'admin' && key === CHANGE_KEY);
+  }
   return (
     reads.some((key) => isSystemKey(key) && !key.startsWith(REVOKED_PREFIX)) ||
     writes.some((key) => isSystemKey(key) && !mayWrite(key))

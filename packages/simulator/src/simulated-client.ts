@@ -1,7 +1,7 @@
 import { createClientNode } from '@fastbft/client';
 import type { SubmitError } from '@fastbft/client';
 import { prepare, prepareChange, prepareRevocation } from '@fastbft/machine';
-import type { Prepared } from '@fastbft/machine';
+import type { AnyMachine, Prepared } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
 import type { Change, Id, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
@@ -28,6 +28,8 @@ export interface SubmitOptions {
   /** Without one the client is patient: it waits for as long as it takes. */
   readonly timeoutMs?: number;
   readonly idempotencyKey?: string;
+  /** The client's version of the machine. Unless it is given, every generation takes the operation. */
+  readonly machine?: AnyMachine;
   readonly done?: () => void;
 }
 
@@ -79,11 +81,16 @@ export class SimulatedClient implements Endpoint {
     const { referee, machine } = this.world;
     const { history, idempotency } = referee;
     const { idempotencyKey } = options;
-    const call = this.send(input, prepare(machine, input, options), options, () => {
-      if (call.status === 'ok') history.record(call);
-      else if (call.status !== 'MAY_HAVE_RUN') history.withdraw(call);
-      if (idempotencyKey !== undefined) idempotency.onAnswer(this.name, idempotencyKey, call);
-    });
+    const call = this.send(
+      input,
+      prepare(options.machine ?? machine, input, options),
+      options,
+      () => {
+        if (call.status === 'ok') history.record(call);
+        else if (call.status !== 'MAY_HAVE_RUN') history.withdraw(call);
+        if (idempotencyKey !== undefined) idempotency.onAnswer(this.name, idempotencyKey, call);
+      },
+    );
     history.record(call);
     return call;
   }
@@ -118,14 +125,14 @@ export class SimulatedClient implements Endpoint {
   private send(
     input: unknown,
     prepared: Prepared,
-    { timeoutMs = PATIENT_MS, done, receipt }: SubmitOptions & { receipt?: boolean },
+    { timeoutMs = PATIENT_MS, done, receipt, machine }: SubmitOptions & { receipt?: boolean },
     onAnswer?: () => void,
   ): Submission {
     const { scheduler, network, cluster, referee } = this.world;
     const call: Submission = { input, startMs: scheduler.nowMs, endMs: null, status: 'pending' };
     this.submissions.push(call);
     this.pending++;
-    this.node.submit(prepared, { timeoutMs, receipt }, (settled) => {
+    this.node.submit(prepared, { timeoutMs, receipt, version: machine?.version }, (settled) => {
       if (!this.process.alive) return;
       this.pending--;
       if (settled.ok) {

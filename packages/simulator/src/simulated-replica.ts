@@ -87,6 +87,11 @@ export class SimulatedReplica implements Endpoint {
     return this.eventsOf('committed').find((event) => event.id === id);
   }
 
+  /** What its stable checkpoint holds for a key, while it runs. */
+  stored(key: string): Uint8Array | undefined {
+    return this.life?.node.succession.tenure?.snapshot.get(key);
+  }
+
   /** About how many bytes its node keeps alive, leaving out what the nodes of a run share. */
   weighMemory(): number {
     const shared = [this.world.machine, ...this.world.lineage.sharedParts];
@@ -107,7 +112,7 @@ export class SimulatedReplica implements Endpoint {
       clock: process.clock,
       store: this.disk.open(process),
       nonce: `${this.nonce}-${this.starts++}`,
-      machineFor: () => machine,
+      machineFor: (identity) => this.world.versions.get(identity.machine.version) ?? machine,
       inboxLimits: this.world.options.inboxLimits,
       actorBus: this.mailDelayMs && process.createEchoBus(this.mailDelayMs),
       onEvent: (event) => void (process.alive && this.onEvent(event)),

@@ -1,6 +1,6 @@
 import type { InboxLimits } from '@fastbft/actors';
 import type { NodeEvent } from '@fastbft/execution';
-import { kv } from '@fastbft/machine';
+import { kv, machineIdentityOf } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
 import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
@@ -67,6 +67,8 @@ export class World {
   readonly scheduler = new Scheduler();
   readonly lineage: Lineage;
   readonly machine: AnyMachine;
+  /** Other versions of it, for the generations that name them. */
+  readonly versions = new Map<number, AnyMachine>();
   readonly signatures: IdealSignatures;
   readonly network: Network;
   readonly referee: Referee;
@@ -87,7 +89,7 @@ export class World {
       name: 'sim',
       protocol,
       onRefuted,
-      machine: { name: machine.name, version: machine.version },
+      machine: machineIdentityOf(machine),
       authority: toBase64(this.authority.publicKey),
       replicas: Array.from({ length: replicas }, (_, id) => toBase64(this.signerOf(id).publicKey)),
       epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: options.epoch?.commands ?? epochCommands },

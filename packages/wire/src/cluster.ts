@@ -6,6 +6,7 @@ import type { Id, ReplicaId, Tag, View } from './ids';
 import { LIMITS } from './limits';
 import { machineIdentitySchema } from './machine-identity';
 import type { StableCheckpoint } from './messages/checkpoint';
+import { authoritiesSchema } from './signatures/authorities';
 
 export const protocolSchema = z.enum(['5f+1', '7f+1']);
 export type Protocol = z.infer<typeof protocolSchema>;
@@ -74,7 +75,7 @@ export const identitySchema = z.strictObject({
   protocol: protocolSchema,
   onRefuted: z.enum(['noop', 'union']),
   machine: machineIdentitySchema,
-  /** The public key that signs clients' credentials. */
+  /** The public key that signs clients' credentials: with `authorities`, the first of those. */
   authority: digestSchema,
   /** The replicas' public keys, in the order of their ids. */
   replicas: z.array(digestSchema).max(LIMITS.replicas),
@@ -85,6 +86,8 @@ export const identitySchema = z.strictObject({
   format: z.literal(NEWEST_FORMAT, { error: formatFault }).optional(),
   /** Left out in generation 0, unless that was restored from a cluster whose ids had gaps. */
   generation: generationSchema.optional(),
+  /** Left out while one key issues every name, as it must in format 1. */
+  authorities: authoritiesSchema.optional(),
 });
 export type Identity = z.infer<typeof identitySchema>;
 

@@ -2,6 +2,7 @@ export * from './bytes';
 export { decode, decodeTrusted, encode, encodeBrief } from './encoding/cbor';
 export * from './messages/checkpoint';
 export * from './cluster';
+export * from './signatures/authorities';
 export * from './signatures/credential';
 export * from './messages/envelope';
 export * from './errors';

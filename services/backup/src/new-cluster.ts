@@ -1,9 +1,10 @@
 import { existsSync, readFileSync, renameSync, rmSync, statSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import {
   clusterOf,
   clusterPath,
   inFormat,
+  keptClusterPath,
   replicaDataPath,
   replicaKeyPath,
   writeJsonFile,
@@ -29,6 +30,7 @@ export interface NewCluster {
 export interface Changes {
   readonly machine?: ClusterFile['machine'];
   readonly format?: Format;
+  readonly earlier?: ClusterFile['earlier'];
 }
 
 /** A state may hold what only its own format can read, so no cluster goes back to a lower one. */
@@ -112,9 +114,11 @@ export async function startNewCluster(
   // A second restore from one backup must not bring back the id that the first one made.
   const epoch = Math.max(backup.stable.checkpoint.epoch, (folder.cluster.genesis?.epoch ?? 0) + 1);
   const file = { ...asFirstGeneration(folder, format), machine, genesis: { epoch, stateHash } };
+  // Released code, which may have to read a file of version 1, would refuse the field.
+  if (changes.earlier && file.version > 1) file.earlier = changes.earlier;
   const cluster = clusterOf(file);
   const keptAs = `before-${epoch}`;
-  const keptFile = join(dir, `cluster.${keptAs}.json`);
+  const keptFile = keptClusterPath(dir, epoch);
   const seeded = localReplicas(folder);
   const folders = seeded.map((id) => replicaDataPath(dir, id));
   const used = [keptFile, ...folders.map((data) => `${data}.${keptAs}`)].find(existsSync);

@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Snapshot, storedGeneration } from '@fastbft/execution';
 import { keepCurrent, readCluster, replicaDataPath, replicaKeyPath } from '@fastbft/files';
-import { writeCluster } from '@fastbft/files';
+import { clustersBeforeUpgrade, keptClusterPath, writeCluster } from '@fastbft/files';
 import { openStore } from '@fastbft/storage';
 import { generationOf, identityOf, membersOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
 import { PaperCluster } from '../../../test/support/messages';
@@ -67,6 +67,16 @@ test('a backup carries its chain, in a version that the first release refuses', 
   const other = new PaperCluster().cluster.replicas[0];
   writeFileSync(path, text.replace(first.replicas[2], other), 'latin1');
   expect(() => openBackup(path)).toThrow('its chain of generations does not hold');
+});
+
+test('an upgrade keeps every earlier identity in cluster.json, through a later restore too', async () => {
+  const { dir } = folderIn(third);
+  const backup = await backupOf(third, 12);
+  await upgradeCluster(readCluster(dir), backup, { format: 2 });
+  rmSync(keptClusterPath(dir, 12));
+  await startNewCluster(readCluster(dir), backup, {});
+  const ids = (clusters) => clusters.map(({ id }) => id);
+  expect(ids(clustersBeforeUpgrade(readCluster(dir)))).toEqual(ids([first, second, third]));
 });
 
 test.each([

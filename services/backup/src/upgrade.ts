@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { readRecords } from '@fastbft/consensus';
 import { readBaseline, storedGeneration } from '@fastbft/execution';
-import { replicaDataPath } from '@fastbft/files';
+import { identitiesOf, replicaDataPath } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
 import { loadMachine, machineIdentityOf } from '@fastbft/machine';
 import { openStore } from '@fastbft/storage';
@@ -89,5 +89,5 @@ export async function upgradeCluster(
       `replica ${replica} has writes that came after ${backup.path}: stop the clients, start the replicas, and take a fresh backup`,
     );
   }
-  return startNewCluster(folder, backup, changes);
+  return startNewCluster(folder, backup, { ...changes, earlier: identitiesOf(folder) });
 }

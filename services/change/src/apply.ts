@@ -6,7 +6,8 @@ import { brokerOptionsOf, readChange, readCluster, readCredential } from '@fastb
 import type { BrokerOptions, ChangeFile } from '@fastbft/files';
 import { askStatus } from '@fastbft/replica';
 import { ConfigurationError, generationOf, lineageOf, messageOf } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import { ed25519, isValidCredential } from '@fastbft/wire';
+import type { Cluster, Credential } from '@fastbft/wire';
 import { checkProposal } from './approve';
 import { explain, survey } from './survey';
 import type { Survey } from './survey';
@@ -56,9 +57,16 @@ export function changeStatus(
   });
 }
 
-async function hasCheckpoint(client: Client, applied: Cluster): Promise<boolean> {
+async function hasCheckpoint(
+  client: Client,
+  applied: Cluster,
+  credential: Credential,
+): Promise<boolean> {
   const { cluster } = client;
   if (cluster !== applied) return true;
+  // If the change has ended its credential, it can only listen for the new generation.
+  if (!isValidCredential(credential, cluster, ed25519))
+    return client.replicasAnswering >= cluster.quorum;
   const reports = await askStatus(client, cluster, { timeoutMs: 5 * cluster.deltaMs });
   const past = reports.filter(({ checkpoint }) => (checkpoint?.epoch ?? 0) > cluster.genesisEpoch);
   return past.length > cluster.f;
@@ -71,7 +79,8 @@ async function hasCheckpoint(client: Client, applied: Cluster): Promise<boolean>
 export function apply(options: ApplyOptions): Promise<Cluster> {
   const { dir, timeoutMs, onWaiting } = options;
   const proposal = readChange(dir);
-  if (readCredential(readCluster(dir), options.credential).credential.role !== 'admin') {
+  const { credential } = readCredential(readCluster(dir), options.credential);
+  if (credential.role !== 'admin') {
     throw new ConfigurationError('applying a change takes a credential with the admin role');
   }
   const endMs = performance.now() + timeoutMs;
@@ -82,7 +91,7 @@ export function apply(options: ApplyOptions): Promise<Cluster> {
   async function step(client: Client): Promise<readonly string[] | Cluster> {
     const applied = appliedIn(client.cluster, proposal);
     if (applied) {
-      return (await hasCheckpoint(client, applied))
+      return (await hasCheckpoint(client, applied, credential))
         ? applied
         : [`generation ${generationOf(applied)} must make its first checkpoint`];
     }

@@ -1,16 +1,18 @@
 import { faultsTolerated, formatOf, identityOf, membersBeyond } from '@fastbft/wire';
 import type { Identity } from '@fastbft/wire';
+import { describeAuthorities } from './authorities';
 
-/** Every setting but the members, by name. It takes them all, so that no approval hides one. */
+/** Every setting but the members and the authorities, by name. It takes them all, so that no approval hides one. */
 function settingsOf(given: Identity): Map<string, unknown> {
   const { machine, epoch, replicas, ...rest } = identityOf(given);
   const within = (name: string, group: object): [string, unknown][] =>
     Object.entries(group).map(([part, value]) => [`${name}.${part}`, value]);
+  const apart = { generation: undefined, authority: undefined, authorities: undefined };
   return new Map<string, unknown>([
     ['the number of replicas', replicas.length],
     ['the faults tolerated', faultsTolerated(replicas.length, rest.protocol)],
     ...within('machine', machine),
-    ...Object.entries({ ...rest, generation: undefined, format: formatOf(rest) }),
+    ...Object.entries({ ...rest, ...apart, format: formatOf(rest) }),
     ...within('epoch', epoch),
   ]);
 }
@@ -27,6 +29,7 @@ export function describeChange(present: Identity, next: Identity): string[] {
       ({ id, publicKey }) => `adds replica ${id}, whose key is ${publicKey}`,
     ),
     ...membersBeyond(present, next).map(({ id }) => `removes replica ${id}`),
+    ...describeAuthorities(present, next),
     ...settings,
   ];
 }

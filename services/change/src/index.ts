@@ -8,3 +8,4 @@ export { explain } from './survey';
 export type { Stance } from './survey';
 export { describeTrial, refuseMisfits, tryValues } from './try-values';
 export type { Trial } from './try-values';
+export type { AuthorityOptions } from './authorities';

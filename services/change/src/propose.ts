@@ -12,9 +12,11 @@ import {
   successionFault,
 } from '@fastbft/wire';
 import type { Amendments, EpochSettings, Format, Identity, Member, Protocol } from '@fastbft/wire';
+import { nextAuthorities } from './authorities';
+import type { AuthorityOptions } from './authorities';
 import { describeChange } from './describe';
 
-export interface ProposeOptions {
+export interface ProposeOptions extends AuthorityOptions {
   readonly dir: string;
   /** The paths of the joiners' operator files, or their ids and keys. */
   readonly add?: readonly (string | Member)[];
@@ -62,6 +64,7 @@ async function amendmentsOf(folder: ClusterFolder, options: ProposeOptions): Pro
   return {
     add: add.map(memberOf),
     remove,
+    ...nextAuthorities(cluster, options),
     epoch: { ...cluster.epoch, ...Object.fromEntries(caps) },
     ...(machine !== undefined && { machine: await nextMachine(folder, machine) }),
     ...(protocol && { protocol }),

@@ -98,12 +98,26 @@ async function listen(app: FastifyInstance, host: string, port: number): Promise
   return `http://${name}:${(app.server.address() as AddressInfo).port}`;
 }
 
+/** Made again only when the machine or the generation is another. */
+function documentOf(client: Client, needsToken: boolean): () => Promise<object> {
+  let made: { machine: object; cluster: object; document: object } | undefined;
+  return async () => {
+    const machine = await client.loadMachine();
+    const { cluster } = client;
+    if (made?.machine !== machine || made.cluster !== cluster) {
+      made = { machine, cluster, document: openApiDocument(machine, needsToken, cluster) };
+    }
+    return made.document;
+  };
+}
+
 /** Serves a client's `submit` over HTTP. It keeps no state, so any number can run. */
 export async function startGateway(options: GatewayOptions): Promise<Gateway> {
   const { client, token, host = GATEWAY_DEFAULTS.host, port = GATEWAY_DEFAULTS.port } = options;
   const { timeoutMs = GATEWAY_DEFAULTS.timeoutMs } = options;
   checkExposure(host, token);
-  const document = openApiDocument(await client.loadMachine(), token !== undefined, client.cluster);
+  const document = documentOf(client, token !== undefined);
+  await document();
   const app = await createServer(options);
   const responses: Record<number, number> = {};
   let isClosing = false;

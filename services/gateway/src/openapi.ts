@@ -62,7 +62,9 @@ const submit = (cluster: IdempotencySettings): object => ({
     415: problem('The body is not application/json.'),
     422: problem('The operation ran and failed, or its idempotency key was used for another.'),
     502: problem('The operation may have run: the replicas gave no common result.'),
-    503: problem('The operation did not run: too few replicas answer, or the gateway is full.'),
+    503: problem(
+      'The operation did not run: too few replicas answer, or the gateway is full or outdated.',
+    ),
     504: problem('The operation may have run: no result came in time.'),
   },
 });
@@ -90,7 +92,9 @@ export function openApiDocument(
       '/v1/submit': { post: submit(cluster) },
       '/healthz': probe('health', 'Whether the process is serving'),
       '/readyz': probe('readiness', 'Whether a quorum of replicas is heard', {
-        503: problem('Too few replicas are heard.'),
+        503: problem(
+          "Too few replicas are heard, or the cluster no longer takes the gateway's machine.",
+        ),
       }),
     },
     components: {

@@ -4,6 +4,7 @@ import { decodeText } from '@fastbft/files';
 import { likelyMeant, messageOf } from '@fastbft/wire';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Refusal } from './problem';
+import { outdated } from './version';
 
 const invalid = (detail: string): Refusal => new Refusal(400, 'invalid', detail);
 
@@ -49,7 +50,8 @@ function wantsReceipt({ query }: FastifyRequest): boolean {
 export interface RouteOptions {
   readonly client: Client;
   readonly timeoutMs: number;
-  readonly document: object;
+  /** The OpenAPI document, which follows the machine and the cluster's settings. */
+  readonly document: () => Promise<object>;
   readonly onWarning: (message: string) => void;
 }
 
@@ -86,9 +88,11 @@ export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
     const { result, receipt } = await client.submit(operation, { ...settings, receipt: true });
     return { result: toJson(result), receipt };
   });
-  app.get('/openapi.json', async () => document);
+  app.get('/openapi.json', document);
   app.get('/healthz', async () => ({ status: 'ok' }));
   app.get('/readyz', async () => {
+    const fault = await outdated(client);
+    if (fault) throw new Refusal(503, 'upgrade', fault);
     const { n, quorum } = client.cluster;
     const answering = client.replicasAnswering;
     if (answering >= quorum) return { status: 'ok', answering };

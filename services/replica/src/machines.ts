@@ -108,8 +108,8 @@ export class RemoteMachines implements Machines {
   ) {}
 
   readonly machineFor = (identity: Identity): RemoteMachine => {
-    const { machine, epoch, format } = identity;
-    const settings = JSON.stringify([machine, epoch, formatOf(identity)]);
+    const { machine, epoch, format, authorities } = identity;
+    const settings = JSON.stringify([machine, epoch, formatOf(identity), authorities]);
     let remote = this.bySettings.get(settings);
     if (!remote) {
       remote = new RemoteMachine({
@@ -118,6 +118,7 @@ export class RemoteMachines implements Machines {
         machine,
         epoch,
         format,
+        authorities,
         onTrouble: (message) => this.logger.warn(message),
       });
       this.bySettings.set(settings, remote);

@@ -49,12 +49,13 @@ export class Gate {
     const rivals = (isNamedByPeer ? ledger.cluster.n : 1) * RIVALS_PER_CLIENT;
     if (unexecuted >= rivals && ledger.known.hasOwnRivals(command, rivals)) return false;
     const lastTick = this.trespassedAtTick.get(client) ?? -Infinity;
-    return this.tick - lastTick >= TRESPASS_EVERY_TICKS || !trespasses(command);
+    return this.tick - lastTick >= TRESPASS_EVERY_TICKS || !trespasses(command, ledger.cluster);
   }
 
   /** Only format 1 lets a command claim others' system keys, and there that is rationed. */
   onVoted(command: Command): void {
-    if (trespasses(command)) this.trespassedAtTick.set(command.client, this.tick);
+    if (trespasses(command, this.ledger.cluster))
+      this.trespassedAtTick.set(command.client, this.tick);
   }
 
   /** Whether a new request from this name could be neither voted on nor answered now. */

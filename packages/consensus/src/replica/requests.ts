@@ -10,7 +10,8 @@ import { refuse, standingRefusal, voteOnMembers, voteOrRefuse } from './voting';
 
 function validRequest(context: Context, message: Verified<'Request'>): Request | undefined {
   const command = validCommand(message, context.verifier);
-  if (!command || (formatOf(context.cluster) > 1 && trespasses(command))) return undefined; // P4
+  if (!command) return undefined;
+  if (formatOf(context.cluster) > 1 && trespasses(command, context.cluster)) return undefined; // P4
   return requestOf(command, message.body, message.bytes);
 }
 

@@ -29,6 +29,8 @@ const callSchema = z.strictObject({
   operation: bytesSchema,
   client: z.string(),
   role: z.enum(['client', 'admin']),
+  /** Only with several authorities, and so never in format 1. */
+  issuer: z.string().optional(),
   reads: z.array(z.string()),
   writes: z.array(z.string()),
   /** Pairs and not a map, as decoders treat some keys, such as `__proto__`, specially. */

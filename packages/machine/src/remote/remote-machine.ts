@@ -1,18 +1,16 @@
 import { LIMITS, ValueError, decodeValue, encodeValue } from '@fastbft/wire';
-import type { Command, EpochSettings } from '@fastbft/wire';
+import type { Command } from '@fastbft/wire';
 import { decodeOperation, undeclared, unstorable } from '../apply';
 import type { Effect } from '../apply';
 import { CommandRun } from '../command';
-import type { CommandResult } from '../command';
+import type { CommandResult, Rules } from '../command';
 import { failure } from '../outcome';
 import type { Entry } from '../payload';
 import { JobQueue } from './jobs';
 import type { JobCounters, JobQueueOptions } from './jobs';
 import type { Call, CallAnswer } from './protocol';
 
-export interface RemoteMachineOptions extends JobQueueOptions {
-  readonly epoch: EpochSettings;
-}
+export type RemoteMachineOptions = JobQueueOptions & Rules;
 
 /** Bounds the answers that wait in memory for their turn to be settled. */
 const MAX_OPERATIONS_AT_ONCE = 256;
@@ -74,7 +72,7 @@ export class RemoteMachine {
    * may be run at once. While no worker answers it waits, for ever if need be.
    */
   async run(command: Command, values: ReadonlyMap<string, Uint8Array>): Promise<CommandResult> {
-    const run = new CommandRun(command, (key) => values.get(key), this.options.epoch);
+    const run = new CommandRun(command, (key) => values.get(key), this.options);
     for (let next = 0; next < run.entries.length && !run.isFull;) {
       const plans = independentFrom(run.entries, next).map((entry) => run.plan(entry));
       const effects = await Promise.all(plans.map(({ call }) => call && this.delegate(call, run)));

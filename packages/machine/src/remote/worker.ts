@@ -36,9 +36,9 @@ const TROUBLES: Record<Unreadable, string> = {
 };
 
 function answerCall(machine: AnyMachine, call: Call, format: Format): CallAnswer {
-  const { operation: bytes, reads, writes, client, role } = call;
+  const { operation: bytes, reads, writes, client, role, issuer } = call;
   const values = new Map(call.values);
-  const context = Object.freeze({ client, role });
+  const context = Object.freeze({ client, role, ...(issuer !== undefined && { issuer }) });
   const effect = withinWriteLimit(
     applyOperation(machine, { bytes, reads, writes }, (key) => values.get(key), {
       context,

@@ -1,15 +1,17 @@
 import { decodeOutcomes, describePayload } from '@fastbft/machine';
-import type { AnyMachine, OperationOf } from '@fastbft/machine';
-import { ConfigurationError, warnOfUnknownOptions } from '@fastbft/wire';
+import type { AnyMachine, Misfit, OperationOf } from '@fastbft/machine';
+import { ConfigurationError, tagOf, warnOfUnknownOptions } from '@fastbft/wire';
 import { Violation } from '../checkers/checker';
 import type { Submission } from '../simulated-client';
 import { Simulation } from '../simulation';
+import { misfitsIn, moveTo, usePrefixes } from './changes';
 import { submitAs } from './submit-as';
 import type { Sender } from './submit-as';
 import { show, watched } from './watched-machine';
 
 export interface MachineProblem {
-  readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed';
+  readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed' | 'migration';
+  /** For a `migration` problem, the key. */
   readonly operation: unknown;
   readonly message: string;
 }
@@ -30,6 +32,10 @@ export interface MachineCheck<Operation> {
   readonly clients?: readonly string[];
   /** Those of the clients that have the admin role. */
   readonly admins?: readonly string[];
+  /** Each has an authority, which the machine sees as `context.issuer`. */
+  readonly prefixes?: readonly string[];
+  /** An earlier version, and operations of its own that fill the state before each run. */
+  readonly earlier?: { readonly machine: AnyMachine; readonly operations: readonly unknown[] };
 }
 
 /** Keeps the first problem of each kind with each operation. */
@@ -44,6 +50,7 @@ class Problems {
   /** Reads the failures that the replicas themselves gave. */
   collect(sim: Simulation): void {
     for (const { id, results } of sim.replica(0).eventsOf('executed')) {
+      if (tagOf(id) <= sim.cluster.genesisEpoch) continue;
       const operations = describePayload(sim.world.referee.ledger.commands.get(id)!.payload);
       decodeOutcomes(results)!.forEach((outcome, index) => {
         if (outcome.ok || (outcome.code !== 'undeclared-key' && outcome.code !== 'unstorable'))
@@ -54,12 +61,40 @@ class Problems {
   }
 }
 
+type Submit = (operation: unknown, sender: Sender) => Submission;
+
+/** Runs the earlier version's operations, and then hands over to `machine`. */
+function inherit(
+  sim: Simulation,
+  earlier: NonNullable<MachineCheck<unknown>['earlier']>,
+  machine: AnyMachine,
+  sender: Sender,
+): Misfit[] {
+  for (const operation of earlier.operations) {
+    const submission = submitAs(sim, earlier.machine, operation, sender);
+    sim.runUntil(() => submission.status !== 'pending');
+    if (submission.error) {
+      throw new ConfigurationError(
+        `the earlier operation ${show(operation)} failed: ${submission.error.message}`,
+      );
+    }
+  }
+  const misfits = misfitsIn(sim, machine);
+  moveTo(sim, machine);
+  return misfits;
+}
+
 /** Concurrent clients on a network that reorders, and a replica that restarts and replays. */
-function race(sim: Simulation, operations: readonly unknown[], senders: readonly Sender[]): void {
+function race(
+  sim: Simulation,
+  operations: readonly unknown[],
+  senders: readonly Sender[],
+  submit: Submit,
+): void {
   const { random, network } = sim.world;
   network.weather = () => [random.integer(1, sim.cluster.deltaMs)];
   for (const operation of operations) {
-    submitAs(sim, operation, senders[random.integer(0, senders.length - 1)]!);
+    submit(operation, senders[random.integer(0, senders.length - 1)]!);
     sim.run(random.integer(0, 2) / 2);
   }
   sim.replica(1).restart();
@@ -74,9 +109,17 @@ export function checkMachine<M extends AnyMachine>(
   machine: M,
   check: MachineCheck<OperationOf<M>>,
 ): MachineReport {
-  warnOfUnknownOptions('checkMachine', check, ['operations', 'runs', 'clients', 'admins']);
+  warnOfUnknownOptions('checkMachine', check, [
+    'operations',
+    'runs',
+    'clients',
+    'admins',
+    'prefixes',
+    'earlier',
+  ]);
   const {
     operations,
+    earlier,
     runs = 5,
     admins = [],
     clients = [...new Set([...admins, 'alice', 'bob'])],
@@ -100,11 +143,19 @@ export function checkMachine<M extends AnyMachine>(
       differed = true;
       problems.add('nondeterministic', operation, `once it ${first}, and once it ${second}`);
     });
-    const sim = new Simulation({ seed, machine: spied, onRefuted: 'union' });
+    const sim = new Simulation({ seed, machine: earlier?.machine ?? spied, onRefuted: 'union' });
+    usePrefixes(sim, check.prefixes);
+    for (const { key, reason } of earlier ? inherit(sim, earlier, spied, senders[0]!) : []) {
+      problems.add('migration', key, reason);
+    }
+    const submit: Submit = (operation, sender) => {
+      submitted.push(submitAs(sim, machine, operation, sender));
+      return submitted.at(-1)!;
+    };
     try {
-      if (seed > 0) race(sim, operations, senders);
+      if (seed > 0) race(sim, operations, senders, submit);
       for (const operation of seed > 0 ? [] : operations) {
-        const submission = submitAs(sim, operation, senders[0]!);
+        const submission = submit(operation, senders[0]!);
         sim.runUntil(() => submission.status !== 'pending' || differed);
       }
     } catch (error) {
@@ -112,7 +163,6 @@ export function checkMachine<M extends AnyMachine>(
       if (!(error instanceof Violation && differed)) throw error;
     }
     problems.collect(sim);
-    for (const { submissions } of sim.clients.values()) submitted.push(...submissions);
   }
   const count = (status: string): number =>
     submitted.filter((each) => each.status === status).length;

@@ -1,5 +1,6 @@
 import { NotRunError } from '@fastbft/client';
 import { InvalidOperationError } from '@fastbft/machine';
+import type { AnyMachine } from '@fastbft/machine';
 import { ConfigurationError, messageOf } from '@fastbft/wire';
 import type { Role } from '@fastbft/wire';
 import type { SimulatedClient, Submission } from '../simulated-client';
@@ -22,10 +23,15 @@ function clientFor(sim: Simulation, { client, role }: Sender): SimulatedClient {
 }
 
 /** Submits for a user's test, and refuses an operation with the error that a real client gives. */
-export function submitAs(sim: Simulation, operation: unknown, sender: Sender): Submission {
+export function submitAs(
+  sim: Simulation,
+  machine: AnyMachine,
+  operation: unknown,
+  sender: Sender,
+): Submission {
   const client = clientFor(sim, sender);
   try {
-    return client.submit(operation, { idempotencyKey: sender.idempotencyKey });
+    return client.submit(operation, { idempotencyKey: sender.idempotencyKey, machine });
   } catch (error) {
     throw error instanceof InvalidOperationError
       ? new NotRunError('invalid', error.message)

@@ -2,6 +2,7 @@ import { fromBase64 } from '../bytes';
 import { faultsTolerated, formatOf, identitySchema, publicKeyOf } from '../cluster';
 import type { Cluster, Identity } from '../cluster';
 import { messageOf } from '../errors';
+import { authoritiesFault } from '../signatures/authorities';
 import type { SignatureScheme } from '../signatures/signatures';
 
 export interface Member {
@@ -114,9 +115,9 @@ export function successionFault(
   next: Identity,
   scheme: SignatureScheme,
 ): string | undefined {
-  const fault = lineFault(cluster, next) ?? membersFault(cluster, next, scheme);
-  if (fault) return fault;
-  return scheme.isValidKey(fromBase64(next.authority))
-    ? undefined
-    : "the authority's key is not valid";
+  return (
+    lineFault(cluster, next) ??
+    membersFault(cluster, next, scheme) ??
+    authoritiesFault(next, scheme)
+  );
 }

@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { base64Schema, digestSchema, fromBase64, toBase64 } from '../bytes';
 import { nameSchema } from '../ids';
+import { issuingKeysOf } from './authorities';
+import type { Issuers } from './authorities';
 import { SIGNATURE_BYTES } from './signatures';
 import type { SignatureScheme, Signer } from './signatures';
 
@@ -25,13 +27,16 @@ export function issueCredential(claim: Claim, authority: Signer): Credential {
   return { name, role, publicKey, signature: toBase64(authority.sign(statement(claim))) };
 }
 
+/** Whether an authority that may issue its name has signed it. */
 export function isValidCredential(
   credential: Credential,
-  authority: string,
+  issuers: Issuers,
   scheme: SignatureScheme,
 ): boolean {
+  const isSignedBy = (key: string): boolean =>
+    scheme.verify(fromBase64(credential.signature), statement(credential), fromBase64(key));
   return (
-    scheme.verify(fromBase64(credential.signature), statement(credential), fromBase64(authority)) &&
+    issuingKeysOf(credential.name, issuers).some(isSignedBy) &&
     scheme.isValidKey(fromBase64(credential.publicKey))
   );
 }

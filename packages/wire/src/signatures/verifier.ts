@@ -61,6 +61,7 @@ function verified(received: Received, body: unknown): Verified {
 /** Authenticates envelopes. Its caches save time and never change an answer. */
 export class Verifier {
   private readonly signatures = new Recent<string, Signed>(1024);
+  /** Never shared with another generation's verifier, whose authorities may differ. */
   private readonly credentials = new Recent<string, { credential: Credential; key: Uint8Array }>(
     4096,
   );
@@ -200,7 +201,7 @@ export class Verifier {
       return seen.key;
     }
     this.signaturesChecked++;
-    if (!isValidCredential(credential, this.cluster.authority, this.scheme)) return undefined;
+    if (!isValidCredential(credential, this.cluster, this.scheme)) return undefined;
     const key = fromBase64(credential.publicKey);
     this.credentials.set(credential.signature, { credential, key });
     return key;

@@ -1,4 +1,4 @@
-import type { Stance, Trial } from '@fastbft/change';
+import type { AuthorityOptions, Stance, Trial } from '@fastbft/change';
 import { changePath, readCluster } from '@fastbft/files';
 import type { ChangeFile } from '@fastbft/files';
 import type { AnyMachine } from '@fastbft/machine';
@@ -12,7 +12,7 @@ import type { Command } from 'commander';
 import { formatOption } from '../cluster-shape';
 import { progressNotes } from '../copy-progress';
 
-interface ProposeOptions extends ClusterOptions {
+interface ProposeOptions extends ClusterOptions, AuthorityOptions {
   readonly add?: string[];
   readonly hosts?: string;
   readonly remove?: number[];
@@ -31,6 +31,7 @@ interface AskOptions extends ClusterOptions {
 }
 
 const replicaId = integer(0, LIMITS.replicaId);
+const repeated = (one: string, all: string[] = []): string[] => [...all, one];
 const bullets = (lines: readonly string[]): string[] => lines.map((line) => `- ${printable(line)}`);
 
 async function summaryOf(
@@ -151,11 +152,7 @@ export function register(program: Command): void {
   const proposing = change
     .command('propose')
     .description('write change.json, and say what it changes')
-    .option(
-      '--add <file>',
-      "a joiner's operator-<id>.json; may be repeated",
-      (file, files: string[] = []) => [...files, file],
-    )
+    .option('--add <file>', "a joiner's operator-<id>.json; may be repeated", repeated)
     .option(
       '--hosts <list>',
       "on a mesh: the joiners' brokers, in the order of their ids, as for init",
@@ -170,6 +167,17 @@ export function register(program: Command): void {
       new Option('--on-refuted <value>', 'as for "fastbft init"').choices(['noop', 'union']),
     )
     .addOption(formatOption('the next format'))
+    .option(
+      '--add-authority <file>',
+      'a .json from "fastbft authority-key"; may be repeated',
+      repeated,
+    )
+    .option('--authority <file>', "the same, in place of its prefix's present keys", repeated)
+    .option(
+      '--remove-authority <key|file>',
+      'ends what that key has issued; may be repeated',
+      repeated,
+    )
     .option('--epoch-commands <n>', 'the most commands in an epoch', integer(1))
     .option('--epoch-keys <n>', 'the most keys that they declare', integer(1))
     .option('--epoch-bytes <n>', 'the most bytes that they hold', integer(1))

@@ -1,6 +1,7 @@
 import {
   checkClientName,
   createCredential,
+  credentialFault,
   credentialFileSchema,
   credentialPath,
   listCredentials,
@@ -11,7 +12,7 @@ import {
 } from '@fastbft/files';
 import { printResult, printable, table, withCluster, withExamples } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
-import { ConfigurationError, ed25519, isValidCredential } from '@fastbft/wire';
+import { ConfigurationError, issuerOf } from '@fastbft/wire';
 import type { Role } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
@@ -24,7 +25,7 @@ const andThen = (advice?: string): string => (advice ? `\n${printable(advice)}` 
 async function add(name: string, options: ClusterOptions & { readonly role: Role }): Promise<void> {
   const { dir, role } = options;
   const folder = readCluster(dir);
-  const file = createCredential(name, role, readAuthority(folder).signer);
+  const file = createCredential(name, role, readAuthority(folder, checkClientName(name)).signer);
   const path = writeCredential(dir, file);
   const advice = (await import('@fastbft/mesh')).admitClient(folder, file);
   printResult(
@@ -52,18 +53,19 @@ async function revoke(name: string, options: SessionOptions): Promise<void> {
 
 function list(options: ClusterOptions): void {
   const { dir } = options;
-  const { authority } = readCluster(dir).cluster;
+  const folder = readCluster(dir);
   const clients = listCredentials(dir).map((fileName) => {
     const file = credentialPath(dir, fileName);
     const { credential } = readJsonFile(file, credentialFileSchema);
     const { name, role, publicKey } = credential;
-    const issuedHere = isValidCredential(credential, authority, ed25519);
-    return { name, role, publicKey, file, issuedHere };
+    const issuedHere = credentialFault(folder, credential) === undefined;
+    const issuer = issuedHere ? issuerOf(name, folder.cluster) : undefined;
+    return { name, role, publicKey, file, issuedHere, issuer };
   });
   const rows = clients.map(({ name, role, file, issuedHere }) => [
     name,
     role,
-    issuedHere ? file : `${file} (from another cluster)`,
+    issuedHere ? file : `${file} (from another cluster or authority)`,
   ]);
   printResult(options, { clients }, table(['NAME', 'ROLE', 'FILE'], rows));
 }
@@ -71,12 +73,12 @@ function list(options: ClusterOptions): void {
 export function register(program: Command): void {
   const group = program.command('client').description("issue and revoke clients' credentials");
   withExamples(group, 'fastbft client add alice', 'fastbft client revoke alice');
-  const role = new Option('--role <role>', 'an admin may also revoke clients')
+  const role = new Option('--role <role>', "an admin may also revoke its authority's clients")
     .choices(['client', 'admin'])
     .default('client');
 
   withExamples(withCluster(group.command('add <name>')), 'fastbft client add alice')
-    .description("issue a credential with the cluster's authority key; no replica need restart")
+    .description("issue a credential with the key of the name's authority; no replica need restart")
     .addOption(role)
     .action(add);
   withExamples(withSession(group.command('revoke <name>')), 'fastbft client revoke alice')

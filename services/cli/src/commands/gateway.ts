@@ -1,6 +1,6 @@
 import type { Client } from '@fastbft/connect';
-import { loadClusterMachine, readCluster, readTextFile } from '@fastbft/files';
-import { GATEWAY_DEFAULTS, checkExposure, startGateway } from '@fastbft/gateway';
+import { loadAnyVersion, readCluster, readTextFile } from '@fastbft/files';
+import { GATEWAY_DEFAULTS, checkExposure, outdated, startGateway } from '@fastbft/gateway';
 import {
   createLogger,
   port,
@@ -31,6 +31,10 @@ async function serve(client: Client, options: Options): Promise<void> {
   client.on('warning', ({ message }) => log.warn(message));
   for (const warning of client.link.bus.expiryWarnings) log.warn(warning);
   client.on('disagreement', ({ id, replicas }) => log.warn({ id, replicas }, 'replies differ'));
+  client.on('generation', ({ number }) => {
+    log.info({ generation: number }, 'has followed the cluster to a new generation');
+    void outdated(client).then((fault) => fault && log.error(fault));
+  });
   const stopped = untilStopped();
   const onError = (error: unknown): void => log.error({ err: error }, 'a request failed');
   const onWarning = (message: string): void => log.warn(message);
@@ -45,8 +49,10 @@ async function gateway(options: Options): Promise<void> {
   const { tokenFile } = options;
   const token = tokenFile === undefined ? options.token : readTextFile(tokenFile).trim();
   checkExposure(options.host, token);
-  const machine = await loadClusterMachine(readCluster(options.dir), options.machine);
-  await withClient(options, machine, (client) => serve(client, { ...options, token }));
+  const machine = await loadAnyVersion(readCluster(options.dir), options.machine);
+  await withClient(options, machine, (client) => serve(client, { ...options, token }), {
+    file: options.machine,
+  });
 }
 
 export function register(program: Command): void {

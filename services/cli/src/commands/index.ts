@@ -3,6 +3,7 @@ export { register as init } from './init';
 export { register as kv } from './kv';
 export { register as submit } from './submit';
 export { register as client } from './client';
+export { register as authorityKey } from './authority-key';
 export { register as verify } from './verify';
 export { register as gateway } from './gateway';
 export { register as bench } from './bench';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { brokerAccess, loadClusterMachine, readCluster, readWorkerGroup } from '@fastbft/files';
+import { brokerAccess, loadAnyVersion, readCluster, readWorkerGroup } from '@fastbft/files';
 import { Watchdog, Worker } from '@fastbft/machine';
 import { connectBus, registerService } from '@fastbft/nats';
 import {
@@ -26,8 +26,14 @@ async function runWorker(file: string | undefined, options: Options): Promise<vo
   const { id } = options;
   const folder = readCluster(options.dir);
   const group = readWorkerGroup(folder, id);
-  const loaded = await loadClusterMachine(folder, file);
+  const loaded = await loadAnyVersion(folder, file);
   const logger = await createLogger(`worker-${id}`, options.logLevel);
+  const runs = folder.cluster.machine.version;
+  if (loaded.version !== runs) {
+    logger.warn(
+      `has version ${loaded.version} of the machine, and gets no work while the cluster runs version ${runs}`,
+    );
+  }
   const machine = new Watchdog(`worker-${id}`, logger).over(loaded);
   const bus = await connectBus({
     ...brokerAccess(folder, group.secret, { ...options, replica: id }),

@@ -1,6 +1,6 @@
 import { toJson } from '@fastbft/client';
 import type { Client } from '@fastbft/connect';
-import { loadClusterMachine, readCluster } from '@fastbft/files';
+import { loadAnyVersion, readCluster } from '@fastbft/files';
 import { printLine, printable, standardOutput, withExamples } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
@@ -65,7 +65,7 @@ function inputPath(json: string | undefined, { file }: Options): string | undefi
 
 async function submit(json: string | undefined, options: Options): Promise<void> {
   const path = inputPath(json, options);
-  const machine = await loadClusterMachine(readCluster(options.dir), options.machine);
+  const machine = await loadAnyVersion(readCluster(options.dir), options.machine);
   if (path === undefined) {
     return printLine(jsonLine(await submitOne(machine, parseOperation(json!), options)));
   }

@@ -1,6 +1,6 @@
 import { VerificationError, verifyProof } from '@fastbft/client';
 import type { VerifiedEvidence, VerifiedReceipt } from '@fastbft/client';
-import { readCluster } from '@fastbft/files';
+import { clustersBeforeUpgrade, readCluster } from '@fastbft/files';
 import { printLine, withCluster, withExamples } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { messageOf } from '@fastbft/wire';
@@ -25,13 +25,18 @@ function describe(proof: VerifiedReceipt | VerifiedEvidence): string {
   ].join('\n');
 }
 
+const ageOf = ({ earlier }: VerifiedReceipt | VerifiedEvidence): string =>
+  earlier
+    ? `\nThe cluster has changed since: this is from generation ${earlier.generation}, with version ${earlier.machineVersion} of the machine.`
+    : '';
+
 async function verify(file: string, options: ClusterOptions): Promise<void> {
-  const { cluster } = readCluster(options.dir);
+  const folder = readCluster(options.dir);
   const { source, text } = await readInput(file);
   try {
     if (!isJson(text)) throw new Error('it is not JSON');
-    const proof = verifyProof(JSON.parse(text), cluster);
-    printLine(options.json ? jsonLine({ valid: true, ...proof }) : describe(proof));
+    const proof = verifyProof(JSON.parse(text), folder.cluster, clustersBeforeUpgrade(folder));
+    printLine(options.json ? jsonLine({ valid: true, ...proof }) : describe(proof) + ageOf(proof));
   } catch (error) {
     if (options.json) printLine(jsonLine({ valid: false, reason: messageOf(error) }));
     throw new VerificationError(`${source} is not valid: ${messageOf(error)}`);

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { toJson } from '@fastbft/client';
-import { connect } from '@fastbft/connect';
+import { openClient } from '@fastbft/connect';
 import type { Client } from '@fastbft/connect';
 import { brokerOptionsOf, writeJsonFile } from '@fastbft/files';
 import { prepare } from '@fastbft/machine';
@@ -45,15 +45,13 @@ export async function withClient<Result>(
   options: SessionOptions,
   machine: AnyMachine | undefined,
   use: (client: Client) => Promise<Result>,
+  source?: Parameters<typeof openClient>[1],
 ): Promise<Result> {
   const { dir, credential, timeoutMs } = options;
-  const client = await connect({
-    dir,
-    credential,
-    timeoutMs,
-    machine,
-    ...brokerOptionsOf(options),
-  });
+  const client = await openClient(
+    { dir, credential, timeoutMs, machine, ...brokerOptionsOf(options) },
+    source,
+  );
   try {
     return await use(client);
   } finally {
