@@ -15,6 +15,7 @@ import type {
   Protocol,
   Role,
   Signer,
+  Verifier,
 } from '@fastbft/wire';
 import { Referee } from './checkers/referee';
 import { Lineage } from './lineage';
@@ -110,6 +111,11 @@ export class World {
   /** The newest generation. */
   get cluster(): Cluster {
     return this.lineage.newest;
+  }
+
+  /** For that generation. All its nodes share this one, unless each has its own. */
+  get verifier(): Verifier {
+    return this.lineage.verifierFor(this.cluster);
   }
 
   signerOf(who: Who): Signer {
