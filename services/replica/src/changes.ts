@@ -31,7 +31,8 @@ export interface ChangesOptions {
   readonly onGeneration: (folder: ClusterFolder) => void;
 }
 
-const LOOK_EVERY_MS = 1000;
+/** A question about a change brings a look at once, so an idle replica need not look often. */
+const LOOK_EVERY_MS = 5000;
 
 /** A replica's part in a change, outside its actors: change.json, cluster.json and the next machine. */
 export class Changes {
