@@ -7,15 +7,24 @@ import { parseArgs } from 'node:util';
 import { messageOf } from '@fastbft/wire';
 import { MUTANTS } from './all';
 import { mutant } from './mutant';
+import type { Mutant } from './mutant';
 import { Trial } from './trial';
 
 type Finding = 'seeds' | 'schedule' | 'survived';
 
 const MAX_JOBS = 8;
 
-async function judge(trial: Trial, seeds: number, file?: string): Promise<[Finding, string]> {
-  const [meant] = file ? await trial.failingSchedules(file) : [];
-  if (meant) return ['schedule', `schedule: ${meant}`];
+async function judge(
+  trial: Trial,
+  seeds: number,
+  { name, schedule: file }: Mutant,
+): Promise<[Finding, string]> {
+  // The schedules that are named for its rule come first, since a whole file can take a minute.
+  const label = /^P\d+/.exec(name)?.[0];
+  for (const rule of file ? new Set([label, undefined]) : []) {
+    const [meant] = await trial.failingSchedules(file, rule);
+    if (meant) return ['schedule', `schedule: ${meant}`];
+  }
   const seed = await trial.firstFailingSeed(seeds);
   if (seed) return ['seeds', seed];
   const [schedule] = await trial.failingSchedules();
@@ -45,7 +54,7 @@ async function main(scratch: string): Promise<boolean> {
   let isControlClean = false;
   const work = async (): Promise<void> => {
     for (let next; (next = queue.shift());) {
-      const [finding, evidence] = await judge(next.trial, seeds, next.each.schedule);
+      const [finding, evidence] = await judge(next.trial, seeds, next.each);
       if (next.each === control) isControlClean = finding === 'survived';
       else counts[finding]++;
       const text = next.each === control && isControlClean ? 'passes' : evidence;

@@ -43,8 +43,8 @@ export class Trial {
     return JSON.parse(stdout) as string | null;
   }
 
-  /** The names of the written schedules that fail: in one file, or in all but the long ones. */
-  async failingSchedules(file?: string): Promise<string[]> {
+  /** The names of the schedules that fail: in one file or all but the long ones, and on one rule or any. */
+  async failingSchedules(file?: string, rule?: string): Promise<string[]> {
     const imports = readdirSync(join(this.root, SCHEDULES))
       .filter((name) => name.endsWith('.test.ts') && !name.includes('.long.'))
       .filter((name) => file === undefined || name === `${file}.test.ts`)
@@ -59,6 +59,7 @@ export class Trial {
       '-c',
       config,
       '-i',
+      ...(rule ? ['-t', `^${rule}\\b`] : []),
       '--json',
       '--outputFile',
       output,
