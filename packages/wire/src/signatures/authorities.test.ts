@@ -50,6 +50,7 @@ test.each([
   [undefined, listing(...PAIRS)],
   ['need format 2', { ...listing(...PAIRS), format: undefined }],
   ['must be the key of the first', { ...listing(...PAIRS), authority: keyOf('authority') }],
+  ['must go without', { authorities: [{ prefix: '', publicKey: cluster.authority }] }],
   ['listed twice', listing(['a', 'one'], ['a', 'one'])],
   ['at most 2 keys', listing(...PAIRS, ['acme-', 'a third'])],
   [

@@ -71,6 +71,10 @@ export function authoritiesFault(
   if (authority !== authorities[0]?.publicKey) {
     return '"authority" must be the key of the first of "authorities"';
   }
+  // The list would give the machine an issuer, and no approver would see a change of keys.
+  if (authorities.length === 1 && authorities[0].prefix === '') {
+    return 'one authority for all names must go without "authorities"';
+  }
   for (const { prefix, publicKey } of authorities) {
     if (!isValid(publicKey)) return `a key for ${namesUnder(prefix)} is not valid`;
     const peers = authorities.filter((other) => other.prefix === prefix);
