@@ -1,5 +1,6 @@
 import { fromBase64, membersBeyond } from '@fastbft/wire';
 import type { Cluster, Member, ReplicaId } from '@fastbft/wire';
+import type { Standing } from '../generations';
 import type { Snapshot } from '../state';
 
 /** The key of a replica that is no member and may take part in transfers: a learner or a leaver. */
@@ -20,10 +21,14 @@ const after = (self: ReplicaId, ids: readonly ReplicaId[]): ReplicaId[] => {
   return [...ids.slice(from), ...ids.slice(0, from)].filter((id) => id !== self);
 };
 
-/** Whom to fetch state from. At first, only the generation before may have it (D5). */
-export function sourcesFor(self: ReplicaId, { cluster, epoch }: Snapshot): ReplicaId[] {
+/** Whom to fetch state from. At first, only the generation before may have it (D5), which knows no learner. */
+export function sourcesFor(
+  self: ReplicaId,
+  { cluster, epoch }: Snapshot,
+  standing: Standing,
+): ReplicaId[] {
   const members = after(self, cluster.replicaIds);
-  if (!cluster.start || epoch > cluster.genesisEpoch) return members;
+  if (!cluster.start || epoch > cluster.genesisEpoch || standing === 'learner') return members;
   const earlier = after(self, cluster.start.previous.replicaIds);
   const stayers = earlier.filter((id) => members.includes(id));
   return [...new Set([...stayers, ...earlier, ...members])];

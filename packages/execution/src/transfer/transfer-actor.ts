@@ -60,7 +60,7 @@ export class TransferActor implements Actor<TransferActorMail> {
 
   constructor(private readonly options: TransferOptions) {
     const { self, verifier, snapshot, standing } = options;
-    this.catchUp = new CatchUp(sourcesFor(self, snapshot), verifier, snapshot, this.out);
+    this.catchUp = new CatchUp(sourcesFor(self, snapshot, standing), verifier, snapshot, this.out);
     if (standing !== 'member') this.follower = new Follower(verifier, this.out);
   }
 
@@ -79,7 +79,7 @@ export class TransferActor implements Actor<TransferActorMail> {
   private handle(mail: TransferActorMail | SystemMail, nowMs: number): void {
     switch (mail.type) {
       case 'start':
-        if (this.options.standing !== 'leaver') this.catchUp.fetchStart(nowMs);
+        if (this.options.standing === 'member') this.catchUp.fetchStart(nowMs);
         this.poll();
         return this.stepSoon();
       case 'repair':
@@ -137,7 +137,10 @@ export class TransferActor implements Actor<TransferActorMail> {
   private onSighting({ epoch, newest }: Follower, nowMs: number): void {
     const { sightings, snapshot, standing } = this.options;
     sightings.note({ epoch, atMs: nowMs }, snapshot.epoch);
-    if (newest && standing === 'learner') this.catchUp.fetch(newest, nowMs);
+    if (standing !== 'learner') return;
+    // Not before it is admitted: sources that stay silent would be given ever longer rests.
+    if (newest) this.catchUp.fetch(newest, nowMs);
+    else this.catchUp.fetchStart(nowMs);
   }
 
   private hear(message: Verified<TransferMessage>, nowMs: number): void {

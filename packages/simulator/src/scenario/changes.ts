@@ -1,4 +1,5 @@
 import { generationOf } from '@fastbft/wire';
+import { Violation } from '../checkers/checker';
 import type { Proposal } from '../proposal';
 import type { Random } from '../random';
 import type { Simulation } from '../simulation';
@@ -23,6 +24,20 @@ export class Changes {
     const { random, simulation } = this;
     for (const replica of simulation.replicas) replica.keepsFileCurrent = random.chance(0.5);
     simulation.after(random.between(0, 8), () => this.step());
+  }
+
+  /** Runs on from GST until every change is made. Each may take so long. */
+  finish(limitDeltas: number): void {
+    const { simulation, plan, proposals } = this;
+    for (let number = 0; number < plan.changes.length; number++) {
+      const endDeltas = simulation.nowDeltas + limitDeltas;
+      const hasEnded = (): boolean => generationOf(simulation.cluster) > number;
+      simulation.runUntil(() => hasEnded() || simulation.nowDeltas >= endDeltas, 2 * limitDeltas);
+      if (hasEnded()) continue;
+      const faults = proposals[number]?.faults ?? [];
+      const what = [`after ${limitDeltas}Δ, generation ${number} has not ended`, ...faults];
+      throw new Violation('liveness', what.join('; '));
+    }
   }
 
   private step(): void {

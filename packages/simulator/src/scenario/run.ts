@@ -1,4 +1,4 @@
-import { DEFAULT_DELTA_MS, generationOf } from '@fastbft/wire';
+import { DEFAULT_DELTA_MS } from '@fastbft/wire';
 import { corrupt } from '../adversary/adversary';
 import { falseHandovers } from '../adversary/false-handovers';
 import { Violation } from '../checkers/checker';
@@ -68,9 +68,7 @@ export function runSeed(
   let settledDeltas = 0;
   try {
     simulation.run(plan.gstDeltas);
-    for (let number = 1; number <= plan.changes.length; number++) {
-      simulation.runUntil(() => generationOf(simulation.cluster) >= number, CONVERGENCE_DELTAS);
-    }
+    changes.finish(CONVERGENCE_DELTAS);
     if (workload instanceof LongWorkload) workload.finish();
     const quietDeltas = simulation.nowDeltas;
     simulation.settle(CONVERGENCE_DELTAS);

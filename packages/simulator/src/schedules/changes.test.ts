@@ -93,6 +93,17 @@ test('a joiner that slept until every leaver had gone takes its place', () => {
   expect(answered(sim, append(sim, 'a')).status).toBe('ok');
 });
 
+test('a learner that started long before its approval is ready soon after it', () => {
+  const sim = new Simulation();
+  change(sim, REPLACE_ALL);
+  const proposal = sim.propose({ add: [12] });
+  sim.run(40);
+  proposal.approve();
+  sim.run(5);
+  proposal.gather();
+  expect(proposal.faults).toEqual([]);
+});
+
 test('idempotency keys and revocations carry over', () => {
   const sim = new Simulation();
   const submit = () =>
