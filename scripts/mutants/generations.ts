@@ -68,11 +68,6 @@ export const GENERATION_MUTANTS = [
       'live!.resends = 0;',
       "this.conclude(this.flights.get(live!.id)!, { type: 'dead', cause: 'noop', proof: [] }); continue;",
     ]),
-    mutant('G8: the final history answers for any id', [
-      ENDED,
-      'tagOf(id) === this.finalTag &&',
-      '',
-    ]),
     mutant('G8: what the final history holds is called void', [
       ENDED,
       '&& !this.history.has(id)',
@@ -102,6 +97,30 @@ export const GENERATION_MUTANTS = [
       HANDOVER,
       'final?.checkpoint.membershipHash !== successorHash(next)',
       '!final',
+    ]),
+  ),
+  ...bySchedule(
+    'generation-review',
+    mutant('G5: votes past the final tag are read into the next generation', [
+      'consensus/replica/restore.ts',
+      "envelope === 'wrong-cluster'",
+      'false',
+    ]),
+    mutant('G6: a signer that lacks its machine leaves', [
+      NODE,
+      'tenure.hasSignedFinal &&',
+      'false &&',
+    ]),
+    mutant('G6: a signer leaves on the word of f', [
+      'execution/generations/lookout.ts',
+      'this.holders.size > cluster.f',
+      'this.holders.size > 0',
+    ]),
+    mutant('G8: the final history answers for any id', [ENDED, 'isCovered &&', '']),
+    mutant('G8: tag t is forgotten at the handover', [
+      'execution/state/snapshot.ts',
+      'if (isFinal)',
+      'if (false)',
     ]),
   ),
   ...bySchedule(

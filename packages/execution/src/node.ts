@@ -1,6 +1,7 @@
 import { Runtime } from '@fastbft/actors';
 import type { Actor, Address, Mail } from '@fastbft/actors';
 import { CONSENSUS_ROUTES, createConsensusActors, readRecords } from '@fastbft/consensus';
+import { hasSignedFinal } from '@fastbft/consensus';
 import type { EpochMail, ProtocolRecord } from '@fastbft/consensus';
 import { decidedChange, revocationKey } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
@@ -28,6 +29,10 @@ function mergeRoutes(...tables: Routes[]): Routes {
 
 const isInProcess = (machine: AnyMachine | MachinePort): machine is AnyMachine =>
   'apply' in machine;
+
+/** A signer that lacks only its machine may be the last that can compute the final state. */
+const awaitsMachine = (tenure: Tenure): boolean =>
+  tenure.hasSignedFinal && !tenure.isVoting && !tenure.snapshot.damage;
 
 /** One replica's actors, as production and the simulator both run them, through its generations. */
 export class Node {
@@ -85,7 +90,14 @@ export class Node {
     if (!succession.begin(records)) return this.leaveSoon();
     const snapshot = Snapshot.load(store.state, cluster);
     const retained = standing === 'member' ? RetainedResults.load(store.state) : undefined;
-    const tenure: Tenure = (succession.tenure = { snapshot, retained, isVoting: false });
+    const isSigner =
+      snapshot.epoch > cluster.genesisEpoch && hasSignedFinal(records, asTag(snapshot.epoch + 1));
+    const tenure: Tenure = (succession.tenure = {
+      snapshot,
+      retained,
+      isVoting: false,
+      hasSignedFinal: isSigner,
+    });
     if (succession.holdsFinal()) return this.leaveSoon();
     if (isNews) {
       const firstTag = asTag(cluster.genesisEpoch + 1);
@@ -94,7 +106,7 @@ export class Node {
 
     const voters = retained && this.buildVoters(session, snapshot, retained, records);
     tenure.isVoting = voters !== undefined;
-    if (succession.next && !voters) return this.leaveSoon();
+    if (succession.next && !voters && !awaitsMachine(tenure)) return this.leaveSoon();
     const learners = (): Candidacy['learners'] => candidacy.learners;
     const transfer = new TransferActor({ self, verifier, snapshot, standing, learners, sightings });
     // Members know nothing of those who left before the last change, and by then need none of them.
@@ -106,6 +118,7 @@ export class Node {
       ended,
       isNews,
       isQuiet: !voters,
+      next: succession.next,
       ...(standing === 'leaver' && { isRelieved }),
     });
     if (!voters) return { transfer, herald };
@@ -165,6 +178,7 @@ export class Node {
     if (mail.type === 'handover' && tenure?.isVoting && !tenure.snapshot.damage) {
       return runtime.tell<EpochMail>('epoch', { type: 'ended', final: mail.next.start!.final });
     }
+    if (mail.type === 'handover' && tenure && awaitsMachine(tenure)) return;
     // If its own state cannot say what follows, that is damaged, and a peer will.
     if (!succession.next && !succession.holdsFinal()) return runtime.rebuild();
     this.isMoving = true;

@@ -36,6 +36,8 @@ export class SimulatedReplica implements Endpoint {
   file: Cluster;
   /** Whether it rewrites that file when it moves on. */
   keepsFileCurrent = false;
+  /** The generations whose version of the machine it has. */
+  hasMachineFor: (identity: Identity) => boolean = () => true;
   /** It has left, said that nobody needs it any more, and stopped for good. */
   retired = false;
   private admitted: Identity | undefined;
@@ -112,7 +114,10 @@ export class SimulatedReplica implements Endpoint {
       clock: process.clock,
       store: this.disk.open(process),
       nonce: `${this.nonce}-${this.starts++}`,
-      machineFor: (identity) => this.world.versions.get(identity.machine.version) ?? machine,
+      machineFor: (identity) =>
+        this.hasMachineFor(identity)
+          ? (this.world.versions.get(identity.machine.version) ?? machine)
+          : undefined,
       inboxLimits: this.world.options.inboxLimits,
       actorBus: this.mailDelayMs && process.createEchoBus(this.mailDelayMs),
       onEvent: (event) => void (process.alive && this.onEvent(event)),

@@ -38,8 +38,10 @@ function restoreInstance(context: Context, record: Extract<ProtocolRecord, { id:
   const x = ledger.get(record.id);
   if (record.kind === 'request') {
     // It was verified before it was logged, and the log has checksums.
-    const { encodedBody } = parseEnvelope(record.envelope, context.cluster) as Received;
-    const body = decode(encodedBody, bodySchemas.Request)!;
+    const envelope = parseEnvelope(record.envelope, context.cluster);
+    // G5: a release that knows no end may have voted past the final tag, which binds it to nothing here.
+    if (envelope === 'wrong-cluster') return;
+    const body = decode((envelope as Received).encodedBody, bodySchemas.Request)!;
     if (!x) keep(context, requestOf(commandOf(record.id, body)!, body, record.envelope));
     return;
   }

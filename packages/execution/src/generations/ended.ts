@@ -1,6 +1,6 @@
 import type { StateReader, StateWrite } from '@fastbft/actors';
 import { bytesSchema, clientOf, decode, encode, generationOf } from '@fastbft/wire';
-import { idSchema, tagOf } from '@fastbft/wire';
+import { idSchema, tagOf, tagSchema } from '@fastbft/wire';
 import type { Cluster, Draft, Id, Tag, Verified, Verifier } from '@fastbft/wire';
 import { z } from 'zod';
 import { RepeatLimit } from '../repeat-limit';
@@ -8,7 +8,12 @@ import { RetainedResults } from '../retained-results';
 import { readUnlessDamaged } from '../state';
 
 const RECORD_VERSION = 1;
-const recordSchema = z.tuple([z.literal(RECORD_VERSION), z.array(idSchema), bytesSchema]);
+const recordSchema = z.tuple([
+  z.literal(RECORD_VERSION),
+  tagSchema,
+  z.array(idSchema),
+  bytesSchema,
+]);
 
 const keyOf = (cluster: Cluster): string => `ended/${generationOf(cluster)}`;
 
@@ -20,8 +25,9 @@ export class Ended {
 
   constructor(
     readonly verifier: Verifier,
+    private readonly fromTag: Tag,
     private readonly finalTag: Tag,
-    /** What executed in the final tag. */
+    /** All that executed from the one tag to the other. */
     private readonly history: ReadonlySet<Id>,
     private readonly retained: RetainedResults,
   ) {
@@ -32,15 +38,18 @@ export class Ended {
   static load(reader: StateReader, verifier: Verifier, next: Cluster): Ended | undefined {
     const { previous } = next.start!;
     const bytes = readUnlessDamaged(reader, keyOf(previous));
-    const [, history, results] = (bytes && decode(bytes, recordSchema)) ?? [];
-    if (!history) return undefined;
+    const [, fromTag, history, results] = (bytes && decode(bytes, recordSchema)) ?? [];
+    if (!fromTag || !history) return undefined;
     const retained = RetainedResults.from(results);
-    return new Ended(verifier.of(previous), next.genesisEpoch, new Set(history), retained);
+    return new Ended(verifier.of(previous), fromTag, next.genesisEpoch, new Set(history), retained);
   }
 
   get record(): StateWrite {
     const [, results] = this.retained.record(this.finalTag);
-    return [keyOf(this.verifier.cluster), encode([RECORD_VERSION, [...this.history], results])];
+    return [
+      keyOf(this.verifier.cluster),
+      encode([RECORD_VERSION, this.fromTag, [...this.history], results]),
+    ];
   }
 
   get deletion(): StateWrite {
@@ -55,8 +64,9 @@ export class Ended {
       if (!this.repeats.allows(id, client, results.length, nowMs)) return undefined;
       return { type: 'Reply', to, instance: id, body: { results } };
     }
-    // The history is of one tag, and shows nothing about the ids of another (D12).
-    const isVoid = tagOf(id) === this.finalTag && !this.history.has(id);
+    // The history shows nothing about the ids of other tags (D12).
+    const isCovered = tagOf(id) >= this.fromTag && tagOf(id) <= this.finalTag;
+    const isVoid = isCovered && !this.history.has(id);
     return { type: isVoid ? 'Void' : 'Forgotten', to, instance: id, body: {} };
   }
 }

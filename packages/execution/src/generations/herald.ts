@@ -5,6 +5,7 @@ import { isHandover, lineageOf, openHandover, parseEnvelope } from '@fastbft/wir
 import { replicaParty, stayMsOf, subjectOf } from '@fastbft/wire';
 import type { Cluster, Party, Received, ReplicaId, Verifier } from '@fastbft/wire';
 import type { Ended } from './ended';
+import { LOOKOUT_TIMER, Lookout } from './lookout';
 import type { GenerationEvent, SuccessionMail } from './mail';
 
 export interface HeraldOptions {
@@ -16,6 +17,8 @@ export interface HeraldOptions {
   readonly isNews: boolean;
   /** The node sends no heartbeats, which are what tell strangers that a voter lags. */
   readonly isQuiet: boolean;
+  /** Given if the node's generation is known to have ended. */
+  readonly next: Cluster | undefined;
   /** Given to a leaver: whether those who came after it have a checkpoint of their own. */
   readonly isRelieved?: () => boolean;
 }
@@ -33,6 +36,9 @@ export class Herald implements Actor<HeraldMail> {
   private readonly successors: readonly Cluster[];
   private readonly toldAtMs = new Recent<string, number>(SENDERS_REMEMBERED);
 
+  /** By cluster id. A stranger can ask for one under ever new names. */
+  private readonly handovers = new Map<string, Uint8Array>();
+  private lookout: Lookout | undefined;
   private hailedAtMs = -Infinity;
 
   constructor(private readonly options: HeraldOptions) {
@@ -40,20 +46,29 @@ export class Herald implements Actor<HeraldMail> {
   }
 
   receive(mail: HeraldMail | SystemMail, nowMs: number): readonly Effect[] {
-    const { isNews, verifier } = this.options;
+    const { isNews, verifier, next } = this.options;
     if (mail.type === 'foreign') this.hear(mail, nowMs);
     if (mail.type === 'start' || mail.type === 'timer') this.endStays(nowMs);
+    if (mail.type === 'timer' && mail.name === LOOKOUT_TIMER) this.lookout!.poll();
+    if (mail.type === 'start' && next) this.lookOutFor(next);
     if (mail.type === 'start' && isNews) {
       for (const to of [ALL_REPLICAS, ALL_CLIENTS]) this.proclaim(verifier.cluster, to);
     }
     return this.out.take();
   }
 
+  private lookOutFor(next: Cluster): void {
+    const { self, verifier } = this.options;
+    this.lookout ??= new Lookout(self, verifier.of(next), this.out);
+  }
+
   private hear({ subject, sender, bytes }: ForeignMail, nowMs: number): void {
     const { verifier } = this.options;
+    if (this.lookout?.hear(subject, bytes)) return;
     if (isHandover(subject, verifier.cluster)) {
       const next = openHandover(bytes, verifier);
       if (typeof next === 'string') return this.out.drop(next, sender);
+      this.lookOutFor(next);
       return this.out.tell('succession', { type: 'handover', next });
     }
     for (const next of this.successors) {
@@ -94,7 +109,9 @@ export class Herald implements Actor<HeraldMail> {
 
   private proclaim(cluster: Cluster, to: Party): void {
     const subject = handoverSubject(cluster, replicaParty(this.options.self), to);
-    this.out.push({ type: 'publish', subject, bytes: encodeHandover(cluster) });
+    const bytes = this.handovers.get(cluster.id) ?? encodeHandover(cluster);
+    this.handovers.set(cluster.id, bytes);
+    this.out.push({ type: 'publish', subject, bytes });
   }
 
   private endStays(nowMs: number): void {

@@ -19,6 +19,8 @@ export interface Tenure {
   readonly retained?: RetainedResults;
   /** Whether the actors that vote and execute have been built. */
   isVoting: boolean;
+  /** Whether it had signed this generation's final checkpoint, and holds the one before. */
+  readonly hasSignedFinal: boolean;
 }
 
 /** Which generation a node is in, and the durable step to the next. It outlives the actors. */
@@ -116,7 +118,10 @@ export class Succession {
   private endedWith(finalTag: Tag): Ended | undefined {
     const { snapshot, retained } = this.tenure ?? {};
     if (!retained || snapshot?.epoch !== finalTag || snapshot.damage) return undefined;
-    const history = new Set(snapshot.baseline.history.map(({ id }) => id));
-    return new Ended(this.verifier, finalTag, history, retained);
+    // The last tag is brief, so clients may have had no time to hear what became of the one before.
+    const before = snapshot.historyBeforeFinal;
+    const fromTag = before ? asTag(finalTag - 1) : finalTag;
+    const history = new Set([...(before ?? []), ...snapshot.baseline.history].map(({ id }) => id));
+    return new Ended(this.verifier, fromTag, finalTag, history, retained);
   }
 }

@@ -1,5 +1,6 @@
 import type { StateReader, StateWrite } from '@fastbft/actors';
 import type { Baseline, HistoryEntry } from '@fastbft/consensus';
+import { membershipHash } from '@fastbft/wire';
 import type { Cluster, StableCheckpoint, Tag } from '@fastbft/wire';
 import { baselineWrite, readBaseline, targetOf } from './baseline-record';
 import type { Target } from './baseline-record';
@@ -46,6 +47,8 @@ export class Snapshot {
   damage: DamagedStateError | undefined;
   /** The earlier checkpoints that stay on disk for their borrowers. */
   readonly kept: Holds;
+  /** G8: set once it has installed a final checkpoint, to the history of the one before. */
+  historyBeforeFinal: readonly HistoryEntry[] | undefined;
   private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] } = {
     parts: [],
     entries: [],
@@ -163,6 +166,8 @@ export class Snapshot {
       writes.push([key, bytes]);
       if (place.length <= MAX_DEPTH && !isHistoryPlace(place)) this.remember(place, bytes);
     }
+    const isFinal = stable.checkpoint.membershipHash !== membershipHash(this.cluster);
+    if (isFinal) this.historyBeforeFinal = this.history.entries;
     this.current = targetOf(stable, this.cluster);
     this.history = { parts: pending.historyParts, entries: pending.history };
     this.unstored = pending.added;
