@@ -210,3 +210,14 @@ testWith('helm', 'the pods follow the sites through a change', async () => {
     expect(await idle.stop()).toMatchObject({ code: 0 });
   }
 });
+
+testWith('helm', 'while another machine is proposed, the workers run both', async () => {
+  const { files } = JSON.parse(readFileSync(values, 'utf8'));
+  files.accounts['change.json'] = JSON.stringify({ machineFile: 'v2-bank.ts' });
+  writeFileSync(values, JSON.stringify({ files }));
+  const [worker] = only(await render('bft', '--set', 'workers.perReplica=1'), 'Deployment');
+  expect(worker!.spec!.template.spec!.containers).toMatchObject([
+    { name: 'worker', args: ['machine', expect.stringMatching(/^--id=/)] },
+    { name: 'next-worker', args: ['machine', expect.any(String), '/cluster/v2-bank.ts'] },
+  ]);
+});

@@ -1,4 +1,5 @@
 {{- if .Values.workers.perReplica }}
+{{- $proposed := (index .Values.files.accounts "change.json" | default "{}" | fromJson).machineFile }}
 {{- /* A worker decides its replica's results, so no two replicas may share one. */}}
 {{- range include "fastbft.places" . | fromJsonArray }}
 {{- $id := int .id }}
@@ -30,13 +31,16 @@ spec:
     spec:
       {{- include "fastbft.pod" $ | nindent 6 }}
       containers:
-        - name: worker
+        {{- /* A replica is ready for a new version of the machine only once a worker has it. */}}
+        {{- range $file := compact (list $proposed) | concat (list "") }}
+        - name: {{ ternary "worker" "next-worker" (empty $file) }}
           image: {{ $.Values.image | quote }}
           {{- include "fastbft.container" $ | nindent 10 }}
-          args: [machine, --id={{ $id }}]
+          args: [machine, --id={{ $id }}{{ with $file }}, {{ printf "/cluster/%s" . | quote }}{{ end }}]
           resources: {{- toYaml $.Values.workers.resources | nindent 12 }}
           volumeMounts:
             - { name: cluster, mountPath: /cluster }
+        {{- end }}
       volumes:
         - name: cluster
           projected:
