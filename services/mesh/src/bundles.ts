@@ -61,13 +61,18 @@ export function writeAccountLists({ dir, cluster }: ClusterFolder, ids: readonly
 export const reloadAdvice = ({ dir, cluster }: ClusterFolder): string =>
   `Copy ${brokerFile(dir, cluster.replicaIds[0]!, accountFileName(cluster.name))} to every broker's folder, and reload the brokers (SIGHUP).`;
 
-/** Lets a new client log in to the brokers, if this folder describes a mesh. Returns what is left to do. */
+/** Lets a new client log in to the brokers, if they are a mesh. Returns what is left to do. */
 export function admitClient(folder: ClusterFolder, file: CredentialFile): string | undefined {
-  if (!existsSync(meshPath(folder.dir))) return undefined;
+  const keepsMesh = existsSync(meshPath(folder.dir));
+  if (!keepsMesh && !folder.file.tls) return undefined;
   const { name, role } = file.credential;
   const nkey = nkeyOf(fromBase64(file.seed));
   const login: ClientLogin = { version: FILE_VERSION, name, role, nkey };
-  replaceJsonFile(loginPath(folder.dir, name), login);
+  const path = loginPath(folder.dir, name);
+  replaceJsonFile(path, login);
+  if (!keepsMesh) {
+    return `For a login to the brokers, send ${path}, which is public, to whoever runs "fastbft mesh". They put it in their own mesh/logins/, and run that.`;
+  }
   writeAccounts(folder);
   return reloadAdvice(folder);
 }
