@@ -1,12 +1,13 @@
 export type { Read } from './apply';
 export { meterOf } from './budget/meter';
 export { decidedChange, runChange } from './change';
+export type { CodeCopy } from './code';
 export { resultsIfRevoked, runCommand } from './command';
 export type { CommandResult, Rules } from './command';
 export { failuresIn } from './failures';
 export { sweep } from './idempotency';
 export { kv } from './kv';
-export { codeHashOf, loadMachine } from './load';
+export { codeHashOf, copyMachine, loadMachine, loadMachineCopy } from './load';
 export { defineMachine, machineIdentityOf } from './machine';
 export type { AnyMachine, Context, Keys, Machine, OperationOf, ResultOf, State } from './machine';
 export { misfitsAfterMigration } from './misfits';

@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { World } from './commands.fixture';
-import { loadMachine } from './load';
+import { copyMachine, loadMachine, loadMachineCopy } from './load';
 
 // No node_modules lies above this folder, so `fastbft` can only come from the loader.
 const folder = mkdtempSync(join(tmpdir(), 'fastbft machines #'));
@@ -60,4 +60,28 @@ test.each([
   expect(error.message).toContain(`cannot load the machine file ${path}: `);
   expect(error.message).toContain(cause);
   expect(error.message).not.toContain('\n');
+});
+
+test('a copy runs as it was made, whatever becomes of its files', async () => {
+  const own = [
+    file('base.json', '{ "base": 100 }'),
+    file('late.cjs', "module.exports = require('./later.cjs');"),
+    file('later.cjs', 'module.exports = 7;'),
+    file(
+      'copied.ts',
+      `${IMPORT} import data from './base.json'; import type { Factor } from './factor';
+      export default ${machine("apply: (n) => data.base + n * require('./late.cjs')")}`,
+    ),
+  ];
+  const { copy } = await copyMachine(own[3]);
+  expect(copy.map(({ path }) => basename(path))).toEqual([
+    'copied.ts',
+    'base.json',
+    'late.cjs',
+    'later.cjs',
+  ]);
+  file('base.json', '{ "base": 200 }');
+  expect((await loadMachine(own[3])).apply(2)).toBe(214);
+  for (const path of own) rmSync(path);
+  expect((await loadMachineCopy(copy)).apply(2)).toBe(114);
 });

@@ -3,6 +3,8 @@ import { join, resolve } from 'node:path';
 import { ConfigurationError, digestOf, messageOf } from '@fastbft/wire';
 import { z } from 'zod';
 import { withMeter } from './budget/meter';
+import { Code } from './code';
+import type { CodeCopy } from './code';
 import { kv } from './kv';
 import { defineMachine, machineFrom } from './machine';
 import type { AnyMachine } from './machine';
@@ -31,11 +33,10 @@ const causeOf = (error: unknown): string =>
     .replace(/\s+/g, ' ')
     .trim();
 
-async function filesFrom(path: string): Promise<OwnFiles> {
+function codeAt(path: string): Code {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats?.isFile()) throw new Error(stats ? 'it is not a file' : 'there is no such file');
-  const { createJiti } = await import('jiti');
-  return new OwnFiles(path, createJiti, { fastbft: runningPackage() });
+  return new Code(path);
 }
 
 const CODE_HASH = Symbol('code hash');
@@ -44,10 +45,11 @@ const CODE_HASH = Symbol('code hash');
 export const codeHashOf = (machine: AnyMachine): string | null =>
   (machine as { [CODE_HASH]?: string })[CODE_HASH] ?? null;
 
-/** Loads a JavaScript or TypeScript file whose default export is a machine. */
-export async function loadMachine(file: string): Promise<AnyMachine> {
+async function load(file: string, copy?: CodeCopy): Promise<{ machine: AnyMachine; code: Code }> {
   try {
-    const files = await filesFrom(resolve(file));
+    const code = copy ? new Code(file, copy) : codeAt(resolve(file));
+    const { createJiti } = await import('jiti');
+    const files = new OwnFiles(code, createJiti, { fastbft: runningPackage() });
     const exports = (await files.load()) as { default?: unknown } | undefined;
     // A CommonJS file may assign the machine itself to `module.exports`.
     const machine = exports?.default ?? (exports && 'apply' in exports ? exports : undefined);
@@ -56,10 +58,27 @@ export async function loadMachine(file: string): Promise<AnyMachine> {
     }
     const codeHash = digestOf(JSON.stringify([...files.sources.values()]));
     const loaded = { ...machineFrom(machine), [CODE_HASH]: codeHash };
-    return withMeter(loaded, files.meter);
+    return { machine: withMeter(loaded, files.meter), code };
   } catch (error) {
     throw new ConfigurationError(`cannot load the machine file ${file}: ${causeOf(error)}`, {
       cause: error,
     });
   }
+}
+
+/** Loads a JavaScript or TypeScript file whose default export is a machine. */
+export async function loadMachine(file: string): Promise<AnyMachine> {
+  return (await load(file)).machine;
+}
+
+/** Loads a machine, and copies the very text that it was made from. */
+export async function copyMachine(file: string): Promise<{ machine: AnyMachine; copy: CodeCopy }> {
+  const { machine, code } = await load(file);
+  const { createJiti } = await import('jiti');
+  return { machine, copy: code.copy((path) => createJiti(path, { fsCache: false })) };
+}
+
+/** Loads a machine as it was copied, whatever has become of its files. Packages are not copied. */
+export async function loadMachineCopy(copy: CodeCopy): Promise<AnyMachine> {
+  return (await load(copy[0]!.path, copy)).machine;
 }
