@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createCredential, readAuthority, replicaDataPath, writeCredential } from '@fastbft/files';
 import { kv } from '@fastbft/machine';
 import { Random } from '@fastbft/simulator';
+import { generationOf } from '@fastbft/wire';
 import type { Protocol } from '@fastbft/wire';
 import { Cable } from '../support/cable';
 import type { CableState } from '../support/cable';
@@ -10,6 +11,9 @@ import { startCluster, until } from '../support/cluster';
 import type { TestCluster } from '../support/cluster';
 import { Workload } from '../support/workload';
 import type { Outcomes } from '../support/workload';
+import { CHANGES } from './changes';
+import { crash, hasRetired } from './scene';
+import type { Fault, Scene } from './scene';
 
 export interface ChaosOptions {
   readonly seed: number;
@@ -19,21 +23,18 @@ export interface ChaosOptions {
   readonly faultMs: number;
   readonly replicas?: number;
   readonly protocol?: Protocol;
+  /** By default, all faults and all changes. */
+  readonly kinds?: Record<string, Fault>;
+  /** Hears each fault's name, and then any choices that it makes. */
   readonly onFault?: (fault: string, outcomes: Outcomes) => void;
+  /** Gets each line that a replica logs. */
+  readonly onLine?: (line: string) => void;
 }
 
 export interface ChaosReport extends Outcomes {
   readonly faults: Record<string, number>;
+  readonly generation: number;
   readonly checkpoint: { readonly epoch: number; readonly stateHash: string };
-}
-
-interface Scene {
-  readonly cluster: TestCluster;
-  readonly cables: readonly Cable[];
-  /** Chooses f replicas, or at times more, which may stop progress but must lose nothing. */
-  victims(): number[];
-  /** Waits for as long as a fault lasts. */
-  hold(): Promise<void>;
 }
 
 const CLIENTS = 4;
@@ -41,27 +42,16 @@ const CLIENTS = 4;
 const COMMANDS_PER_EPOCH = 128;
 const RECOVERY_TIMEOUT_MS = 90_000;
 
-async function crash(
-  { cluster, hold }: Scene,
-  ids: readonly number[],
-  signal?: NodeJS.Signals,
-): Promise<void> {
-  await Promise.all(ids.map((id) => cluster.kill(id, signal)));
-  await hold();
-  await Promise.all(ids.map((id) => cluster.restart(id)));
-}
-
 async function damageCables({ cables, victims, hold }: Scene, state: CableState): Promise<void> {
-  for (const id of victims()) cables[id]!.set(state);
+  for (const id of victims()) cables.get(id)!.set(state);
   await hold();
-  for (const cable of cables) cable.set({ type: 'open' });
+  for (const cable of cables.values()) cable.set({ type: 'open' });
 }
 
-/** Each does its harm, and then undoes what an operator would. */
-export const FAULTS: Record<string, (scene: Scene) => Promise<void>> = {
+export const FAULTS: Record<string, Fault> = {
   'kill replicas': (scene) => crash(scene, scene.victims()),
   'stop replicas': (scene) => crash(scene, scene.victims(), 'SIGTERM'),
-  'kill all': (scene) => crash(scene, scene.cluster.ids),
+  'kill all': (scene) => crash(scene, [...scene.roster]),
   'cut links': (scene) => damageCables(scene, { type: 'cut' }),
   'freeze links': (scene) => damageCables(scene, { type: 'frozen' }),
   async 'pause replicas'({ cluster, victims, hold }) {
@@ -82,30 +72,42 @@ export const FAULTS: Record<string, (scene: Scene) => Promise<void>> = {
     await cluster.restart(id);
     // Until it votes again it is one of the f, so no other disk may be lost before then.
     await until(async () => {
-      const report = (await cluster.status())[id]!;
+      const report = (await cluster.status()).find((one) => one.id === id)!;
       return report.up && !report.muted;
     }, RECOVERY_TIMEOUT_MS);
   },
 };
 
 /** No fault here makes a correct replica end, crash an actor, diverge or contradict itself. */
-function checkHealth(cluster: TestCluster, errors: readonly string[]): void {
+async function checkHealth({ cluster, roster }: Scene, errors: readonly string[]): Promise<void> {
   if (errors.length > 0) throw new Error(`a replica logged an error: ${errors[0]}`);
-  const dead = cluster.ids.find((id) => !cluster.replica(id).running);
-  if (dead === undefined) return;
-  throw new Error(`replica ${dead} ended by itself: ${cluster.replica(dead).lines.at(-1)}`);
+  for (const id of [...roster].filter((one) => !cluster.runs(one))) {
+    const { exited, lines } = cluster.replica(id);
+    if ((await exited).code !== 0 || !hasRetired(cluster, id)) {
+      throw new Error(`replica ${id} ended by itself: ${lines.at(-1)}`);
+    }
+    roster.delete(id);
+  }
 }
 
 /** Runs faults on real processes under concurrent clients. Throws at the first thing wrong. */
 export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
-  const { seed, protocol, durationMs, faultMs, onFault } = options;
+  const {
+    seed,
+    protocol,
+    durationMs,
+    faultMs,
+    onFault,
+    kinds = { ...FAULTS, ...CHANGES },
+  } = options;
   const random = new Random(seed);
   const errors: string[] = [];
   let brokerPort = 0;
   const replicas = options.replicas ?? (protocol === '7f+1' ? 8 : 6);
-  const cables = await Promise.all(
-    Array.from({ length: replicas }, () => Cable.open(() => brokerPort)),
-  );
+  const cables = new Map<number, Cable>();
+  const wire = async (id: number): Promise<void> =>
+    void cables.set(id, await Cable.open(() => brokerPort));
+  for (let id = 0; id < replicas; id++) await wire(id);
   let cluster: TestCluster | undefined;
   try {
     cluster = await startCluster({
@@ -114,9 +116,12 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
       epoch: { commands: COMMANDS_PER_EPOCH },
       replicaNatsUrl(id, natsUrl) {
         brokerPort = Number(new URL(natsUrl).port);
-        return cables[id]!.url;
+        return cables.get(id)!.url;
       },
-      onLine: (_, line) => void (line.startsWith('{"level":"error"') && errors.push(line)),
+      onLine(_, line) {
+        options.onLine?.(line);
+        if (line.startsWith('{"level":"error"')) errors.push(line);
+      },
     });
     const { ids, folder } = cluster;
     const clients = [];
@@ -128,8 +133,13 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
     const workload = new Workload(clients, { seed, loopsPerClient: 3, restMs: 5 });
     const scene: Scene = {
       cluster,
+      random,
       cables,
-      victims: () => random.shuffled(ids).slice(0, folder.cluster.f + Number(random.chance(0.25))),
+      roster: new Set(ids),
+      wire,
+      tell: (detail) => onFault?.(`  ${detail}`, workload.outcomes),
+      victims: () =>
+        random.shuffled(scene.cluster.ids).slice(0, folder.cluster.f + Number(random.chance(0.25))),
       hold: () => sleep(random.between(0, faultMs)),
     };
 
@@ -137,7 +147,7 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
     const endMs = performance.now() + durationMs;
     await workload.progress(50);
     for (let round = 0; round === 0 || performance.now() < endMs; round++) {
-      for (const [name, fault] of random.shuffled(Object.entries(FAULTS))) {
+      for (const [name, fault] of random.shuffled(Object.entries(kinds))) {
         if (round > 0 && performance.now() >= endMs) break;
         onFault?.(name, workload.outcomes);
         faults[name] = (faults[name] ?? 0) + 1;
@@ -149,15 +159,15 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
             const status = JSON.stringify(await cluster!.status());
             throw new Error(`after "${name}": ${cause.message}\n${status}`, { cause });
           });
-        checkHealth(cluster, errors);
+        await checkHealth(scene, errors);
       }
     }
     const outcomes = await workload.verify();
     const checkpoint = await cluster.agreedCheckpoint();
-    checkHealth(cluster, errors);
-    return { ...outcomes, faults, checkpoint };
+    await checkHealth(scene, errors);
+    return { ...outcomes, faults, generation: generationOf(cluster.folder.cluster), checkpoint };
   } finally {
     await cluster?.stop();
-    for (const cable of cables) cable.close();
+    for (const cable of cables.values()) cable.close();
   }
 }

@@ -38,8 +38,8 @@ const environmentForChildren = (): NodeJS.ProcessEnv =>
 
 /** A broker and all of a cluster's replicas, as child processes on this machine. */
 export class LocalCluster {
-  readonly folder: ClusterFolder;
-  readonly ids: readonly number[];
+  /** As it was at the start, or at the last `refresh`. */
+  folder: ClusterFolder;
   private readonly replicas = new Map<number, Child>();
   private server: NatsServer | undefined;
   private stopped = false;
@@ -47,12 +47,16 @@ export class LocalCluster {
   /** Starts nothing yet, so that the caller can `stop` a start that is still under way. */
   constructor(protected readonly options: LocalClusterOptions) {
     this.folder = readCluster(options.dir);
-    this.ids = this.folder.cluster.replicaIds;
   }
 
   /** Resolves once every replica is ready. If one cannot start, all are stopped. */
   static async start(options: LocalClusterOptions): Promise<LocalCluster> {
     return new LocalCluster(options).start();
+  }
+
+  /** The members of the generation that `folder` shows. */
+  get ids(): readonly number[] {
+    return this.folder.cluster.replicaIds;
   }
 
   get dir(): string {
@@ -82,6 +86,16 @@ export class LocalCluster {
       await this.stop();
       throw error;
     }
+  }
+
+  /** Reads cluster.json again, which the replicas rewrite at each change. */
+  refresh(): ClusterFolder {
+    return (this.folder = readCluster(this.dir));
+  }
+
+  /** Whether a process that it started for this replica still runs. */
+  runs(id: number): boolean {
+    return this.replicas.get(id)?.running ?? false;
   }
 
   /** The replica's latest process, which may have ended. */
