@@ -27,7 +27,9 @@ class Reader {
     if (name) return writeFileSync(join(this.cwd, name), text);
     if (language === 'console') return this.compare(text);
     expect(language).toBe('sh');
-    return before.includes('Leave it running') ? this.leaveRunning(text) : this.type(text);
+    await (before.includes('Leave it running') ? this.leaveRunning(text) : this.type(text));
+    const awaited = /wait until `dev` says\s`(.+)`/.exec(before)?.[1];
+    if (awaited) await this.server!.waitForLine(new RegExp(awaited), 120_000);
   }
 
   /** A terminal sends Ctrl-C to the whole group of the process that was started. */

@@ -19,7 +19,7 @@ const devFileSchema = z.strictObject({
 });
 export type DevFile = z.infer<typeof devFileSchema>;
 
-const devPath = (dir: string): string => join(dir, 'dev.json');
+export const devPath = (dir: string): string => join(dir, 'dev.json');
 
 function isRunning(pid: number): boolean {
   try {

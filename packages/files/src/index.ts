@@ -8,6 +8,7 @@ export * from './credential-file';
 export * from './earlier';
 export * from './json-file';
 export * from './keep-current';
+export * from './kept-code';
 export * from './key-file';
 export * from './machine-file';
 export * from './network-settings';

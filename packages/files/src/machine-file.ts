@@ -1,9 +1,10 @@
-import { kv, loadMachine } from '@fastbft/machine';
+import { kv, loadMachine, loadMachineCopy } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import { ConfigurationError, admitsVersion, lineageOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import { machinePath } from './cluster-file';
 import type { ClusterFolder } from './cluster-file';
+import { codeUnderDev, readKeptCode } from './kept-code';
 
 const label = ({ name, version }: Pick<AnyMachine, 'name' | 'version'>): string =>
   `${JSON.stringify(name)} version ${version}`;
@@ -29,11 +30,14 @@ export function checkAnyVersion(machine: AnyMachine, { cluster }: ClusterFolder)
   throw machineMismatch(machine, cluster);
 }
 
-/** Loads any such version: from `file`, else from where cluster.json says that the machine is. */
-export async function loadAnyVersion(
-  folder: ClusterFolder,
-  file = machinePath(folder),
-): Promise<AnyMachine> {
+/**
+ * Loads any such version: from `given`, else the code that a running `dev` has kept, else from
+ * where cluster.json says that the machine is.
+ */
+export async function loadAnyVersion(folder: ClusterFolder, given?: string): Promise<AnyMachine> {
+  const kept = given === undefined && codeUnderDev(folder);
+  if (kept) return checkAnyVersion(await loadMachineCopy(readKeptCode(kept)), folder);
+  const file = given ?? machinePath(folder);
   if (file !== undefined) return checkAnyVersion(await loadMachine(file), folder);
   if (folder.cluster.machine.name === kv.name) return checkAnyVersion(kv, folder);
   throw new ConfigurationError(

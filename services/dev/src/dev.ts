@@ -1,73 +1,26 @@
-import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { LocalCluster, initCluster } from '@fastbft/cluster';
-import type { ShapeOptions } from '@fastbft/cluster';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LocalCluster } from '@fastbft/cluster';
 import { connect } from '@fastbft/connect';
-import {
-  advertiseDev,
-  brokerOptionsOf,
-  clusterPath,
-  describeCluster,
-  loadClusterMachine,
-  readCluster,
-  runningDev,
-} from '@fastbft/files';
-import type { ClusterFolder } from '@fastbft/files';
-import { startGateway } from '@fastbft/gateway';
+import { advertiseDev, brokerOptionsOf, clusterPath } from '@fastbft/files';
+import { describeCluster, machinePath } from '@fastbft/files';
 import { startMonitor } from '@fastbft/monitor';
 import { redactUrl } from '@fastbft/nats';
 import { LOG_LEVELS, printNote, printResult, printable, untilStopped } from '@fastbft/terminal';
-import type { ClusterOptions, LogLevel, LogOptions } from '@fastbft/terminal';
-import { ConfigurationError, formatOf, messageOf } from '@fastbft/wire';
+import type { LogLevel } from '@fastbft/terminal';
+import { messageOf } from '@fastbft/wire';
+import { DevGateway } from './dev-gateway';
+import { Edits, stampOf } from './edits';
+import { keepFirstCode } from './first-code';
+import { prepareFolder } from './folder';
 import { takeLastCheckpoint } from './last-checkpoint';
+import { Members } from './members';
+import { dirFlagOf } from './options';
+import type { DevOptions } from './options';
 
-export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOptions {
-  readonly name?: string;
-  readonly machine?: string;
-  readonly port?: number;
-  readonly monitorPort?: number;
-  readonly natsPort?: number;
-  readonly actorsOverNats?: boolean;
-  readonly acceptReplay?: boolean;
-}
-
-/** An option that only `init` could act on must not be passed over in silence. */
-function checkExisting({ cluster, file }: ClusterFolder, options: DevOptions): void {
-  const settings = [
-    ['--name', options.name, cluster.name],
-    ['--replicas', options.replicas, cluster.n],
-    ['--protocol', options.protocol, cluster.protocol],
-    ['--delta-ms', options.deltaMs, cluster.deltaMs],
-    ['--on-refuted', options.onRefuted, cluster.onRefuted],
-    ['--format', options.format, formatOf(cluster)],
-  ];
-  for (const [name, given, has] of settings) {
-    if (given === undefined || given === has) continue;
-    throw new ConfigurationError(
-      `the cluster in ${options.dir} was made with ${name} ${has}, not ${given}: leave the option out, or choose another --dir`,
-    );
-  }
-  if (file.tls && !options.natsUrl) {
-    throw new ConfigurationError(
-      `the cluster in ${options.dir} runs on its own brokers, with TLS: choose another --dir`,
-    );
-  }
-  const running = runningDev(options.dir);
-  if (running) {
-    throw new ConfigurationError(
-      `"fastbft dev" is running in ${options.dir} already, as process ${running.pid}: stop it, or choose another --dir`,
-    );
-  }
-}
-
-async function prepareFolder(options: DevOptions): Promise<ClusterFolder> {
-  if (!existsSync(clusterPath(options.dir))) {
-    return initCluster({ ...options, natsUrl: undefined });
-  }
-  const folder = readCluster(options.dir);
-  checkExisting(folder, options);
-  return folder;
-}
+const LOOK_EVERY_MS = 200;
+const WAY_OUT =
+  'The replicas run the code that they last ran. To start with the file as it is now, add --accept-replay.';
 
 /** Replicas log at least `info`, which shows when they are ready, so the rest is filtered here. */
 function passOn(line: string, least: LogLevel): void {
@@ -88,73 +41,112 @@ async function listen<Server>(
   }
 }
 
-export async function dev(options: DevOptions): Promise<void> {
-  const stopped = untilStopped();
-  const { dir, logLevel } = options;
-  const folder = await prepareFolder(options);
-  const machine = await loadClusterMachine(folder, options.machine);
-  const cluster = await LocalCluster.start({
+/** Looks again and again. A fault ends nothing, and is reported once while it lasts. */
+async function keepLooking(look: () => Promise<void>, signal: AbortSignal): Promise<void> {
+  for (let said = ''; !signal.aborted; await sleep(LOOK_EVERY_MS)) {
+    const fault = await look().then(() => '', messageOf);
+    if (fault && fault !== said && !signal.aborted) printNote(printable(fault));
+    said = fault;
+  }
+}
+
+function localClusterFor(options: DevOptions): LocalCluster {
+  const { dir, natsPort, logLevel } = options;
+  let isWayOutShown = options.acceptReplay;
+  return new LocalCluster({
     dir,
     ...brokerOptionsOf(options),
-    natsPort: options.natsPort,
+    natsPort,
     replicaArguments: () => [
-      ...(options.machine ? ['--machine', resolve(options.machine)] : []),
       ...(options.actorsOverNats ? ['--actors-over-nats'] : []),
       ...(options.acceptReplay ? ['--accept-replay'] : []),
       ...(logLevel === 'debug' ? ['--log-level', logLevel] : []),
     ],
-    onLine: (_, line) => passOn(line, logLevel),
+    onLine(_, line) {
+      passOn(line, logLevel);
+      if (isWayOutShown || !/A machine that (hangs|has changed)/.test(line)) return;
+      isWayOutShown = true;
+      printNote(WAY_OUT);
+    },
     onFetch: (what) => printNote(`Fetching ${what}, once.`),
   });
-  const closers: (() => unknown)[] = [() => cluster.stop()];
-  let serving = true;
+}
+
+function printReady(
+  options: DevOptions,
+  local: LocalCluster,
+  gateway: string,
+  monitor: string,
+): void {
+  const { folder, ids, natsUrl } = local;
+  const replicas = ids
+    .filter((id) => local.runs(id))
+    .map((id) => ({ id, pid: local.replica(id).pid }));
+  const broker = redactUrl(natsUrl);
+  const example = folder.cluster.machine.name === 'kv' ? 'kv put colour red' : 'status';
+  printResult(
+    options,
+    { dir: folder.dir, natsUrl: broker, gateway, dashboard: monitor, replicas },
+    [
+      printable(`Running ${describeCluster(folder)}.`),
+      `  broker     ${broker}`,
+      `  gateway    ${gateway}`,
+      `  monitor    ${monitor}`,
+      `  replicas   processes ${replicas.map(({ pid }) => pid).join(', ')}`,
+      `Ready. Try "fastbft ${example}${dirFlagOf(options.dir)}" in another terminal. Ctrl-C stops it all.`,
+    ].join('\n'),
+  );
+}
+
+export async function dev(options: DevOptions): Promise<void> {
+  const stopped = untilStopped();
+  const { dir } = options;
+  const folder = await prepareFolder(options);
+  const file = options.machine === undefined ? machinePath(folder) : resolve(options.machine);
+  await keepFirstCode(folder, file, options.acceptReplay);
+  const local = localClusterFor(options);
+  const members = new Members(local, dirFlagOf(dir));
+  const serving = new AbortController();
+  const closers: (() => unknown)[] = [() => local.stop()];
+  let isCleanStop = false;
   try {
-    const { natsUrl, access } = cluster;
+    if (!options.natsUrl) await local.startBroker();
+    const { natsUrl, access } = local;
+    // Before the replicas start, which learn from it that they are to run the kept code.
     closers.push(advertiseDev(dir, natsUrl));
-    const client = await connect({ dir, machine, ...access });
+    await members.start();
+    const client = await connect({ dir, ...access });
     closers.push(() => client.close({ timeoutMs: 0 }));
-    let isCleanStop = false;
-    closers.push(() => {
-      const running = cluster.ids.filter((id) => cluster.replica(id).running);
-      return isCleanStop && takeLastCheckpoint(client, folder.cluster, running);
-    });
-    const gateway = await listen(options.port, (port) => startGateway({ client, port }));
+    closers.push(() => isCleanStop && takeLastCheckpoint(client, local));
+    const gateway = await listen(options.port, (port) => DevGateway.start(local, port));
     closers.push(() => gateway.close());
     const monitor = await listen(options.monitorPort, (port) =>
       startMonitor({ dir, port, ...access }),
     );
     closers.push(() => monitor.close());
 
-    const replicas = cluster.ids.map((id) => ({ id, pid: cluster.replica(id).pid }));
-    const broker = redactUrl(natsUrl);
-    const where = resolve(dir) === resolve('.fastbft') ? '' : ` --dir ${printable(dir)}`;
-    const example = machine.name === 'kv' ? 'kv put colour red' : 'status';
-    printResult(
-      options,
-      { dir: folder.dir, natsUrl: broker, gateway: gateway.url, dashboard: monitor.url, replicas },
-      [
-        printable(`Running ${describeCluster(folder)}.`),
-        `  broker     ${broker}`,
-        `  gateway    ${gateway.url}`,
-        `  monitor    ${monitor.url}`,
-        `  replicas   processes ${replicas.map(({ pid }) => pid).join(', ')}`,
-        `Ready. Try "fastbft ${example}${where}" in another terminal. Ctrl-C stops it all.`,
-      ].join('\n'),
-    );
-    // Killing a replica is the first thing that people try, so it is not restarted behind them.
-    for (const id of cluster.ids) {
-      void cluster.replica(id).exited.then(() => {
-        if (serving)
-          printNote(`Replica ${id} ended. Start it with "fastbft replica --id ${id}${where}".`);
-      });
-    }
-    const brokerEnded = options.natsUrl ? [] : [cluster.broker.child.exited];
+    let stamp = '';
+    void keepLooking(async () => {
+      const latest = stampOf(clusterPath(dir));
+      if (latest !== stamp) local.refresh();
+      stamp = latest;
+      await gateway.follow();
+      await members.look(client);
+    }, serving.signal);
+    const edits = file && new Edits(local, client, file, () => gateway.follow(), serving.signal);
+    // So that "Ready" means the code that is in the file, if that can run.
+    const isStopped = edits && (await Promise.race([stopped, edits.takeUp()]));
+    if (!isStopped) printReady(options, local, gateway.url, monitor.url);
+    if (edits && !isStopped) void keepLooking(() => edits.look(), serving.signal);
+
+    const brokerEnded = options.natsUrl ? [] : [local.broker.child.exited];
     if (typeof (await Promise.race([stopped, ...brokerEnded])) !== 'string') {
-      throw new Error(`the broker ended: ${cluster.broker.child.lines.at(-1)}`);
+      throw new Error(`the broker ended: ${local.broker.child.lines.at(-1)}`);
     }
     isCleanStop = true;
   } finally {
-    serving = false;
+    serving.abort();
+    members.stop();
     for (const close of closers.reverse()) await close();
   }
 }

@@ -1,4 +1,4 @@
 export { demo } from './demo';
 export type { DemoOptions } from './demo';
 export { dev } from './dev';
-export type { DevOptions } from './dev';
+export type { DevOptions } from './options';

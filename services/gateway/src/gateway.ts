@@ -8,6 +8,7 @@ import { checkBearer, checkExposure, checkLocalCaller } from './access';
 import { openApiDocument } from './openapi';
 import { MAX_BODY_BYTES, PROBLEM_TYPE, Refusal, problemOf } from './problem';
 import { PROBES, addRoutes } from './routes';
+import type { Served } from './routes';
 
 export const GATEWAY_DEFAULTS = { host: '127.0.0.1', port: 4270, timeoutMs: 10_000 } as const;
 
@@ -32,6 +33,11 @@ export interface Gateway {
   readonly url: string;
   /** Stops listening, and waits for the requests in progress. */
   close(): Promise<void>;
+}
+
+export interface SwitchableGateway extends Gateway {
+  /** Serves later requests with another client of the same cluster, and describes its machine. */
+  switchTo(client: Client): Promise<void>;
 }
 
 /** With the limit on a body, these bound the memory that slow or idle callers can hold. */
@@ -112,12 +118,20 @@ function documentOf(client: Client, needsToken: boolean): () => Promise<object> 
 }
 
 /** Serves a client's `submit` over HTTP. It keeps no state, so any number can run. */
-export async function startGateway(options: GatewayOptions): Promise<Gateway> {
-  const { client, token, host = GATEWAY_DEFAULTS.host, port = GATEWAY_DEFAULTS.port } = options;
+export function startGateway(options: GatewayOptions): Promise<Gateway> {
+  return startSwitchableGateway(options);
+}
+
+export async function startSwitchableGateway(options: GatewayOptions): Promise<SwitchableGateway> {
+  const { token, host = GATEWAY_DEFAULTS.host, port = GATEWAY_DEFAULTS.port } = options;
   const { timeoutMs = GATEWAY_DEFAULTS.timeoutMs } = options;
   checkExposure(host, token);
-  const document = documentOf(client, token !== undefined);
-  await document();
+  async function serving(client: Client): Promise<Served> {
+    const document = documentOf(client, token !== undefined);
+    await document();
+    return { client, document };
+  }
+  let served = await serving(options.client);
   const app = await createServer(options);
   const responses: Record<number, number> = {};
   let isClosing = false;
@@ -126,16 +140,24 @@ export async function startGateway(options: GatewayOptions): Promise<Gateway> {
     if (isClosing) reply.header('connection', 'close');
     done(null, payload);
   });
-  addRoutes(app, { client, timeoutMs, document, onWarning: options.onWarning ?? warnOnce });
+  addRoutes(app, { served: () => served, timeoutMs, onWarning: options.onWarning ?? warnOnce });
   const url = await listen(app, host, port);
-  const service = await registerService(client.link.bus.connection, {
-    kind: 'gateway',
-    cluster: client.cluster.name,
-    party: clientParty(client.name),
-    statistics: () => ({ responses, replicasAnswering: client.replicasAnswering }),
-  });
+  const register = (client: Client): ReturnType<typeof registerService> =>
+    registerService(client.link.bus.connection, {
+      kind: 'gateway',
+      cluster: client.cluster.name,
+      party: clientParty(client.name),
+      statistics: () => ({ responses, replicasAnswering: client.replicasAnswering }),
+    });
+  let service = await register(served.client);
   return {
     url,
+    async switchTo(client) {
+      const [next, earlier] = [await serving(client), service];
+      service = await register(client);
+      served = next;
+      earlier.stop().catch(() => undefined);
+    },
     async close() {
       isClosing = true;
       // It waits for the broker, which may be gone, and it ends with the connection in any case.

@@ -1,4 +1,4 @@
 export { checkExposure } from './access';
-export { GATEWAY_DEFAULTS, startGateway } from './gateway';
-export type { Gateway, GatewayOptions } from './gateway';
+export { GATEWAY_DEFAULTS, startGateway, startSwitchableGateway } from './gateway';
+export type { Gateway, GatewayOptions, SwitchableGateway } from './gateway';
 export { outdated } from './version';

@@ -47,11 +47,16 @@ function wantsReceipt({ query }: FastifyRequest): boolean {
   return receipt === 'true';
 }
 
-export interface RouteOptions {
+export interface Served {
   readonly client: Client;
-  readonly timeoutMs: number;
   /** The OpenAPI document, which follows the machine and the cluster's settings. */
   readonly document: () => Promise<object>;
+}
+
+export interface RouteOptions {
+  /** Asked at each request. */
+  readonly served: () => Served;
+  readonly timeoutMs: number;
   readonly onWarning: (message: string) => void;
 }
 
@@ -66,7 +71,7 @@ export const METHODS = new Map([
 export const PROBES: readonly unknown[] = ['/healthz', '/readyz'];
 
 export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
-  const { client, timeoutMs, document, onWarning } = options;
+  const { served, timeoutMs, onWarning } = options;
   const warned = new Set<string>();
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_, body, done) =>
@@ -82,15 +87,17 @@ export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
         onWarning(warning);
       }
     }
+    const { client } = served();
     const operation = operationOf(request);
     const settings = { timeoutMs, idempotencyKey: idempotencyKeyOf(request) };
     if (!wantsReceipt(request)) return { result: toJson(await client.submit(operation, settings)) };
     const { result, receipt } = await client.submit(operation, { ...settings, receipt: true });
     return { result: toJson(result), receipt };
   });
-  app.get('/openapi.json', document);
+  app.get('/openapi.json', () => served().document());
   app.get('/healthz', async () => ({ status: 'ok' }));
   app.get('/readyz', async () => {
+    const { client } = served();
     const fault = await outdated(client);
     if (fault) throw new Refusal(503, 'upgrade', fault);
     const { n, quorum } = client.cluster;

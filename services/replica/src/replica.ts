@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { storedGeneration } from '@fastbft/execution';
 import {
   brokerAccess,
+  codeUnderDev,
   findChange,
   followedUrls,
   readCluster,
@@ -31,6 +32,7 @@ import { waitForBroker } from './broker-wait';
 import { Changes } from './changes';
 import { EventLog } from './event-log';
 import { Host } from './host';
+import { KeptMachines } from './kept-machines';
 import { LocalMachines, RemoteMachines } from './machines';
 import { Observer } from './observe/observer';
 import { ReplayGuard } from './replay-guard';
@@ -71,6 +73,16 @@ const RETURN_TO_OWN_BROKER_MS = 10_000;
 
 const hasRetired = ({ dir, cluster }: ClusterFolder, id: number): boolean =>
   id < nextIdOf(cluster) && !publicKeyOf(cluster, id) && !existsSync(replicaKeyPath(dir, id));
+
+function machinesInProcess(
+  folder: ClusterFolder,
+  { id, machine, logger }: ReplicaOptions,
+): LocalMachines | KeptMachines {
+  const name = `replica-${id}`;
+  if (!codeUnderDev(folder)) return new LocalMachines(name, machine, logger);
+  logger.info('runs the code that "fastbft dev" gives its peers');
+  return new KeptMachines(name, folder.dir, logger);
+}
 
 /** Wires one replica to its disk and its broker, and resolves once it is taking messages. */
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
@@ -118,9 +130,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   }
 
   try {
-    const inProcess = options.workers
-      ? undefined
-      : new LocalMachines(`replica-${id}`, options.machine, logger);
+    const inProcess = options.workers ? undefined : machinesInProcess(folder, options);
     closers.push(() => inProcess?.close());
     const local = await inProcess?.start(folder, findChange(folder.dir));
     const store = await openStore(dataFolder, { clusterId: permanentIdOf(cluster), replica: id });

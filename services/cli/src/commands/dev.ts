@@ -6,7 +6,7 @@ import { withShape } from '../cluster-shape';
 export function register(program: Command): void {
   const command = program
     .command('dev')
-    .description('run a broker, all replicas, the gateway and the monitor on loopback')
+    .description('run a whole cluster on loopback, and move it to the machine as you edit that')
     .option('--name <name>', 'the name in the cluster\'s NATS subjects (default: "main")')
     .option('--machine <file>', 'your state machine (default: the key-value machine)')
     .option(
@@ -16,6 +16,7 @@ export function register(program: Command): void {
     )
     .option('--monitor-port <n>', "the monitor's port (default: likewise)", port)
     .option('--nats-port <n>', "the broker's port (default: any)", port)
+    .option('--reset', "delete the folder's cluster and its data, and start afresh")
     .option('--accept-replay', 'start although the latest commands may now give other results')
     .option('--actors-over-nats', "send the mail between each replica's actors through NATS too");
   withLogLevel(withCluster(withShape(command)), 'warn');
