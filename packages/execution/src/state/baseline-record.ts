@@ -56,7 +56,9 @@ export function readBaseline(reader: StateReader, cluster: Cluster): Target {
   if (!record) throw new Error('the stored checkpoint is unreadable: wipe the data folder');
   const [, clusterId, checkpoint, certificate] = record;
   if (!lineage.some(({ id }) => id === clusterId)) {
-    throw new ConfigurationError('the stored state belongs to another cluster');
+    throw new ConfigurationError(
+      'the stored state belongs to another cluster, or to a later generation than cluster.json knows: copy that file from another replica',
+    );
   }
   return targetOf({ checkpoint, certificate }, cluster);
 }
