@@ -1,10 +1,10 @@
 import type { StateWrite } from '@fastbft/actors';
 import { baselineWrite, handoverWrite, isHistoryPlace, recordKey } from '@fastbft/execution';
-import { replicaDataPath } from '@fastbft/files';
+import { findChange, replicaDataPath } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
 import { openStore } from '@fastbft/storage';
 import type { DiskState } from '@fastbft/storage';
-import { ConfigurationError, lineageOf, permanentIdOf } from '@fastbft/wire';
+import { ConfigurationError, lineageOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import { partsOf, verifyBackup } from './backup-file';
 import type { Backup } from './backup-file';
@@ -40,9 +40,12 @@ export async function loadBackup(
   await state.written(writes);
 }
 
-/** A learner that has lost its votes can never be ready, and a leaver has nothing left to do. */
-function checkMember({ replicaKeys, replicaIds, generation, n }: Cluster, replica: number): void {
-  if (replicaKeys[replica]) return;
+/** A folder that was copied back may show as a learner a replica that has since joined, and voted. */
+function checkMayVote({ dir, cluster }: ClusterFolder, replica: number): void {
+  const { replicaKeys, replicaIds, generation, n } = cluster;
+  const proposal = findChange(dir)?.identity;
+  const isLearner = replica >= nextIdOf(cluster) && proposal?.generation?.ids.includes(replica);
+  if (replicaKeys[replica] || isLearner) return;
   const ids = generation ? `are ${replicaIds.join(', ')}` : `go up to ${n - 1}`;
   throw new ConfigurationError(`there is no replica ${replica}: ids ${ids}`);
 }
@@ -58,7 +61,7 @@ export async function restoreReplica(
   backup: Backup | undefined,
 ): Promise<Cluster> {
   const { dir, cluster } = backup ? reconcile(folder, backup) : folder;
-  checkMember(cluster, replica);
+  checkMayVote({ ...folder, cluster }, replica);
   const isOwn = backup && isOwnBackup(cluster, backup);
   if (backup && !isOwn && backup.stable.checkpoint.stateHash !== cluster.genesis?.stateHash) {
     throw new ConfigurationError(

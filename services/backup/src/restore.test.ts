@@ -2,8 +2,8 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Snapshot, storedGeneration } from '@fastbft/execution';
 import { keepCurrent, readCluster, replicaDataPath, replicaKeyPath } from '@fastbft/files';
-import { clustersBeforeUpgrade, keptClusterPath, writeCluster } from '@fastbft/files';
-import { openStore } from '@fastbft/storage';
+import { clustersBeforeUpgrade, keptClusterPath, writeChange, writeCluster } from '@fastbft/files';
+import { formatStore, openStore } from '@fastbft/storage';
 import { generationOf, identityOf, membersOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
 import { PaperCluster } from '../../../test/support/messages';
 import { scratchFolder } from '../../../test/support/processes';
@@ -93,6 +93,19 @@ test.each([
     expect(await stored(folder.dir)).toEqual({ generation, epoch, colour: 'red', votesLost: true });
   },
 );
+
+test('a folder that was copied back from when its replica was a learner can be marked', async () => {
+  const folder = folderIn(first);
+  await expect(restoreReplica(folder, 6, undefined)).rejects.toThrow('there is no replica 6');
+  const proposal = { id: second.id, identity: identityOf(second), joiners: [], approvals: [] };
+  writeChange(folder.dir, { version: 1, ...proposal });
+  const data = replicaDataPath(folder.dir, 6);
+  await formatStore(data);
+  await restoreReplica(folder, 6, undefined);
+  const { log, close } = await openStore(data, { clusterId: first.id, replica: 6 });
+  expect(log.votesLost).toBe(true);
+  await close();
+});
 
 test('a leaver, a stranger, and a checkpoint that retired keys signed after the end are refused', async () => {
   const folder = folderIn(third);
