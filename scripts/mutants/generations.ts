@@ -93,6 +93,11 @@ export const GENERATION_MUTANTS = [
       'if (isPrying)',
       'if (false)',
     ]),
+    mutant('G7: made-up names draw handovers without limit', [
+      HERALD,
+      '< UNCHECKED_PER_DELTA',
+      '< Infinity',
+    ]),
     mutant('G7: any checkpoint shows a handover', [
       HANDOVER,
       'final?.checkpoint.membershipHash !== successorHash(next)',

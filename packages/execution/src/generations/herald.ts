@@ -26,6 +26,8 @@ export interface HeraldOptions {
 type HeraldMail = ForeignMail | { readonly type: 'stored' };
 
 const SENDERS_REMEMBERED = 4096;
+/** A handover is many times the size of what asks for it, and names can be made up. */
+const UNCHECKED_PER_DELTA = 64;
 const RETIRE_CHECK_DELTAS = 4;
 const HAIL_EVERY_DELTAS = 4;
 
@@ -39,6 +41,8 @@ export class Herald implements Actor<HeraldMail> {
   /** By cluster id. A stranger can ask for one under ever new names. */
   private readonly handovers = new Map<string, Uint8Array>();
   private lookout: Lookout | undefined;
+  private readonly verifiers = new Map<Cluster, Verifier>();
+  private unchecked = { untilMs: -Infinity, count: 0 };
   private hailedAtMs = -Infinity;
 
   constructor(private readonly options: HeraldOptions) {
@@ -90,12 +94,12 @@ export class Herald implements Actor<HeraldMail> {
     this.out.send({ type: 'GetParts', to: ALL_REPLICAS, body });
   }
 
-  /** A handover is no secret, and its sender may be a stranger here, so that takes no signature. */
   private answerLaggard(envelope: Received, next: Cluster, nowMs: number): void {
     const { from } = envelope;
     const { previous } = next.start!;
     const account = `${from} ${previous.id}`;
-    if (nowMs - (this.toldAtMs.get(account) ?? -Infinity) >= next.deltaMs) {
+    const isDue = nowMs - (this.toldAtMs.get(account) ?? -Infinity) >= next.deltaMs;
+    if (isDue && this.mayTell(envelope, previous, nowMs)) {
       this.toldAtMs.set(account, nowMs);
       this.proclaim(next, from);
     }
@@ -105,6 +109,17 @@ export class Herald implements Actor<HeraldMail> {
     if (typeof request === 'string') return this.out.drop(request, from);
     const draft = ended.answer(request, nowMs);
     if (draft) this.out.send(draft, previous);
+  }
+
+  /** A handover is no secret, and a learner is a stranger here, so the first few need no signature. */
+  private mayTell(envelope: Received, cluster: Cluster, nowMs: number): boolean {
+    if (nowMs >= this.unchecked.untilMs) {
+      this.unchecked = { untilMs: nowMs + cluster.deltaMs, count: 0 };
+    }
+    if (this.unchecked.count++ < UNCHECKED_PER_DELTA) return true;
+    const verifier = this.verifiers.get(cluster) ?? this.options.verifier.of(cluster);
+    this.verifiers.set(cluster, verifier);
+    return typeof verifier.open(envelope) !== 'string';
   }
 
   private proclaim(cluster: Cluster, to: Party): void {

@@ -1,5 +1,5 @@
 import { membershipHash, openStable, pledge, successorHash } from '@fastbft/wire';
-import { successorOf } from '@fastbft/wire';
+import { ALL_REPLICAS, successorOf } from '@fastbft/wire';
 import { Simulation } from '../simulation';
 import { FIRST_SIX, NEXT_SIX, REPLACE_ALL, answered, append, change, decide } from './handover';
 import { handoversBy, openLastTag, prepared, untilGeneration } from './handover';
@@ -135,6 +135,23 @@ test("a leaver's and a learner's votes count for nothing", () => {
   sim.run(1);
   for (const id of [1, 2, 3, 4]) expect(sim.replica(id).commitOf(x)).toBeUndefined();
   finish(sim);
+});
+
+test('made-up names draw only a few handovers, and keep none from a real client', () => {
+  const sim = new Simulation();
+  const { world, cluster: old } = sim;
+  change(sim);
+  const hello = (as: string) => {
+    const body = { credential: world.credentialOf('mallory') };
+    return world.sign('mallory', { type: 'Hello', to: ALL_REPLICAS, body }, as, old);
+  };
+  const told = () => world.network.messages.filter((one) => one.isHandover && one.from === 1);
+  sim.run(1);
+  const before = told().length;
+  for (let name = 0; name < 200; name++) sim.deliver(hello(`nobody${name}`), 1);
+  for (let again = 0; again < 3; again++) sim.deliver(hello('mallory'), 1);
+  expect(told().slice(before)).toHaveLength(64 + 1);
+  expect(told().at(-1)!.addressee).toBe('c-mallory');
 });
 
 test('a replica that misses the end of its generation fetches the state in the next', () => {
