@@ -109,7 +109,7 @@ export interface Cluster extends Identity {
   readonly threshold: number;
   readonly replicaIds: readonly ReplicaId[];
   /** By id, with holes where ids have gaps. */
-  readonly replicaKeys: readonly (Uint8Array | undefined)[];
+  readonly replicaKeys: readonly Uint8Array[];
   /** After generation 0: the generation before, and the final checkpoint that it ended with. */
   readonly start?: { readonly previous: Cluster; readonly final: StableCheckpoint };
   /** The checkpoint that the generation starts from. The first tag is the one after. */
