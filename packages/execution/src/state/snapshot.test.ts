@@ -6,7 +6,7 @@ import { recordKey, rootParts, walkParts } from './parts';
 import { DamagedStateError, Snapshot } from './snapshot';
 import { EMPTY_STATE_HASH, MAX_INLINE_BYTES, positionOf } from './trie-node';
 
-const cluster = { id: 'cluster', genesis: null, genesisEpoch: 0 } as Cluster;
+const cluster = { id: 'cluster', replicas: [], genesis: null, genesisEpoch: 0 } as Cluster;
 /** Their hashes share the first 48 bits. */
 const COLLIDING = ['c709cbd9e189', '842e8330aefb'] as const;
 
