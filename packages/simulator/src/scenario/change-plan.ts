@@ -12,10 +12,13 @@ export interface ChangePlan {
   readonly unlucky: readonly number[];
 }
 
-/** A run with a change costs about three times as much as one without. */
-const SHARE_OF_RUNS = { short: 0.07, long: 0.25 };
+/** A run with a change costs about four times as much as one without. */
+const SHARE_OF_RUNS = { short: 0.06, long: 0.25 };
 /** The faults go on for so much longer, so that they meet each step of a change. */
 const DELTAS_PER_CHANGE = 8;
+
+/** A change with its pledges must fit in one client's half of a tag. */
+const LEAST_TAG_BYTES = 16 * 1024;
 
 /** Gives a share of the plans changes. The faulty of each generation are at most its own f. */
 export function withChanges(random: Random, plan: Plan, wanted: Constraints): Plan {
@@ -58,6 +61,14 @@ export function withChanges(random: Random, plan: Plan, wanted: Constraints): Pl
   };
 
   const changes = Array.from({ length: random.pick([1, 1, 1, 1, 1, 1, 1, 2, 2, 3]) }, drawChange);
+  const epoch = plan.epoch && { ...plan.epoch, bytes: LEAST_TAG_BYTES };
   const gstDeltas = plan.gstDeltas + DELTAS_PER_CHANGE * changes.length;
-  return { ...plan, changes, byzantine, unlucky: [...plan.unlucky, ...spared], gstDeltas };
+  return {
+    ...plan,
+    changes,
+    byzantine,
+    unlucky: [...plan.unlucky, ...spared],
+    gstDeltas,
+    ...(epoch && { epoch }),
+  };
 }
