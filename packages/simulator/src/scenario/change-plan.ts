@@ -13,7 +13,7 @@ export interface ChangePlan {
 }
 
 /** A run with a change costs about four times as much as one without. */
-const SHARE_OF_RUNS = { short: 0.06, long: 0.25 };
+const SHARE_OF_RUNS = { short: 0.07, long: 0.25 };
 /** The faults go on for so much longer, so that they meet each step of a change. */
 const DELTAS_PER_CHANGE = 8;
 
