@@ -14,10 +14,14 @@ export class Linearizability implements Checker {
   /** Calls whose partitions may have stopped being linearizable since the last audit. */
   private changed: Call<unknown>[] = [];
   private readonly handmade = new Map<Id, { operations: readonly unknown[]; startMs: number }>();
+  /** When a correct replica first executed each command. */
+  private readonly executedAtMs = new Map<Id, number>();
 
   constructor(
     private readonly model: Model<unknown, unknown> | undefined,
     private readonly clock: { readonly nowMs: number },
+    /** For the first search, which has only the calls to go by. */
+    private readonly maxSteps?: number,
   ) {
     this.partitions = new Partitions(model ?? {});
   }
@@ -45,7 +49,9 @@ export class Linearizability implements Checker {
   }
 
   onEvent(_: number, event: NodeEvent): void {
-    const command = event.type === 'executed' && this.handmade.get(event.id);
+    if (event.type !== 'executed') return;
+    if (!this.executedAtMs.has(event.id)) this.executedAtMs.set(event.id, this.clock.nowMs);
+    const command = this.handmade.get(event.id);
     if (!command) return;
     this.handmade.delete(event.id);
     const outcomes = decodeOutcomes(event.results) ?? [];
@@ -59,13 +65,24 @@ export class Linearizability implements Checker {
     const partitions = new Set(this.changed.map((call) => this.partitions.of(call)));
     this.changed = [];
     if (!this.model) return;
-    const result = checkLinearizable(
-      [...partitions].flatMap(({ calls }) => [...calls]),
-      this.model,
-    );
+    const history = [...partitions].flatMap(({ calls }) => [...calls]);
+    const result = checkLinearizable(history, this.model, { maxSteps: this.maxSteps });
     if (result.verdict === 'linearizable') return;
+    // Calls that waited long overlap in too many ways. An order that fits parts of their spans fits the whole.
+    if (result.verdict === 'undecided') {
+      const narrowed = history.map((call) => this.narrowed(call));
+      if (checkLinearizable(narrowed, this.model).verdict === 'linearizable') return;
+    }
     const calls = inspect(result.stuck, { depth: 6, breakLength: Infinity, compact: true });
     const finding = result.verdict === 'undecided' ? 'the search gave up at' : 'no order explains';
     throw new Violation('linearizability', `${finding} ${calls}`);
+  }
+
+  /** The call as if it had taken no time, at the moment in its span when its command ran. */
+  private narrowed(call: Call<unknown> & { readonly id?: Id }): Call<unknown> {
+    const atMs = call.id && this.executedAtMs.get(call.id);
+    const { startMs, endMs } = call;
+    if (atMs === undefined || endMs === null || atMs < startMs || atMs > endMs) return call;
+    return { ...call, startMs: atMs, endMs: atMs };
   }
 }
