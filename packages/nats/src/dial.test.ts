@@ -111,7 +111,7 @@ describe('the real reason is given', () => {
     });
     await once(full.listen(0, '127.0.0.1'), 'listening');
     cleanUps.push(() => full.close());
-await expect(open([`nats://127.0.0.1:${full.address().port}`])).rejects.toMatchObject(
+    await expect(open([`nats://127.0.0.1:${full.address().port}`])).rejects.toMatchObject(
       refusal(/maximum connections exceeded/),
     );
   });
