@@ -3,7 +3,8 @@ import { asTag, commandId, digestOf, encode } from '@fastbft/wire';
 import type { Cluster } from '@fastbft/wire';
 import fc from 'fast-check';
 import { recordKey, rootParts, walkParts } from './parts';
-import { DamagedStateError, Snapshot } from './snapshot';
+import { DamagedStateError } from './damage';
+import { Snapshot } from './snapshot';
 import { EMPTY_STATE_HASH, MAX_INLINE_BYTES, positionOf } from './trie-node';
 
 const cluster = { id: 'cluster', replicas: [], genesis: null, genesisEpoch: 0 } as Cluster;
