@@ -1,3 +1,4 @@
+// It fills two cores by itself, so `npm run test:long` runs it with no other test beside it.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from '@fastbft/connect';
