@@ -1,7 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { Jiti } from 'jiti';
+
+/** Not jiti's own type: this file's declarations are published, and a user's compiler may not find that. */
+interface Resolver {
+  esmResolve(name: string, options: { try: true }): string | undefined;
+}
 
 interface CodeFile {
   readonly path: string;
@@ -29,7 +33,7 @@ function readSource(path: string): string {
 }
 
 /** The file that an import names by its path. A package is not named so. */
-function ownPath(specifier: string, from: Jiti): string | undefined {
+function ownPath(specifier: string, from: Resolver): string | undefined {
   const name = specifier.startsWith('file:') ? fileURLToPath(specifier) : specifier;
   if (!RELATIVE.test(name) && !isAbsolute(name)) return undefined;
   const url = from.esmResolve(name, { try: true });
@@ -53,7 +57,7 @@ export class Code {
   }
 
   /** Undefined unless the import is of one of these files. */
-  resolve(specifier: string, importer: string, from: Jiti): string | undefined {
+  resolve(specifier: string, importer: string, from: Resolver): string | undefined {
     const { imports } = this.fileAt(importer);
     if (Object.hasOwn(imports, specifier)) return imports[specifier];
     const path = ownPath(specifier, from);
@@ -62,7 +66,7 @@ export class Code {
   }
 
   /** Has what was read so far, and what an operation may yet `require` by a name that is spelt out. */
-  copy(resolverAt: (path: string) => Jiti): CodeCopy {
+  copy(resolverAt: (path: string) => Resolver): CodeCopy {
     const loaded = new Set(this.files.keys());
     for (const { path, text } of this.files.values()) {
       // In a file that has run, an import that was not followed is of types alone.
