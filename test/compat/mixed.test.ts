@@ -18,18 +18,24 @@ const PATIENT = { timeoutMs: 120_000, restMs: 10 };
   const errors: string[] = [];
   const loads: Workload[] = [];
   const workers = [];
+  let racers;
 
   beforeAll(async () => {
     release = await buildRelease();
     cluster = await ReleasedCluster.create(release, (id, line) => {
       if (/"level":"(error|fatal)"/.test(line)) errors.push(`replica ${id}: ${line}`);
     });
+    racers = await Promise.all([1, 2, 3, 4].map(() => cluster.connect()));
   });
   afterAll(async () => {
     await Promise.all(workers.map((worker) => worker.stop()));
     await cluster?.stop();
     await Promise.all(loads.map((load) => load.stop()));
   });
+
+  /** The workload's clients can fall into step and never meet, so these write one key at once. */
+  const race = () =>
+    Promise.all(racers.map((racer, value) => racer.submit({ op: 'put', key: 'race', value })));
 
   /** Every replica, old or new, commits by both paths and then signs the same checkpoint. */
   async function expectAllToTakePart(load: Workload) {
@@ -38,12 +44,13 @@ const PATIENT = { timeoutMs: 120_000, restMs: 10 };
       return replicas.every(({ up }) => up) && replicas;
     });
     await load.progress(40);
-    await until(async () =>
-      (await cluster.status()).every(
+    await until(async () => {
+      await race();
+      return (await cluster.status()).every(
         ({ id, fastCommits, recoveredCommits }) =>
           fastCommits > before[id].fastCommits && recoveredCommits > before[id].recoveredCommits,
-      ),
-    );
+      );
+    });
     await cluster.agreedCheckpoint();
     for (const replica of await cluster.status()) {
       expect(replica).toMatchObject({ up: true, muted: false, divergences: 0, crashes: 0 });
