@@ -1,6 +1,48 @@
 import { z } from 'zod';
 
 export const MAX_ACCEPTED_VERSIONS = 64;
+export const MAX_LISTABLE = 32;
+export const MAX_LIST_DEPTH = 8;
+/** A little less than a key, since the system keys that stand for a prefix hold it whole. */
+export const MAX_PREFIX_BYTES = 1000;
+
+/** Why this is no prefix of keys. */
+export function prefixFault(prefix: unknown): string | undefined {
+  if (typeof prefix !== 'string') return `must be a string, not ${typeof prefix}`;
+  if (prefix !== '' && !prefix.endsWith('/')) return 'must be empty or end in "/"';
+  if (prefix.startsWith('\0')) return 'must not start with U+0000';
+  if (!prefix.isWellFormed()) return 'must not hold a lone surrogate';
+  const isLong = Buffer.byteLength(prefix) > MAX_PREFIX_BYTES;
+  return isLong ? `may have at most ${MAX_PREFIX_BYTES} bytes` : undefined;
+}
+
+/** Why these cannot be a machine's listable prefixes. */
+export function listableFault(prefixes: readonly string[]): string | undefined {
+  for (const [index, prefix] of prefixes.entries()) {
+    const fault = prefixFault(prefix);
+    if (fault) return `the prefix ${JSON.stringify(prefix)} ${fault}`;
+    const outer = prefixes.find((other, at) => at !== index && prefix.startsWith(other));
+    if (outer !== undefined) return `${JSON.stringify(outer)} covers ${JSON.stringify(prefix)} already`;
+  }
+  return undefined;
+}
+
+const listableSchema = z.strictObject({
+  prefixes: z
+    .array(z.string())
+    .min(1)
+    .max(MAX_LISTABLE)
+    .refine((prefixes) => !listableFault(prefixes), {
+      error: ({ input }) => listableFault(input as string[]),
+    }),
+  /** How many levels below one of them a prefix may lie, and still be listed or owned. */
+  depth: z.int().min(0).max(MAX_LIST_DEPTH),
+});
+export type Listable = z.infer<typeof listableSchema>;
+
+/** The listable prefix that a key or a prefix lies under. System keys lie under none. */
+export const listableRootOf = (key: string, listable: Listable | undefined): string | undefined =>
+  key.charCodeAt(0) === 0 ? undefined : listable?.prefixes.find((root) => key.startsWith(root));
 
 /** What a cluster pins of its machine. */
 export const machineIdentitySchema = z.strictObject({
@@ -8,6 +50,8 @@ export const machineIdentitySchema = z.strictObject({
   version: z.int().min(0),
   /** The earlier versions whose clients may go on. Left out if there are none. */
   accepts: z.array(z.int().min(0)).min(1).max(MAX_ACCEPTED_VERSIONS).optional(),
+  /** Left out if no key can be listed, as in format 1. */
+  listable: listableSchema.optional(),
 });
 export type MachineIdentity = z.infer<typeof machineIdentitySchema>;
 
