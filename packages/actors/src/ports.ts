@@ -53,12 +53,14 @@ export interface Log {
 /** Sets a key, or with `null` deletes it. */
 export type StateWrite = readonly [key: string, bytes: Uint8Array | null];
 
-/** The executor's own memory, which is paged from disk. Keys are short and ASCII. */
+/** The executor's own memory, which is paged from disk. Keys are ASCII, of under 1,900 bytes. */
 export interface StateReader {
   /** Throws a `DamagedRecordError` if the record fails its checksum. */
   get(key: string): Uint8Array | undefined;
   /** Up to `limit` keys with the prefix, in order, starting after the key `after`. */
   keys(prefix: string, limit: number, after?: string): string[];
+  /** The same in reverse order, starting before the key `before`, which has the prefix. */
+  keysBefore(prefix: string, limit: number, before: string): string[];
 }
 
 export interface StateStore extends StateReader {

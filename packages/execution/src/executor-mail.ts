@@ -16,6 +16,8 @@ export interface MachineJob {
 export type ExecutorActorMail =
   | ExecutorMail
   | { readonly type: 'stored' }
+  /** The index of listable keys has been rebuilt. */
+  | { readonly type: 'indexed' }
   | {
       readonly type: 'ran';
       readonly session: string;

@@ -1,4 +1,5 @@
-import type { Effect, StateReader } from '@fastbft/actors';
+import type { Effect } from '@fastbft/actors';
+import { readerOf } from '@fastbft/simulator';
 import { assemble, decodeOutcomes, kv, prepare, runCommand } from '@fastbft/machine';
 import { DEFAULT_EPOCH_SETTINGS, asTag, commandId, createCluster, digestOf } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
@@ -44,7 +45,7 @@ class Harness {
     readonly disk = new Map<string, Uint8Array>(),
     remote = false,
   ) {
-    this.snapshot = Snapshot.load(disk as unknown as StateReader, cluster);
+    this.snapshot = Snapshot.load(readerOf(disk), cluster);
     const machine = remote ? undefined : kv;
     const { snapshot } = this;
     const retained = RetainedResults.load(snapshot.reader);

@@ -1,6 +1,19 @@
-import type { Log, LogRecord, StateStore, StateWrite, Store } from '@fastbft/actors';
+import type { Log, LogRecord, StateReader, StateStore, StateWrite, Store } from '@fastbft/actors';
 import type { Process } from './process';
 import type { Random } from './random';
+
+export function readerOf(state: ReadonlyMap<string, Uint8Array>): StateReader {
+  const sorted = (prefix: string, isWanted: (key: string) => boolean): string[] =>
+    [...state.keys()].filter((key) => key.startsWith(prefix) && isWanted(key)).sort();
+  return {
+    get: (key) => state.get(key),
+    keys: (prefix, limit, after = '') => sorted(prefix, (key) => key > after).slice(0, limit),
+    keysBefore: (prefix, limit, before) =>
+      sorted(prefix, (key) => key < before)
+        .reverse()
+        .slice(0, limit),
+  };
+}
 
 /** What survives a process. Only what has been synced is here. */
 export class Disk {
@@ -20,6 +33,11 @@ export class Disk {
   get logBytes(): number {
     const live = this.records.filter(({ tag }) => tag > this.truncatedThrough);
     return live.reduce((sum, { bytes }) => sum + bytes.length, 0);
+  }
+
+  /** Reads the state as far as it has landed. */
+  get reader(): StateReader {
+    return readerOf(this.state);
   }
 
   open(process: Process): Store {
@@ -78,12 +96,7 @@ export class Disk {
   private openState(process: Process): StateStore {
     const callbacks: (() => void)[] = [];
     return {
-      get: (key) => this.state.get(key),
-      keys: (prefix, limit, after = '') =>
-        [...this.state.keys()]
-          .filter((key) => key.startsWith(prefix) && key > after)
-          .sort()
-          .slice(0, limit),
+      ...this.reader,
       write: (writes, done) => {
         if (!process.alive) return;
         this.unwritten.push(writes.map(([key, bytes]) => [key, bytes && Buffer.from(bytes)]));

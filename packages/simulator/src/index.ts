@@ -1,5 +1,6 @@
 export { Violation, shortId } from './checkers/checker';
 export type { Property } from './checkers/checker';
+export { readerOf } from './disk';
 export * from './handmade';
 export * from './linearizability';
 export * from './message';

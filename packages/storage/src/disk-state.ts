@@ -1,5 +1,6 @@
 import { DamagedRecordError } from '@fastbft/actors';
 import type { StateStore, StateWrite } from '@fastbft/actors';
+import type { RangeOptions } from 'lmdb';
 import { WHILE_RUNNING } from './compaction';
 import type { Policy } from './compaction';
 import type { Environment } from './environment';
@@ -47,15 +48,12 @@ export class DiskState implements StateStore {
   }
 
   keys(prefix: string, limit: number, after?: string): string[] {
-    const keys: string[] = [];
     const start = after !== undefined && after > prefix ? after : prefix;
-    for (const key of this.environment.database.getKeys(start === '' ? {} : { start })) {
-      if (typeof key !== 'string' || key === after || key === COMMITS_KEY) continue;
-      if (keys.length >= limit || !key.startsWith(prefix)) break;
-      keys.push(key);
-    }
-    this.environment.gauge.touch(1 + (keys.length >> 4));
-    return keys;
+    return this.scan(start === '' ? {} : { start }, prefix, limit, after);
+  }
+
+  keysBefore(prefix: string, limit: number, before: string): string[] {
+    return this.scan({ start: before, reverse: true }, prefix, limit, before);
   }
 
   write(writes: readonly StateWrite[], done: (error?: Error) => void): void {
@@ -80,6 +78,17 @@ export class DiskState implements StateStore {
   async close(): Promise<void> {
     await this.draining;
     await this.environment.close();
+  }
+
+  private scan(range: RangeOptions, prefix: string, limit: number, skipped?: string): string[] {
+    const keys: string[] = [];
+    for (const key of this.environment.database.getKeys(range)) {
+      if (typeof key !== 'string' || key === skipped || key === COMMITS_KEY) continue;
+      if (keys.length >= limit || !key.startsWith(prefix)) break;
+      keys.push(key);
+    }
+    this.environment.gauge.touch(1 + (keys.length >> 4));
+    return keys;
   }
 
   private async drain(): Promise<void> {

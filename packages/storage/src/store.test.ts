@@ -102,6 +102,31 @@ test('records and state come back, in order, from a trusted folder', async () =>
   await expect(formatStore(used)).rejects.toThrow('already holds');
 });
 
+test('keys come in reverse too, from a bound that need not be a key', async () => {
+  await using(usedFolder(), async ({ state }) => {
+    const long = `order/${'~'.repeat(1890)}`;
+    const keys = ['order', 'order/0.', 'order/0A.', 'order/a.', long];
+    await state.written(keys.map((key) => [key, new Uint8Array()]));
+    expect(state.keysBefore('order/', 9, `${long}~`)).toEqual(keys.slice(1).reverse());
+    expect(state.keysBefore('order/', 1, 'order/a.')).toEqual(['order/0A.']);
+    expect(state.keysBefore('order/', 9, 'order/0/')).toEqual(['order/0.']);
+    expect(state.keysBefore('order/', 9, 'order/')).toEqual([]);
+    expect(state.keysBefore('trie/', 9, 'trie/z')).toEqual(['trie/a']);
+    expect(state.get(long)).toHaveLength(0);
+  });
+});
+
+test("damage to a record's name takes away the mark of the index, and no vote", async () => {
+  const dir = usedFolder();
+  const keys = ['order', 'order/some key'];
+  await using(dir, ({ state }) => state.written(keys.map((key) => [key, new Uint8Array()])));
+  await using(dir, ({ state }) => expect(state.keys('order', 9)).toEqual(keys));
+  flipBitIn(join(dir, 'state.mdb'), 'some key');
+  await using(dir, ({ state, log }) => {
+    expect([state.keys('order', 9), log.votesLost]).toEqual([['order/rome key'], false]);
+  });
+});
+
 test('truncation keeps every later tag, and the log levels off', async () => {
   const dir = usedFolder();
   const sizes = await using(dir, ({ log }) =>

@@ -34,6 +34,8 @@ export interface OpenOptions extends Owner {
 
 /** The record that says which checkpoint the rest of the state is. */
 const BASELINE = 'baseline';
+/** The record that vouches for the index of listable keys. Without it, that is rebuilt. */
+const ORDER_MARK = 'order';
 const MIN_FREE_BYTES = 1024 * 1024;
 
 const logPath = (dir: string): string => join(dir, 'log');
@@ -133,6 +135,10 @@ export async function openStore(dir: string, options: OpenOptions): Promise<Disk
     closers.push(async () => log.close());
     const fault = stateFault ?? (typeof scanned === 'string' && `${logPath(dir)} ${scanned}`);
     if (stateFault) await state.written([]);
+    // Any damaged record may have been one of the index's, since the damage may be to its name.
+    if (damaged?.length && state.keys(ORDER_MARK, 1).length > 0) {
+      await state.written([[ORDER_MARK, null]]);
+    }
     if (fault || !found?.owner) writeManifest(dir, manifest);
     if (damaged?.length === 0) await state.compact(AT_START);
 

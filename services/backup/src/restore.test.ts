@@ -1,9 +1,10 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Snapshot, storedGeneration } from '@fastbft/execution';
+import { Snapshot, orderFault, storedGeneration } from '@fastbft/execution';
 import { keepCurrent, readCluster, replicaDataPath, replicaKeyPath } from '@fastbft/files';
 import { clustersBeforeUpgrade, keptClusterPath, writeChange, writeCluster } from '@fastbft/files';
 import { formatStore, openStore } from '@fastbft/storage';
+import { createCluster } from '@fastbft/wire';
 import { generationOf, identityOf, membersOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
 import { PaperCluster } from '../../../test/support/messages';
 import { scratchFolder } from '../../../test/support/processes';
@@ -93,6 +94,39 @@ test.each([
     expect(await stored(folder.dir)).toEqual({ generation, epoch, colour: 'red', votesLost: true });
   },
 );
+
+test('a restored replica builds its index from the backup, and keeps nothing of the one before', async () => {
+  const machine = { ...first.machine, listable: { prefixes: ['a/'], depth: 1 } };
+  const cluster = createCluster({ ...identityOf(first), format: 2, machine }, first.deltaMs);
+  const dir = join(scratch, `${made++}`);
+  writeCluster(dir, { version: 2, ...identityOf(cluster), replicas: membersOf(cluster) });
+  const longest = 'a/'.padEnd(1024, 'z');
+
+  for (const [epoch, listed] of [
+    [3, ['a/gone', 'a/kept']],
+    [4, ['a/', 'a/kept', longest, 'a/\uffff', 'a/😀']],
+  ] as const) {
+    const { roots, read } = stateOf(
+      Object.fromEntries([...listed, 'b/'].map((key) => [key, key])),
+      cluster,
+    );
+    const path = join(scratch, `${made++}.backup`);
+    await writeBackup({ path, cluster, stable: paper.certify(epoch, roots, cluster) }, read);
+    await restoreReplica(readCluster(dir), 0, openBackup(path));
+
+    const store = await openStore(replicaDataPath(dir, 0), { clusterId: cluster.id, replica: 0 });
+    const { order } = Snapshot.load(store.state, cluster);
+    expect(order.isReady).toBe(false);
+    while (order.isRebuilding) await store.state.written(order.rebuildSlice() ?? []);
+    const snapshot = Snapshot.load(store.state, cluster);
+    const page = (query) => snapshot.order.keys({ prefix: 'a/', limit: 9, ...query });
+    expect(orderFault(snapshot)).toBeUndefined();
+    expect(page({})).toEqual(listed);
+    expect(page({ reverse: true })).toEqual(listed.toReversed());
+    expect(page({ after: longest.padEnd(5000, 'z') })).toEqual(listed.slice(3));
+    await store.close();
+  }
+});
 
 test('a folder that was copied back from when its replica was a learner can be marked', async () => {
   const folder = folderIn(first);

@@ -11,7 +11,7 @@ export interface PaperState {
 
 export function stateOf(values: Record<string, string>, cluster: Cluster): PaperState {
   const entries = Object.entries(values).map(([key, text]) => [key, Buffer.from(text)] as const);
-  const reader = { get: () => undefined, keys: () => [] };
+  const reader = { get: () => undefined, keys: () => [], keysBefore: () => [] };
   const work = Snapshot.load(reader, cluster).prepare(new Map(entries), []);
   let step = work.next();
   while (!step.done) step = work.next();

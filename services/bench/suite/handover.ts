@@ -1,29 +1,17 @@
 // The longest that an operation waits while a replica is replaced, on a small state and a large one.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Client } from '@fastbft/connect';
-import type { kv } from '@fastbft/machine';
 import { integer } from '@fastbft/terminal';
 import { Command } from 'commander';
 import { makeChange } from '../../../test/support/changes';
 import { startCluster } from '../../../test/support/cluster';
+import { VALUE, keyNumbered, preload } from './preload';
+import type { KvClient } from './preload';
 
-type KvClient = Client<typeof kv>;
-
-const VALUE = 'x'.repeat(100);
-const PRELOAD_IN_FLIGHT = 2048;
 const IN_FLIGHT = 16;
 const QUIET_MS = 15_000;
 const CHANGES = 3;
 /** A prime, so that the load strides over the whole state. */
 const STRIDE = 104_729;
-
-async function preload(client: KvClient, keys: number): Promise<void> {
-  let next = 0;
-  const loop = async (): Promise<void> => {
-    while (next < keys) await client.submit({ op: 'put', key: `key ${next++}`, value: VALUE });
-  };
-  await Promise.all(Array.from({ length: PRELOAD_IN_FLIGHT }, loop));
-}
 
 /** The longest of the writes that are made while `during` lasts. */
 async function longestWaitMs(
@@ -39,7 +27,7 @@ async function longestWaitMs(
       const startMs = performance.now();
       await client.submit({
         op: 'put',
-        key: `key ${(serial++ * STRIDE) % keys}`,
+        key: keyNumbered((serial++ * STRIDE) % keys),
         value: `${VALUE}${startMs}`,
       });
       longestMs = Math.max(longestMs, performance.now() - startMs);

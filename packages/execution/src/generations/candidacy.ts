@@ -62,6 +62,7 @@ export class Candidacy {
       !tenure.snapshot.damage &&
       tenure.snapshot.epoch >= cluster.genesisEpoch &&
       (standing === 'member' || sightings.isRecent(tenure.snapshot.epoch, now(), cluster.deltaMs));
-    return hasState ? undefined : 'it does not yet hold a recent checkpoint';
+    if (!hasState) return 'it does not yet hold a recent checkpoint';
+    return tenure.snapshot.order.isReady ? undefined : 'it is still indexing its listable keys';
   }
 }

@@ -7,7 +7,13 @@ import { DamagedStateError } from './damage';
 import { Snapshot } from './snapshot';
 import { EMPTY_STATE_HASH, MAX_INLINE_BYTES, positionOf } from './trie-node';
 
-const cluster = { id: 'cluster', replicas: [], genesis: null, genesisEpoch: 0 } as Cluster;
+const cluster = {
+  id: 'cluster',
+  machine: {},
+  replicas: [],
+  genesis: null,
+  genesisEpoch: 0,
+} as Cluster;
 /** Their hashes share the first 48 bits. */
 const COLLIDING = ['c709cbd9e189', '842e8330aefb'] as const;
 

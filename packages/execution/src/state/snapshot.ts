@@ -9,6 +9,7 @@ import { DamagedStateError, unlessDamaged } from './damage';
 import { encodeHistory, readHistory } from './history';
 import { Holds, heldMark } from './holds';
 import type { Held } from './holds';
+import { KeyOrder } from './key-order';
 import { holdsValue, isHistoryPlace, readPart, recordKey, valuePart } from './parts';
 import type { Part } from './parts';
 import { EMPTY_LEAF, EMPTY_STATE_HASH, MAX_DEPTH, NIBBLES, childCount } from './trie-node';
@@ -34,6 +35,7 @@ export interface Pending extends Difference {
   readonly changes: Changes;
   readonly history: readonly HistoryEntry[];
   readonly historyParts: readonly Part[];
+  readonly orderChanges: readonly StateWrite[];
 }
 
 /**
@@ -47,6 +49,7 @@ export class Snapshot {
   damage: DamagedStateError | undefined;
   /** The earlier checkpoints that stay on disk for their borrowers. */
   readonly kept: Holds;
+  readonly order: KeyOrder;
   /** G8: set once it has installed a final checkpoint, to the history of the one before. */
   historyBeforeFinal: readonly HistoryEntry[] | undefined;
   private history: { parts: readonly Part[]; entries: readonly HistoryEntry[] } = {
@@ -65,6 +68,7 @@ export class Snapshot {
     private current: Target,
   ) {
     this.kept = new Holds(cluster);
+    this.order = new KeyOrder(this, cluster.machine.listable);
     if (current.historyHash === undefined) return;
     try {
       this.history = readHistory(current.historyHash, (part) => this.read(part));
@@ -104,16 +108,27 @@ export class Snapshot {
   /** The bytes may be shared with the cache, and must not be changed. */
   get(key: string): Uint8Array | undefined {
     const position = positionOf(key);
-    let node: Buffer | undefined = this.root();
-    for (let path = ''; !isLeaf(node);) {
+    const { leaf } = this.leafAt(position);
+    const at = findEntry(leaf, position, key);
+    if (at === undefined) return undefined;
+    return isApart(leaf, at) ? this.read(valuePart(leaf, at)) : entryValue(leaf, at);
+  }
+
+  has(key: string): boolean {
+    const position = positionOf(key);
+    return findEntry(this.leafAt(position).leaf, position, key) !== undefined;
+  }
+
+  /** The leaf that has the keys at this position, if there are any. */
+  leafAt(position: number): { leaf: Buffer; depth: number } {
+    let node = this.root();
+    let path = '';
+    while (!isLeaf(node)) {
       const nibble = nibbleOf(position, path.length);
       path += NIBBLES[nibble]!;
-      node = this.child(node, nibble, path);
-      if (!node) return undefined;
+      node = this.child(node, nibble, path) ?? EMPTY_LEAF;
     }
-    const at = findEntry(node, position, key);
-    if (at === undefined) return undefined;
-    return isApart(node, at) ? this.read(valuePart(node, at)) : entryValue(node, at);
+    return { leaf: node, depth: path.length };
   }
 
   /** Computes the next checkpoint and changes nothing. The history must be in canonical order. */
@@ -124,7 +139,10 @@ export class Snapshot {
   ): Generator<void, Pending> {
     this.refuseIfDamaged();
     const load = (node: Part): Buffer => this.cached(node.place) ?? this.read(node);
-    const update = new TrieUpdate(load, wantsThinSlices);
+    const orderChanges: StateWrite[] = [];
+    const update = new TrieUpdate(load, wantsThinSlices, (key, exists) =>
+      this.order.note(orderChanges, key, exists),
+    );
     const stateHash = yield* update.run(this.stateHash, changes);
     const { historyHash, parts } = yield* encodeHistory(history);
     const { added, removed } = update;
@@ -135,12 +153,14 @@ export class Snapshot {
     const historyParts = parts.map(({ place, hash }) => ({ place, hash }));
     const epoch = (this.epoch + 1) as Tag;
     const hashes = { stateHash, historyHash };
-    return (this.pending = { epoch, ...hashes, added, removed, changes, history, historyParts });
+    const difference = { added, removed, orderChanges };
+    return (this.pending = { epoch, ...hashes, ...difference, changes, history, historyParts });
   }
 
   /**
    * Returns the writes that make `pending` the baseline. The caller stores them as one batch, in
-   * the same step. From then on `get` answers from the new state, whatever the disk has reached.
+   * the same step. From then on `get` and `order` answer from the new state, whatever the disk has
+   * reached.
    */
   *install(pending: Pending, stable: StableCheckpoint): Generator<void, StateWrite[]> {
     const { epoch, stateHash, historyHash } = stable.checkpoint;
@@ -171,13 +191,14 @@ export class Snapshot {
     this.current = targetOf(stable, this.cluster);
     this.history = { parts: pending.historyParts, entries: pending.history };
     this.unstored = pending.added;
-    return writes;
+    return writes.concat(this.order.follow(stateHash, pending.orderChanges));
   }
 
   /** The writes of `install` are on disk. */
   advance(): void {
     this.unstored = undefined;
     this.pending = undefined;
+    this.order.advance();
   }
 
   /** Reads a part of the current checkpoint, past the caches. */

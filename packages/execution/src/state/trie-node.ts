@@ -89,6 +89,14 @@ export const entryKey = (leaf: Buffer, at: number): string =>
 export const entryValue = (leaf: Buffer, at: number): Buffer =>
   leaf.subarray(valueStart(leaf, at), entryEnd(leaf, at));
 
+export function keysOfLeaf(leaf: Buffer): string[] {
+  const keys: string[] = [];
+  for (let at = HEADER_BYTES; at < leaf.length; at = entryEnd(leaf, at)) {
+    keys.push(entryKey(leaf, at));
+  }
+  return keys;
+}
+
 export function findEntry(leaf: Buffer, position: number, key: string): number | undefined {
   for (let at = HEADER_BYTES; at < leaf.length; at = entryEnd(leaf, at)) {
     const found = entryPosition(leaf, at);

@@ -47,6 +47,8 @@ export class TrieUpdate implements Difference {
   constructor(
     private readonly load: (node: Part) => Buffer,
     private readonly wantsThinSlices: () => boolean,
+    /** Hears of each key that is created or deleted, and of none that is overwritten. */
+    private readonly onKey: (key: string, exists: boolean) => void,
   ) {}
 
   /** Returns the new root's hash. It yields between slices of work. */
@@ -120,6 +122,7 @@ export class TrieUpdate implements Difference {
         count--;
       }
       copied = at;
+      if (replaces === (value === null)) this.onKey(key, !replaces);
       if (value === null) continue;
       const held = value.length > MAX_INLINE_BYTES ? this.add(hexDigestOf(key), value) : value;
       end = writeEntry(merged, end, position, key, held);

@@ -27,6 +27,8 @@ export class CatchUp {
   /** The node's own checkpoint when the pass began. The pass is void if that has moved. */
   private passBase: number | undefined;
   private isWhole = false;
+  /** Finds how the index changes at the switch. It is void with the pass. */
+  private comparing: Generator<void, StateWrite[] | undefined> | undefined;
   private isRepairing = false;
   private isStoring = false;
   private notBeforeMs = -Infinity;
@@ -121,6 +123,7 @@ export class CatchUp {
     download.staging.forgetWhole();
     this.passBase = undefined;
     this.isWhole = false;
+    this.comparing = undefined;
   }
 
   private transfer(download: Download, nowMs: number, mayRestart: boolean): number {
@@ -147,8 +150,7 @@ export class CatchUp {
     const progress = this.isWhole ? 'whole' : download.step(nowMs);
     if (progress === 'whole') {
       this.isWhole = true;
-      if (mayRestart) this.switchTo(download);
-      return this.deltaMs;
+      return mayRestart ? this.finish(download) : this.deltaMs;
     }
     const isStalled = progress === 'partial' && download.newest === download.target;
     if (isStalled) this.notBeforeMs = nowMs + RETRY_AFTER * this.deltaMs;
@@ -157,6 +159,21 @@ export class CatchUp {
     }
     if (!this.isStoring && download.staging.hasWrites) this.stage(download);
     return progress === 'waiting' ? this.deltaMs : 0;
+  }
+
+  /** The index follows by the difference between the two tries, which are both on disk until now. */
+  private finish(download: Download): number {
+    const { order } = this.snapshot;
+    let orderChanges: StateWrite[] | undefined;
+    if (order.isKept) {
+      if (!this.isStoring && download.staging.hasWrites) this.stage(download);
+      if (this.isStoring) return this.deltaMs;
+      const slice = (this.comparing ??= order.changesTo(download.target.stateHash)).next();
+      if (!slice.done) return 0;
+      orderChanges = slice.value;
+    }
+    this.switchTo(download, orderChanges);
+    return this.deltaMs;
   }
 
   private stage({ staging, newest }: Download): void {
@@ -169,8 +186,12 @@ export class CatchUp {
    * cannot install anything after it. The runtime builds no actor, and does not report the
    * end, until the batch is on disk.
    */
-  private switchTo({ staging, target, fetchedBytes }: Download): void {
-    const writes = [...staging.takeWrites(), stagedMark(target.epoch)];
+  private switchTo(
+    { staging, target, fetchedBytes }: Download,
+    orderChanges: StateWrite[] | undefined,
+  ): void {
+    const indexing = this.snapshot.order.switchTo(target.stateHash, orderChanges);
+    const writes = [...staging.takeWrites(), ...indexing, stagedMark(target.epoch)];
     const { cluster } = this.verifier;
     const stable = target.stable ?? cluster.start?.final;
     if (stable) writes.push(baselineWrite(stable, cluster));

@@ -14,7 +14,9 @@ export type TransferActorMail =
       readonly wanted: Body<'GetParts'>;
     }
   /** One of this actor's own batches is on disk. */
-  | { readonly type: 'stored' };
+  | { readonly type: 'stored' }
+  /** The same, for a batch of the index's rebuild. */
+  | { readonly type: 'indexed' };
 
 export type TransferEvent =
   | {
@@ -38,4 +40,4 @@ export type TransferEvent =
       readonly commands: readonly Id[];
     };
 
-export type TransferOutbox = Outbox<Record<never, never>, TransferEvent>;
+export type TransferOutbox = Outbox<{ executor: { readonly type: 'indexed' } }, TransferEvent>;

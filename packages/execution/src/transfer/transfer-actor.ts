@@ -21,6 +21,7 @@ import type { Sightings } from './follower';
 import { guestKeyOf, sourcesFor } from './guests';
 import { Pacer, lendParts } from './lender';
 import type { TransferActorMail, TransferOutbox } from './mail';
+import { REINDEX_TIMER, Reindexer } from './reindexer';
 
 export const TRANSFER_ROUTES = {
   GetParts: ['transfer'],
@@ -51,6 +52,7 @@ export class TransferActor implements Actor<TransferActorMail> {
   private readonly out: TransferOutbox = new Outbox();
   private readonly pacer = new Pacer();
   private readonly catchUp: CatchUp;
+  private readonly reindexer: Reindexer;
   /** A member hears of checkpoints through its epoch actor. */
   private readonly follower: Follower | undefined;
   private diagnosis: Diagnosis | undefined;
@@ -61,6 +63,7 @@ export class TransferActor implements Actor<TransferActorMail> {
   constructor(private readonly options: TransferOptions) {
     const { self, verifier, snapshot, standing } = options;
     this.catchUp = new CatchUp(sourcesFor(self, snapshot, standing), verifier, snapshot, this.out);
+    this.reindexer = new Reindexer(snapshot, this.out);
     if (standing !== 'member') this.follower = new Follower(verifier, this.out);
   }
 
@@ -81,6 +84,7 @@ export class TransferActor implements Actor<TransferActorMail> {
       case 'start':
         if (this.options.standing === 'member') this.catchUp.fetchStart(nowMs);
         this.poll();
+        this.reindexer.start();
         return this.stepSoon();
       case 'repair':
         return this.stepSoon();
@@ -93,7 +97,10 @@ export class TransferActor implements Actor<TransferActorMail> {
       case 'stored':
         this.catchUp.stored();
         return this.stepSoon();
+      case 'indexed':
+        return this.reindexer.stored();
       case 'timer':
+        if (mail.name === REINDEX_TIMER) return this.reindexer.step();
         if (mail.name === 'page') return this.turnPage();
         if (mail.name === 'poll') return this.poll();
         if (mail.name !== 'step') return;
@@ -204,6 +211,8 @@ export class TransferActor implements Actor<TransferActorMail> {
     const { snapshot } = this.options;
     const diagnosis = epoch > this.diagnosedEpoch && Diagnosis.of(snapshot, epoch);
     if (!diagnosis) return;
+    // A key that the index has lost shows in no other way.
+    snapshot.order.distrust();
     this.diagnosis = diagnosis;
     this.diagnosedEpoch = epoch;
     this.holdUntilMs = nowMs + DIAGNOSIS_PATIENCE * snapshot.cluster.deltaMs;

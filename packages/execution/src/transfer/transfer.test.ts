@@ -4,10 +4,11 @@ import type { Message, SimulatedReplica } from '@fastbft/simulator';
 import { digestOf } from '@fastbft/wire';
 import type { Body } from '@fastbft/wire';
 import { z } from 'zod';
-import { Snapshot, nameOf, recordKey, rootNames, rootParts, walkParts } from '../state';
+import { Snapshot, nameOf, orderFault, recordKey, rootNames, rootParts, walkParts } from '../state';
 
 const snapshotOf = (sim: Simulation, { disk }: SimulatedReplica) =>
-  Snapshot.load({ get: (key) => disk.state.get(key), keys: () => [] }, sim.cluster);
+  Snapshot.load(disk.reader, sim.cluster);
+const isPart = (key: string) => /^(trie|history)\//.test(key);
 const epochOf = (replica: SimulatedReplica) =>
   replica.eventsOf('checkpoint').at(-1)?.checkpoint.epoch ?? 0;
 const fetchedBy = (replica: SimulatedReplica) =>
@@ -41,8 +42,9 @@ function expectWhole(sim: Simulation, replica: SimulatedReplica) {
   const snapshot = snapshotOf(sim, replica);
   expect(snapshot.stateHash).toBe(snapshotOf(sim, sim.replica(0)).stateHash);
   const used = [...walkParts(rootParts(snapshot.target), (part) => snapshot.read(part))];
-  const stored = [...replica.disk.state.keys()].filter((key) => key.includes('/'));
+  const stored = [...replica.disk.state.keys()].filter(isPart);
   expect(stored.sort()).toEqual(used.map(([part]) => recordKey(part)).sort());
+  sim.runUntil(() => !orderFault(snapshotOf(sim, replica)));
 }
 
 /** Replica 5 is stopped, and far behind a state of about 1 MB. */
@@ -111,7 +113,7 @@ test('a transfer ends although it is slow and its sources keep moving on', () =>
 
 describe('a source holds a checkpoint for its borrower', () => {
   const partBytesOf = ({ disk }: SimulatedReplica) =>
-    [...disk.state].reduce((sum, [key, { length }]) => sum + (key.includes('/') ? length : 0), 0);
+    [...disk.state].reduce((sum, [key, { length }]) => sum + (isPart(key) ? length : 0), 0);
   function overwriteAll(sim: Simulation, round: number) {
     put(sim, 0, 100, 2000, `<${round}>`);
     turn(sim);
