@@ -50,6 +50,7 @@ export class DiskWatch {
       state: {
         get: (key) => state.get(key),
         keys: (prefix, limit, after) => state.keys(prefix, limit, after),
+        keysBefore: (prefix, limit, before) => state.keysBefore(prefix, limit, before),
         write: (writes, done) => {
           this.writesAtMs.push(now());
           state.write(writes, (error) => {

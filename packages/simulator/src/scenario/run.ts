@@ -3,6 +3,7 @@ import { corrupt } from '../adversary/adversary';
 import { falseHandovers } from '../adversary/false-handovers';
 import { Violation } from '../checkers/checker';
 import type { Property } from '../checkers/checker';
+import { checkKeyOrder } from '../checkers/key-order';
 import { Random } from '../random';
 import { Simulation } from '../simulation';
 import { besiege } from './besiege';
@@ -79,6 +80,7 @@ export function runSeed(
     }
     workload.readBack();
     simulation.settle(CONVERGENCE_DELTAS, { toRest: plan.long });
+    checkKeyOrder(simulation, CONVERGENCE_DELTAS);
   } catch (error) {
     if (!(error instanceof Violation)) throw new Error(`seed ${seed}: ${error}`, { cause: error });
     violation = { property: error.property, detail: error.detail };
