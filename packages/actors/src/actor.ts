@@ -62,7 +62,7 @@ export type Effect =
 
 /** Deterministic, and free of I/O: given mail and the time, it returns what should happen. */
 export interface Actor<Own extends Mail = Mail> {
-  receive(mail: Own | SystemMail, nowMs: number): readonly Effect[];
+  receive(mail: Own | SystemMail, nowMs: number, wallMs: number): readonly Effect[];
   /**
    * Sees a group of envelopes before any is delivered, whoever they are for. It is for work that is
    * quicker done back to back, and must change nothing that `receive` goes on to do.

@@ -22,6 +22,8 @@ export interface Bus {
 export interface Clock {
   /** Milliseconds from an arbitrary start. It never goes back. */
   now(): number;
+  /** Milliseconds since 1970, by a clock that may be wrong and may jump. */
+  wall(): number;
   /** Returns a way to cancel. */
   after(delayMs: number, run: () => void): () => void;
   /** Runs once the input that is ready now has been read. */

@@ -86,6 +86,7 @@ export class Runtime<Own extends Event = Event> {
   private report: Event | undefined;
   private phase: 'running' | 'restarting' | 'stopped' = 'restarting';
   private stintScheduled = false;
+  private wallMs = 0;
   private readonly heartbeats = new Heartbeats();
   private readonly sender: Sender;
   private verifier: Verifier;
@@ -187,6 +188,7 @@ export class Runtime<Own extends Event = Event> {
       if (this.phase === 'restarting' && this.storesInFlight === 0) this.build();
       if (this.phase !== 'running') return;
       const nowMs = this.options.clock.now();
+      this.wallMs = this.options.clock.wall();
       this.deliverLetters(nowMs);
       const arrivals = this.phase === 'running' ? this.inbox.take(ARRIVALS_PER_STINT) : [];
       for (let at = 0; at < arrivals.length && this.phase === 'running'; at += ARRIVALS_PER_GROUP) {
@@ -272,7 +274,7 @@ export class Runtime<Own extends Event = Event> {
       }
       let effects: readonly Effect[];
       try {
-        effects = actor.receive(letter.mail, nowMs);
+        effects = actor.receive(letter.mail, nowMs, this.wallMs);
       } catch (error) {
         return this.supervise(letter.to, error, nowMs);
       }

@@ -1,6 +1,7 @@
 import { replicaOf, sameBytes } from '@fastbft/wire';
 import type { DropReason, Received, Tag, Verifier } from '@fastbft/wire';
 import type { CatchUp } from './catch-up';
+import { ClusterTime } from './cluster-time';
 import type { Trail } from './trail';
 
 const FRESH_FOR_DELTAS = 3;
@@ -14,6 +15,7 @@ interface Heard {
 /** What each replica last said its newest open tag is. */
 export class Announcements {
   private readonly heard = new Map<number, Heard>();
+  readonly time = new ClusterTime();
   private askedAtMs = -Infinity;
 
   constructor(
@@ -35,6 +37,7 @@ export class Announcements {
 
   forget(): void {
     this.heard.clear();
+    this.time.forget();
     this.askedAtMs = -Infinity;
   }
 
@@ -45,6 +48,7 @@ export class Announcements {
     const message = this.verifier.open(envelope);
     if (typeof message === 'string') return message;
     const { replica, body, encodedBody } = message;
+    if (body.time !== undefined) this.time.hear(replica, body.time, nowMs);
     // A lower tag was overtaken on its way, unless the replica keeps to it: it lost its disk.
     if (last && body.open < last.open && this.isFresh(last, nowMs)) return 'stale';
     this.heard.set(replica, { open: body.open, encodedBody, atMs: nowMs });

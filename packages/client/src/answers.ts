@@ -10,7 +10,7 @@ export type Verdict =
   | { readonly type: 'executed'; readonly replies: Reply[]; readonly dissenting: Reply[] }
   | {
       readonly type: 'dead';
-      readonly cause: 'noop' | 'void' | 'refused';
+      readonly cause: 'noop' | 'void' | 'refused' | 'time';
       readonly proof: readonly Uint8Array[];
     }
   | { readonly type: 'forgotten' }
@@ -42,8 +42,10 @@ export class Answers {
         return { type: 'dead', cause: 'noop', proof: message.body.votes };
       case 'Void':
         return this.deadIf('Void', f + 1, 'void');
-      case 'Refusal':
-        return this.deadIf('Refusal', 4 * f + 1, 'refused');
+      case 'Refusal': {
+        const forTime = this.all('Refusal').filter(({ body }) => body.reason === 'time');
+        return this.deadIf('Refusal', 4 * f + 1, forTime.length > f ? 'time' : 'refused');
+      }
       case 'Forgotten':
         return this.all('Forgotten').length > f ? { type: 'forgotten' } : undefined;
     }
@@ -61,7 +63,11 @@ export class Answers {
     return all.length > 2 * f ? { type: 'diverged', replies: all } : undefined;
   }
 
-  private deadIf(type: AnswerType, needed: number, cause: 'void' | 'refused'): Verdict | undefined {
+  private deadIf(
+    type: AnswerType,
+    needed: number,
+    cause: 'void' | 'refused' | 'time',
+  ): Verdict | undefined {
     const proof = this.all(type).map(({ bytes }) => bytes);
     return proof.length >= needed ? { type: 'dead', cause, proof } : undefined;
   }

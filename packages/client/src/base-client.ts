@@ -1,6 +1,6 @@
 import { systemClock } from '@fastbft/actors';
 import { prepare, prepareChange, prepareRevocation } from '@fastbft/machine';
-import type { AnyMachine, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
+import type { AnyMachine, Author, OperationOf, Prepared, ResultOf } from '@fastbft/machine';
 import {
   ConfigurationError,
   asReplicaId,
@@ -65,6 +65,8 @@ const SUBMIT_OPTIONS = [...WAIT_OPTIONS, 'idempotencyKey', 'receipt'];
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_QUESTION_CHARACTERS = 4096;
 
+const drawNonce = (): string => toBase64(crypto.getRandomValues(new Uint8Array(16)));
+
 const queryTimeoutMs = ({ deltaMs }: Cluster): number => Math.max(2000, 5 * deltaMs);
 
 export function checkTimeout(timeoutMs: number): number {
@@ -85,6 +87,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   private readonly listeners = new Listeners();
   private readonly aborts = new Aborts((submission) => this.node.abort(submission));
   private readonly timeoutMs: number;
+  private readonly author: Author;
   private readonly machine: ClientMachine;
   private end: (error?: Error) => void = () => undefined;
 
@@ -92,6 +95,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     const { link, ownsLink, credential, machine, reload, timeoutMs, onEvent } = parts;
     this.name = credential.credential.name;
     this.link = link;
+    this.author = { client: this.name, role: credential.credential.role, drawNonce };
     const now = (): number => systemClock.now();
     this.machine =
       typeof machine === 'function'
@@ -106,7 +110,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
       bus: link,
       announcements: link.announcements,
       clock: systemClock,
-      nonce: toBase64(crypto.getRandomValues(new Uint8Array(16))),
+      nonce: drawNonce(),
       onEvent: (event) => this.onNodeEvent(event),
       onFailure: (error) => this.end(error),
     });
@@ -162,7 +166,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   submit(operation: unknown, options: SubmitOptions = {}): Promise<unknown> {
     warnOfUnknownOptions('submit', options, SUBMIT_OPTIONS);
     const sendWith = (machine: AnyMachine): Promise<unknown> =>
-      this.send(() => prepare(machine, operation, options), options, machine.version);
+      this.send(() => prepare(machine, operation, options, this.author), options, machine.version);
     const { current } = this.machine;
     this.machine.follow(this.cluster.machine);
     if (current) return sendWith(current);

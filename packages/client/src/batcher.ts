@@ -1,4 +1,6 @@
 import { BATCH_LIMITS } from '@fastbft/machine';
+import type { Listable } from '@fastbft/wire';
+import { CommandSize, claimOf } from './claim';
 import { HotKeys } from './hot-keys';
 import { KeyClaims } from './key-claims';
 import { POLICY, batchSize } from './policy';
@@ -35,12 +37,28 @@ export class Batcher {
   private bytesInFlight = 0;
   private readonly replySizes = new ReplySizes();
 
+  /** `listable` is what the operations' claims are worked out from. */
+  constructor(private listable?: Listable) {}
+
   get waiting(): readonly Submission[] {
     return this.queue;
   }
 
   enqueue(submissions: readonly Submission[]): void {
-    for (const submission of submissions) this.queue.push(submission);
+    for (const submission of submissions) {
+      submission.claim = claimOf(submission.prepared, this.listable);
+      this.queue.push(submission);
+    }
+  }
+
+  /** Takes up another generation's prefixes. It cannot while a batch that has the old ones is out. */
+  follow(listable: Listable | undefined): boolean {
+    if (listable === this.listable) return true;
+    const isSame = JSON.stringify(listable) === JSON.stringify(this.listable);
+    if (!isSame && this.inFlight.size > 0) return false;
+    this.listable = listable;
+    if (!isSame) this.enqueue(this.queue.splice(0));
+    return true;
   }
 
   noteReply(ran: readonly Submission[], replyBytes: number): void {
@@ -56,7 +74,7 @@ export class Batcher {
     this.inFlight.delete(batch);
     this.operationsInFlight -= batch.submissions.length;
     this.bytesInFlight -= batch.sizeBytes;
-    for (const { prepared } of batch.submissions) this.claims.remove(prepared);
+    for (const { claim } of batch.submissions) this.claims.remove(claim!);
     const unanswered = batch.submissions.filter(({ settlement }) => !settlement);
     if (unanswered.length > 0) this.queue = unanswered.concat(this.queue);
   }
@@ -95,8 +113,8 @@ export class Batcher {
     const { submissions, sizeBytes } = this.select(lane);
     if (submissions.length === 0) return undefined;
 
-    for (const { prepared } of submissions) {
-      const collision = this.claims.add(prepared);
+    for (const { claim } of submissions) {
+      const collision = this.claims.add(claim!);
       if (collision !== undefined) this.hotKeys.noteCollision(collision, nowMs);
     }
     const batch = {
@@ -121,30 +139,27 @@ export class Batcher {
     const passedOver = new KeyClaims();
     let sizeBytes = 0;
     let replyRoom = this.replyRoom();
-    let keys = 0;
+    const size = new CommandSize();
     let at = 0;
     for (; at < this.queue.length && room > 0; at++) {
       const submission = this.queue[at]!;
       const { prepared, wantsReceipt } = submission;
+      const claim = submission.claim!;
       if (
-        this.hotKeys.touchedBy(prepared) !== (lane === 'hot') ||
-        this.claims.conflictsWith(prepared) ||
-        passedOver.conflictsWith(prepared)
+        this.hotKeys.touchedBy(claim) !== (lane === 'hot') ||
+        this.claims.conflictsWith(claim) ||
+        passedOver.conflictsWith(claim)
       ) {
-        passedOver.add(prepared);
+        passedOver.add(claim);
         left.push(submission);
         continue;
       }
-      keys += prepared.reads.length + prepared.writes.length;
       replyRoom -= this.replySizes.expected(1, onlyReads(prepared) ? 1 : 0);
-      const fits =
-        replyRoom >= 0 &&
-        keys <= BATCH_LIMITS.keys &&
-        sizeBytes + prepared.size <= BATCH_LIMITS.bytes;
+      const fits = size.add(prepared, claim).fits && replyRoom >= 0;
       // A receipt shows its whole command, so its operation travels alone.
       if (submissions.length > 0 && (!fits || wantsReceipt)) break;
       submissions.push(submission);
-      sizeBytes += prepared.size;
+      sizeBytes = size.bytes;
       room = wantsReceipt ? 0 : room - 1;
     }
     if (submissions.length > 0) this.queue = left.concat(this.queue.slice(at));

@@ -48,12 +48,12 @@ const DEADLINE_GRAIN_MS = 10;
  */
 export class ClientActor implements Actor<ClientMail> {
   private readonly out: ClientOutbox = new Outbox();
-  private readonly batcher = new Batcher();
+  private readonly batcher: Batcher;
   private readonly tags: TagWatch;
   private readonly obstacles: Obstacles;
   /** By the id of its live attempt, which also names its resend timer. */
   private readonly flights = new Map<Id, Flight>();
-  /** Commands whose last attempt is dead, and that wait for a tag. */
+  /** Commands whose last attempt is dead, and that wait for a tag or the time. */
   private retries: Flight[] = [];
   private settled: Submission[] = [];
   private commands = 0;
@@ -67,6 +67,7 @@ export class ClientActor implements Actor<ClientMail> {
     private readonly session: string,
     private readonly announcements: Announcements,
   ) {
+    this.batcher = new Batcher(this.cluster.machine.listable);
     this.tags = new TagWatch(credential, announcements, this.out);
     this.obstacles = new Obstacles(credential, this.verifier.scheme);
   }
@@ -117,7 +118,7 @@ export class ClientActor implements Actor<ClientMail> {
       case 'foreign':
         return this.onForeign(mail);
       case 'timer':
-        if (['dispatch', 'hello', 'fresh'].includes(mail.name)) return this.dispatch();
+        if (['dispatch', 'hello', 'fresh', 'time'].includes(mail.name)) return this.dispatch();
         return mail.name === 'deadline' ? this.expire() : this.resend(mail.name as Id);
       case 'envelope':
         if (mail.envelope.type !== 'Announce') {
@@ -161,6 +162,12 @@ export class ClientActor implements Actor<ClientMail> {
     if (this.retries.length === 0 && this.batcher.waiting.length === 0) return this.tags.rest();
     const tag = this.tags.need(this.nowMs);
     if (tag === undefined) return;
+    const { listable } = this.cluster.machine;
+    if (!this.batcher.follow(listable)) {
+      // Their content declares the prefixes of another generation.
+      for (const { batch } of this.retries.splice(0).reverse()) this.batcher.release(batch);
+      if (!this.batcher.follow(listable)) return;
+    }
     for (const flight of this.retries.splice(0)) {
       // The same content would carry an operation whose caller has given up, so the rest go afresh.
       if (!this.mayLeave(flight.batch)) {
@@ -193,11 +200,13 @@ export class ClientActor implements Actor<ClientMail> {
 
   private begin(batch: Batch, tag: Tag): void {
     const nonce = `${this.session}.${(this.commands++).toString(36)}`;
-    this.launch(new Flight(batch, nonce, this.credential), tag);
+    this.launch(new Flight(batch, nonce, this.credential, this.cluster.machine.listable), tag);
   }
 
   private launch(flight: Flight, tag: Tag): void {
-    const live = flight.begin(tag, this.verifier);
+    const time = flight.isTimed ? this.tags.needTime(this.nowMs) : undefined;
+    if (flight.isTimed && time === undefined) return void this.retries.push(flight);
+    const live = flight.begin(tag, this.verifier, time);
     this.flights.set(live.id, flight);
     this.transmit(live);
     const operations = flight.batch.submissions.length;
@@ -250,7 +259,8 @@ export class ClientActor implements Actor<ClientMail> {
         const untilMs = this.nowMs + POLICY.freshTagWait * this.cluster.deltaMs;
         flight.waitsForFreshTag = { after: asTag(tagOf(id) + 1), untilMs };
       }
-      if (verdict.cause !== 'noop') this.tags.retire(tagOf(id));
+      if (verdict.cause === 'time') this.announcements.time.forget();
+      else if (verdict.cause !== 'noop') this.tags.retire(tagOf(id));
       this.retries.push(flight);
       this.out.emit({ type: 'retrying', id, cause: verdict.cause });
       return this.dispatch();
@@ -270,10 +280,10 @@ export class ClientActor implements Actor<ClientMail> {
     const error = forgotten(id);
     const lost: Submission[] = [];
     for (const submission of batch.submissions.toReversed()) {
-      const { prepared } = submission;
-      const mayRepeat = onlyReads(prepared) && !later.conflictsWith(prepared);
+      const { prepared, claim } = submission;
+      const mayRepeat = onlyReads(prepared) && !later.conflictsWith(claim!);
       if (!mayRepeat || ++submission.timesForgotten >= POLICY.readAttempts) lost.push(submission);
-      later.add(prepared);
+      later.add(claim!);
     }
     for (const submission of lost.reverse()) this.settle(submission, { ok: false, error });
     if (batch.submissions.every(({ settlement }) => settlement)) return;
@@ -301,7 +311,8 @@ export class ClientActor implements Actor<ClientMail> {
         const receipt = submission.wantsReceipt ? createReceipt(live, replies) : undefined;
         this.settle(submission, { ok: true, value: outcome.value, id, receipt });
       } else if (outcome.code !== 'deferred') {
-        const error = new OperationFailedError(outcome.code, outcome.message, { id });
+        const { code, message, rejection } = outcome;
+        const error = new OperationFailedError(code, message, { id, rejection });
         this.settle(submission, { ok: false, error });
       }
       // A deferred operation did not run. It stays unanswered, and so goes back in the queue.

@@ -1,4 +1,4 @@
-import type { FailureCode } from '@fastbft/machine';
+import type { FailureCode, RejectionData } from '@fastbft/machine';
 import { shareAcrossCopies } from '@fastbft/wire';
 import type { Id } from '@fastbft/wire';
 
@@ -43,6 +43,17 @@ export class NotRunError extends ReasonedError<
 export class OperationFailedError extends ReasonedError<Exclude<FailureCode, 'deferred'>> {
   override readonly name = 'OperationFailedError';
   readonly code = 'FAILED';
+  /** Set if the machine threw a `Rejection`. */
+  declare readonly rejection?: RejectionData;
+
+  constructor(
+    reason: Exclude<FailureCode, 'deferred'>,
+    message: string,
+    details: Details & { readonly rejection?: RejectionData | undefined } = {},
+  ) {
+    super(reason, message, details);
+    if (details.rejection) this.rejection = details.rejection;
+  }
 }
 
 /** The operation may have run, or may yet. Only an idempotency key makes a retry safe. */

@@ -1,6 +1,6 @@
 import { decodeOutcomes } from '@fastbft/machine';
 import type { Outcome } from '@fastbft/machine';
-import { digestOf, encodeValue, sortedSet } from '@fastbft/wire';
+import { digestOf, encodeValue, keysIn, sortedSet } from '@fastbft/wire';
 import type { Cluster, Id, Verified } from '@fastbft/wire';
 import { NotRunError, OutcomeUnknownError } from './errors';
 import type { Interruption, SubmitError } from './errors';
@@ -56,7 +56,9 @@ export const forgotten = (id: Id): SubmitError =>
   );
 
 const fingerprint = (outcome: Outcome | undefined): string =>
-  outcome?.ok ? digestOf(encodeValue(outcome.value)) : JSON.stringify(outcome ?? null);
+  outcome?.ok
+    ? digestOf(encodeValue(outcome.value))
+    : `${outcome?.code} ${outcome?.message} ${digestOf(encodeValue(outcome?.rejection?.details ?? null))}`;
 
 /** Names the keys of the operations on whose results no f+1 of the replies agree. */
 export function diverged(
@@ -72,7 +74,7 @@ export function diverged(
   });
   const keys = sortedSet(
     (disputed.length > 0 ? disputed : submissions)
-      .flatMap(({ prepared }) => [...prepared.reads, ...prepared.writes])
+      .flatMap(({ prepared }) => [...keysIn(prepared), ...prepared.lists, ...prepared.owns])
       .filter((key) => !key.startsWith('\0')),
   );
   const shown = keys.slice(0, KEYS_SHOWN).map((key) => JSON.stringify(key));

@@ -1,4 +1,4 @@
-import type { Prepared } from '@fastbft/machine';
+import type { Footprint } from '@fastbft/wire';
 import { POLICY } from './policy';
 
 const MAX_TRACKED = 4096;
@@ -13,10 +13,11 @@ export class HotKeys {
     return this.hot.size > 0;
   }
 
-  touchedBy({ reads, writes }: Prepared): boolean {
+  touchedBy({ reads, writes, adds }: Footprint): boolean {
     if (this.hot.size === 0) return false;
     for (const key of writes) if (this.hot.has(key)) return true;
     for (const key of reads) if (this.hot.has(key)) return true;
+    for (const key of adds) if (this.hot.has(key)) return true;
     return false;
   }
 

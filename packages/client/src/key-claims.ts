@@ -1,38 +1,48 @@
-import type { Prepared } from '@fastbft/machine';
+import { ACCESSES, CLASHING } from '@fastbft/wire';
+import type { Access, Footprint } from '@fastbft/wire';
 
-/** A key's readers and writers are counted in one small integer. A command has under 2^16. */
-const READER = 1;
-const WRITER = 1 << 16;
-
-/** The keys that a group of operations reads and writes. */
+/** The keys that a group of operations touches, with a count for each way. */
 export class KeyClaims {
-  private readonly counts = new Map<string, number>();
+  private readonly counts: { [Way in Access]: Map<string, number> } = {
+    writes: new Map(),
+    reads: new Map(),
+    adds: new Map(),
+  };
 
-  conflictsWith({ reads, writes }: Prepared): boolean {
-    if (this.counts.size === 0) return false;
-    for (const key of writes) if (this.counts.has(key)) return true;
-    for (const key of reads) if ((this.counts.get(key) ?? 0) >= WRITER) return true;
-    return false;
+  conflictsWith(footprint: Footprint): boolean {
+    return this.collisionWith(footprint) !== undefined;
   }
 
   /** Returns a key on which the operation conflicts with one of the group, if there is one. */
-  add({ reads, writes }: Prepared): string | undefined {
-    let collision: string | undefined;
-    for (const key of reads) if (this.change(key, READER) >= WRITER) collision = key;
-    for (const key of writes) if (this.change(key, WRITER) > 0) collision = key;
+  add(footprint: Footprint): string | undefined {
+    const collision = this.collisionWith(footprint);
+    this.change(footprint, 1);
     return collision;
   }
 
-  remove({ reads, writes }: Prepared): void {
-    for (const key of reads) this.change(key, -READER);
-    for (const key of writes) this.change(key, -WRITER);
+  remove(footprint: Footprint): void {
+    this.change(footprint, -1);
   }
 
-  /** Returns the count before the change. */
-  private change(key: string, by: number): number {
-    const before = this.counts.get(key) ?? 0;
-    if (before + by === 0) this.counts.delete(key);
-    else this.counts.set(key, before + by);
-    return before;
+  private collisionWith(footprint: Footprint): string | undefined {
+    for (const access of ACCESSES) {
+      for (const other of CLASHING[access]) {
+        const counts = this.counts[other];
+        if (counts.size === 0) continue;
+        for (const key of footprint[access]) if (counts.has(key)) return key;
+      }
+    }
+    return undefined;
+  }
+
+  private change(footprint: Footprint, by: 1 | -1): void {
+    for (const access of ACCESSES) {
+      const counts = this.counts[access];
+      for (const key of footprint[access]) {
+        const count = (counts.get(key) ?? 0) + by;
+        if (count === 0) counts.delete(key);
+        else counts.set(key, count);
+      }
+    }
   }
 }

@@ -114,6 +114,7 @@ export class ClientNode {
   ): Submission {
     const submission: Submission = {
       prepared,
+      claim: undefined,
       version,
       timeoutMs,
       deadlineMs: this.options.clock.now() + timeoutMs,

@@ -14,6 +14,8 @@ export interface Receipt {
     readonly role: 'client' | 'admin';
     readonly attempt: number;
     readonly content: string;
+    /** Present if the operation declared `time`: its `context.now`. */
+    readonly time?: number;
   };
   /** f+1 signed envelopes, in base64url. */
   readonly replies: readonly string[];
@@ -23,14 +25,20 @@ export function createReceipt(
   { request, cluster }: Attempt,
   replies: Verified<'Reply'>[],
 ): Receipt {
-  const { credential, attempt, content } = request.body;
+  const { credential, attempt, content, time } = request.body;
   const { name: client, role } = credential;
   const generation = generationOf(cluster);
   return {
     version: 1,
     kind: 'receipt',
     ...(generation > 0 && { generation }),
-    request: { client, role, attempt, content: toBase64(content) },
+    request: {
+      client,
+      role,
+      attempt,
+      content: toBase64(content),
+      ...(time !== undefined && { time }),
+    },
     replies: replies.map(({ bytes }) => toBase64(bytes)),
   };
 }

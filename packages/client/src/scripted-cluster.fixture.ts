@@ -1,6 +1,6 @@
 import type { Bus, Clock } from '@fastbft/actors';
 import { createCredential, generateKey, signerOf } from '@fastbft/files';
-import { kv, prepare, runCommand } from '@fastbft/machine';
+import { kv, prepare, runCommand, unlisted } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import {
   ALL_CLIENTS,
@@ -31,6 +31,10 @@ class ManualClock implements Clock {
   timersSet = 0;
 
   now(): number {
+    return this.nowMs;
+  }
+
+  wall(): number {
     return this.nowMs;
   }
 
@@ -162,7 +166,7 @@ export class ScriptedCluster {
   /** Runs the command on the one state, and returns its results. */
   run(command: Command): Uint8Array {
     const read = (key: string): Uint8Array | undefined => this.state.get(key) ?? undefined;
-    const { results, writes } = runCommand(this.machine, command, read, this.cluster);
+    const { results, writes } = runCommand(this.machine, command, unlisted(read), this.cluster);
     for (const [key, value] of writes) this.state.set(key, value);
     return results;
   }

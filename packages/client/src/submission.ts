@@ -1,5 +1,6 @@
 import type { Prepared } from '@fastbft/machine';
 import type { Id, ReplicaId, Tag, Value } from '@fastbft/wire';
+import type { Claim } from './claim';
 import type { SubmitError } from './errors';
 import type { Receipt } from './receipt';
 
@@ -10,6 +11,8 @@ export type Settlement =
 /** One operation, from `submit` until its caller is answered. */
 export interface Submission {
   readonly prepared: Prepared;
+  /** Set by the batcher, since it depends on the generation. */
+  claim: Claim | undefined;
   /** Of the machine that prepared it. The framework's own operations have none. */
   readonly version?: number | undefined;
   readonly timeoutMs: number;
@@ -37,7 +40,7 @@ export type ClientActorEvent =
   | {
       readonly type: 'retrying';
       readonly id: Id;
-      readonly cause: 'noop' | 'void' | 'refused' | 'forgotten';
+      readonly cause: 'noop' | 'void' | 'refused' | 'time' | 'forgotten';
     }
   | { readonly type: 'epoch'; readonly tag: Tag }
   /** The cluster has changed, and the client has followed it. */

@@ -5,11 +5,12 @@ import type { Announcements } from './announcements';
 import { POLICY } from './policy';
 import type { ClientActorEvent } from './submission';
 
-/** Finds the client actor a tag to sign, and asks the replicas for as long as it lacks one. */
+/** Finds the client actor a tag and a time to sign, and asks the replicas for as long as it lacks one. */
 export class TagWatch {
   /** Tags up to this one take no more of this client's commands. */
   private retired = -1;
   private lastUsed: Tag | undefined;
+  private askedTimeAtMs = -Infinity;
   private waitingSinceMs: number | undefined;
 
   constructor(
@@ -39,6 +40,17 @@ export class TagWatch {
     return tag;
   }
 
+  /** The time to sign now. If there is none it asks, and the `time` timer says when to call again. */
+  needTime(nowMs: number): number | undefined {
+    const { f, deltaMs } = this.announcements.trail.verifier.cluster;
+    const time = this.announcements.time.now(nowMs, f);
+    if (time !== undefined || nowMs - this.askedTimeAtMs < deltaMs) return time;
+    this.askedTimeAtMs = nowMs;
+    this.sayHello();
+    this.out.setTimer('time', deltaMs + 1);
+    return undefined;
+  }
+
   /** Nothing waits for a tag any more. */
   rest(): void {
     this.waitingSinceMs = undefined;
@@ -51,8 +63,12 @@ export class TagWatch {
   /** Returns whether it asked. With Q heard there is no need: they announce a tag as it opens. */
   ask(nowMs: number): boolean {
     if (!this.announcements.shouldAsk(nowMs)) return false;
-    this.out.send({ type: 'Hello', to: ALL_REPLICAS, body: { credential: this.credential } });
+    this.sayHello();
     return true;
+  }
+
+  private sayHello(): void {
+    this.out.send({ type: 'Hello', to: ALL_REPLICAS, body: { credential: this.credential } });
   }
 
   private usable(nowMs: number): Tag | undefined {

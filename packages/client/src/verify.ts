@@ -18,6 +18,7 @@ import {
   requestId,
   sameBytes,
   tagOf,
+  timeSchema,
   toBase64,
   versionSchema,
 } from '@fastbft/wire';
@@ -42,6 +43,8 @@ export interface VerifiedReceipt extends Proved {
   readonly client: string;
   readonly operation: Value;
   readonly outcome: Outcome;
+  /** Its `context.now`, if it declared `time`. */
+  readonly time?: number;
   /** The replicas that signed it, of which at least one is correct. */
   readonly replicas: readonly number[];
 }
@@ -70,6 +73,7 @@ const receiptSchema = z.strictObject({
     role: credentialSchema.shape.role,
     attempt: countSchema,
     content: base64Schema,
+    time: timeSchema.optional(),
   }),
   replies: z.array(base64Schema),
 });
@@ -143,8 +147,8 @@ export function checkReceipt(
     throw new VerificationError(`its replies are not from generation ${generation}`);
   }
   const id = instance!;
-  const { client, role, attempt, content } = receipt.request;
-  if (requestId(cluster, client, tagOf(id), attempt, digestOf(content), role) !== id) {
+  const { client, role, attempt, content, time } = receipt.request;
+  if (requestId(cluster, client, tagOf(id), attempt, digestOf(content), role, time) !== id) {
     throw new VerificationError('its request is not the one that the replies answer');
   }
   // Only the name and the role are read: the replies vouch for the rest of the credential.
@@ -156,7 +160,16 @@ export function checkReceipt(
     throw new VerificationError('its command is not one operation');
   }
   const replicas = replies.map(({ replica }) => replica).sort((a, b) => a - b);
-  return { kind: 'receipt', id, client, operation, outcome, replicas, ...ageOf(cluster, present) };
+  return {
+    kind: 'receipt',
+    id,
+    client,
+    operation,
+    outcome,
+    ...(time !== undefined && { time }),
+    replicas,
+    ...ageOf(cluster, present),
+  };
 }
 
 function checkEvidence(

@@ -14,6 +14,8 @@ export interface ReplicaDescription {
   readonly halting: readonly ReplicaId[];
   /** How many tags its peers have opened that it has not, and so cannot vote in. */
   readonly behind: number;
+  /** How far each peer's clock was ahead of this one's when it last said, less the message's delay. */
+  readonly clocks: readonly { readonly replica: ReplicaId; readonly aheadMs: number }[];
 }
 
 /** One replica's account of one instance. It is plain JSON. */
@@ -23,6 +25,9 @@ export interface InstanceDescription {
   readonly client: string | null;
   readonly reads: readonly string[];
   readonly writes: readonly string[];
+  readonly adds: readonly string[];
+  /** Its `context.now`, if it has a timed operation. */
+  readonly time: number | null;
   readonly view: View;
   readonly fastVotes: readonly { replica: ReplicaId; value: Dependencies }[];
   readonly votes: readonly { replica: ReplicaId; view: View; value: Decision }[];

@@ -1,14 +1,12 @@
 import type { Outbox } from '@fastbft/actors';
-import type { Command, Decision, Dependencies, Id, ReplicaId } from '@fastbft/wire';
+import type { Command, Decision, Dependencies, Footprint, Id, ReplicaId } from '@fastbft/wire';
 import type { StableCheckpoint, Tag, View } from '@fastbft/wire';
 import type { InstanceDescription, ReplicaDescription } from './description';
 import type { ConsensusEvent } from './events';
 
 /** A command of a checkpointed tag, with all that later votes need to know of it. */
-export interface HistoryEntry {
+export interface HistoryEntry extends Footprint {
   readonly id: Id;
-  readonly reads: readonly string[];
-  readonly writes: readonly string[];
 }
 
 /** The state on disk that a node starts from. */
@@ -84,7 +82,7 @@ export type RecoveryMail =
  */
 export type ExecutorMail =
   /**
-   * `dependencies` leaves out those that anchors stand for, which have been ordered. An id among
+   * `dependencies` leaves out those that anchors and marks stand for, which have been ordered. An id among
    * them whose tag is checkpointed needs no waiting for.
    */
   | { readonly type: 'committed'; readonly command: Command; readonly dependencies: readonly Id[] }

@@ -1,6 +1,7 @@
 import { asBuffer, bytesSchema, decode, dependenciesSchema, encodeBrief } from '@fastbft/wire';
 import type { Dependencies } from '@fastbft/wire';
 import { z } from 'zod';
+import { encodingOf } from './rules';
 
 /** A value, and votes that mostly hold the same bytes: each is whole, or the parts around those. */
 export const packedSchema = z.object({
@@ -15,8 +16,8 @@ interface Certified {
 }
 
 /** Keeps a large value once, and not once more for each vote on it. */
-export function pack({ value: { anchors, explicit }, envelopes }: Certified): Packed {
-  const value = encodeBrief({ anchors, explicit });
+export function pack({ value: { anchors, explicit, marks }, envelopes }: Certified): Packed {
+  const value = encodeBrief(encodingOf(anchors, explicit, marks));
   const parts = envelopes.map((envelope) => {
     const at = asBuffer(envelope).indexOf(value);
     return at < 0 ? [envelope] : [envelope.subarray(0, at), envelope.subarray(at + value.length)];

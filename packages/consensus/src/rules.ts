@@ -39,7 +39,7 @@ export const refutedValue = (statuses: readonly LabelledStatus[], cluster: Clust
 
 /**
  * Whether a lower-ranked conflicting command, which the candidate leaves out, refutes it. The
- * waiter has not executed, so no anchor can stand for it, and the explicit ids tell all.
+ * waiter has not executed, so no anchor or mark can stand for it, and the explicit ids tell all.
  */
 export const refutes = (explicit: readonly Id[] | null, waiter: Id): boolean =>
   explicit !== null && !explicit.includes(waiter);
@@ -61,13 +61,22 @@ function withSupport<Vote extends { label: number }>(
   );
 }
 
-/** An anchor need not be the latest, so joining the encodings encodes the union of the sets. */
+/** The lists must be sorted sets. */
+export const encodingOf = (anchors: Id[], explicit: Id[], marks: Id[] = []): Dependencies =>
+  marks.length > 0 ? { anchors, explicit, marks } : { anchors, explicit };
+
+/** The ids that a replica must have ordered before it can decode the set. */
+export const cutsIn = ({ anchors, marks }: Dependencies): readonly Id[] =>
+  marks ? anchors.concat(marks) : anchors;
+
+/** An anchor or a mark need not be the latest, so joining the encodings encodes the union of the sets. */
 function unionOf(statuses: readonly LabelledStatus[]): Dependencies {
   const values = statuses.map((status) => status.fastVote.value);
-  return {
-    anchors: sortedSet(values.flatMap((value) => value.anchors)),
-    explicit: sortedSet(values.flatMap((value) => value.explicit)),
-  };
+  return encodingOf(
+    sortedSet(values.flatMap((value) => value.anchors)),
+    sortedSet(values.flatMap((value) => value.explicit)),
+    sortedSet(values.flatMap((value) => value.marks ?? [])),
+  );
 }
 
 /** M(e): the ids on at least T of the Q lists. Any other has too few voters ever to commit. */
@@ -80,12 +89,16 @@ function membersOf(statuses: readonly LabelledStatus[], cluster: Cluster): Id[] 
 }
 
 export const idCount = (value: Decision): number =>
-  value ? value.anchors.length + value.explicit.length : 0;
+  value ? value.anchors.length + value.explicit.length + (value.marks?.length ?? 0) : 0;
 
-const sameIds = (a: readonly Id[], b: readonly Id[]): boolean =>
+const sameIds = (a: readonly Id[] = [], b: readonly Id[] = []): boolean =>
   a.length === b.length && a.every((id, index) => id === b[index]);
 
 /** Equal encodings are equal sets. Different ones may be too: see `DependencySet`. */
 export const sameEncoding = (a: Decision, b: Decision): boolean =>
   a === b ||
-  (a !== null && b !== null && sameIds(a.anchors, b.anchors) && sameIds(a.explicit, b.explicit));
+  (a !== null &&
+    b !== null &&
+    sameIds(a.anchors, b.anchors) &&
+    sameIds(a.explicit, b.explicit) &&
+    sameIds(a.marks, b.marks));

@@ -6,7 +6,8 @@ import type { DependencySet } from './ledger/dependencies';
 import type { DecodedStatus, Instance, Outcome } from './ledger/instance';
 import type { Ledger } from './ledger/ledger';
 import type { LabelledStatus } from './mail';
-import { idCount, nextCloseStep, nextStep, refutedValue, refutes, sameEncoding } from './rules';
+import { cutsIn, idCount, nextCloseStep, nextStep } from './rules';
+import { refutedValue, refutes, sameEncoding } from './rules';
 import type { Step } from './rules';
 import { INVALID, Objection, lacking } from './verdict';
 import type { Verdict } from './verdict';
@@ -187,20 +188,21 @@ export class Validity {
 
   private dependencies(x: Instance, value: Dependencies, limit: number): Verdict<DependencySet> {
     const { ledger } = this;
-    const { anchors, explicit } = value;
+    const { explicit } = value;
     if (x.ownSet && sameEncoding(value, x.ownSet.encoding)) return x.ownSet;
-    if (anchors.length + explicit.length > limit) return INVALID;
+    if (idCount(value) > limit || (value.marks && formatOf(ledger.cluster) === 1)) return INVALID;
+    const cuts = cutsIn(value);
     const set = new AnchoredSet(x, value, ledger);
     // A list needs no requests: an id becomes a member only if a correct replica lists it too.
     if (isCloseId(x.id)) {
-      return anchors.length === 0 && explicit.every((id) => tagOf(id) === x.tag) ? set : INVALID;
+      return cuts.length === 0 && explicit.every((id) => tagOf(id) === x.tag) ? set : INVALID;
     }
 
     const unordered: Id[] = [];
-    for (const id of anchors) {
-      const anchor = ledger.get(id);
-      if (id === x.id || !x.sees(anchor?.tag ?? tagOf(id))) return INVALID;
-      if (anchor?.order) continue;
+    for (const id of cuts) {
+      const cut = ledger.get(id);
+      if (id === x.id || !x.sees(cut?.tag ?? tagOf(id))) return INVALID;
+      if (cut?.order) continue;
       if (ledger.explicitOutcome(id) === null) return INVALID;
       unordered.push(id);
     }
@@ -208,7 +210,7 @@ export class Validity {
     return (
       this.conflicting(x, explicit) ??
       lacking(unknown, unordered) ??
-      (set.hasValidAnchors() ? set : INVALID)
+      (set.hasValidCuts() ? set : INVALID)
     );
   }
 

@@ -51,8 +51,8 @@ export class Checkpointer {
     this.next = asTag(parts.snapshot.epoch + 1);
   }
 
-  ordered({ id, reads, writes }: Command): void {
-    this.liveTag(tagOf(id)).ordered.push({ id, reads, writes });
+  ordered({ id, reads, writes, adds }: Command): void {
+    this.liveTag(tagOf(id)).ordered.push({ id, reads, writes, adds });
   }
 
   executed(tag: Tag): void {
@@ -111,14 +111,16 @@ export class Checkpointer {
 
   private *compute(epoch: Tag, ordered: readonly HistoryEntry[]): Generator<void, void> {
     const { snapshot, overlays, out } = this.parts;
-    const written = overlays.of(epoch).keys();
-    overlays.write(epoch, sweep(epoch, written, overlays.reader(epoch), snapshot.cluster.epoch));
+    const written = overlays.settled(epoch);
+    const { read } = overlays.view(epoch);
+    const swept = sweep(epoch, written.keys(), read, snapshot.cluster.epoch);
+    overlays.write(epoch, { writes: swept, adds: new Map() });
     const history = yield* canonicalHistory(ordered);
-    const change = decidedChange(overlays.reader(epoch), snapshot.cluster);
+    const change = decidedChange(read, snapshot.cluster);
     this.successor = change && successorHash(change);
-    const mayDawdle = !change && overlays.of(epoch).size <= MAX_UNHURRIED_KEYS;
+    const mayDawdle = !change && written.size <= MAX_UNHURRIED_KEYS;
     this.unhurriedUntilMs = mayDawdle ? this.sliceAtMs + snapshot.cluster.deltaMs : -Infinity;
-    const preparing = snapshot.prepare(overlays.of(epoch), history, this.isUnhurried);
+    const preparing = snapshot.prepare(written, history, this.isUnhurried);
     const { stateHash, historyHash } = yield* preparing;
     this.phase = 'computed';
     out.tell('epoch', { type: 'computed', epoch, stateHash, historyHash });

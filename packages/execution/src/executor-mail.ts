@@ -1,7 +1,7 @@
 import type { Outbox } from '@fastbft/actors';
 import type { ExecutorMail, NodeMail } from '@fastbft/consensus';
-import type { CommandResult } from '@fastbft/machine';
-import type { Command, Id } from '@fastbft/wire';
+import type { CommandResult, StateView } from '@fastbft/machine';
+import type { Command, Footprint, Id } from '@fastbft/wire';
 
 /** For the port that leads to a remote machine. */
 export interface MachineJob {
@@ -11,6 +11,8 @@ export interface MachineJob {
   readonly command: Command;
   /** Those of the command's keys that have a value. */
   readonly values: Map<string, Uint8Array>;
+  /** For what lies under its prefixes, which no other command changes while it runs. */
+  readonly state: StateView;
 }
 
 export type ExecutorActorMail =
@@ -26,12 +28,10 @@ export type ExecutorActorMail =
     };
 
 /** A command has run. After a restart, those above the stable checkpoint run again. */
-export interface ExecutedEvent {
+export interface ExecutedEvent extends Footprint {
   readonly type: 'executed';
   readonly id: Id;
   readonly client: string;
-  readonly reads: readonly string[];
-  readonly writes: readonly string[];
   readonly operations: number;
   readonly results: Uint8Array;
   /** Of its results and writes, if the node was asked for `checksums`. */

@@ -2,10 +2,10 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
 import { CHANGE_KEY, checksumOfRun, meterOf, resultsIfRevoked, revokedBy } from '@fastbft/machine';
-import { runChange, runCommand } from '@fastbft/machine';
+import { UNNAMED_KEY_BYTES, runChange, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { clientParty, tagOf } from '@fastbft/wire';
-import type { Command, Id, SignatureScheme } from '@fastbft/wire';
+import { clientParty, keysIn, tagOf } from '@fastbft/wire';
+import type { Command, Id, KeyRange, SignatureScheme } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';
 import { DependencyGraph } from './graph';
@@ -15,7 +15,7 @@ import type { RetainedResults } from './retained-results';
 import { RunQueue } from './run-queue';
 import { DamagedStateError } from './state';
 import type { Snapshot } from './state';
-import { STEPS_PER_CHANGE, workAfter, workBefore } from './work';
+import { STEPS_PER_CHANGE, STEPS_PER_SCANNED, workAfter, workBefore } from './work';
 
 const RUN_TIMER = 'run';
 /** A few milliseconds of it. */
@@ -66,7 +66,10 @@ export class Executor implements Actor<ExecutorActorMail> {
   constructor(private readonly options: ExecutorOptions) {
     const { snapshot, machine } = options;
     this.graph = new DependencyGraph(snapshot.epoch);
-    this.overlays = new Overlays(snapshot);
+    this.overlays = new Overlays({
+      read: (key) => snapshot.get(key),
+      scan: (range) => snapshot.order.keys(range),
+    });
     this.retained = options.retained;
     this.repeats = new RepeatLimit(snapshot.cluster.deltaMs);
     this.queue = new RunQueue(machine ? 1 : MAX_REMOTE_COMMANDS);
@@ -159,9 +162,9 @@ export class Executor implements Actor<ExecutorActorMail> {
 
   private run(command: Command): void {
     const { machine, snapshot, scheme, session } = this.options;
-    const { reads, writes } = command;
     const tag = tagOf(command.id);
-    const read = this.overlays.reader(tag);
+    const state = this.overlays.view(tag);
+    const { read } = state;
     this.stint.work += workBefore(command);
     const { cluster } = snapshot;
     const change = runChange(command, read, cluster, scheme);
@@ -172,22 +175,30 @@ export class Executor implements Actor<ExecutorActorMail> {
     }
     if (machine) {
       const stepsBefore = meterOf(machine)?.taken ?? 0;
-      const outcome = runCommand(machine, command, read, cluster);
-      return this.finish(command, outcome, (meterOf(machine)?.taken ?? 0) - stepsBefore);
+      let scanned = 0;
+      const scan = (range: KeyRange): string[] => {
+        const keys = state.scan(range);
+        scanned += 1 + keys.length;
+        return keys;
+      };
+      const outcome = runCommand(machine, command, { read, scan }, cluster);
+      const steps = (meterOf(machine)?.taken ?? 0) - stepsBefore;
+      return this.finish(command, outcome, steps + STEPS_PER_SCANNED * scanned);
     }
     const values = new Map<string, Uint8Array>();
-    for (const key of [...reads, ...writes]) {
+    for (const key of keysIn(command)) {
       const value = read(key);
       if (value) values.set(key, value);
     }
-    this.out.tell('machine', { type: 'run', session, command, values });
+    this.out.tell('machine', { type: 'run', session, command, values, state });
   }
 
   private finish(command: Command, outcome: CommandResult, steps = 0): void {
-    const { id, client, reads, writes } = command;
+    const { id, client, reads, writes, adds } = command;
     const { results, operations } = outcome;
     const tag = tagOf(id);
-    const writtenBytes = this.overlays.write(tag, outcome.writes);
+    const writtenBytes =
+      this.overlays.write(tag, outcome) + UNNAMED_KEY_BYTES * outcome.unnamedKeys;
     const work = workAfter(outcome, writtenBytes, steps);
     this.stint.work += work;
     this.commands.delete(id);
@@ -197,7 +208,17 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.retained.add(id, client, results);
     this.reply(id, client, results);
     const checksum = this.options.checksums ? checksumOfRun(outcome) : undefined;
-    this.out.emit({ type: 'executed', id, client, reads, writes, operations, results, checksum });
+    this.out.emit({
+      type: 'executed',
+      id,
+      client,
+      reads,
+      writes,
+      adds,
+      operations,
+      results,
+      checksum,
+    });
   }
 
   private answerAgain(id: Id, client: string): void {

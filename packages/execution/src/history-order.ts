@@ -1,31 +1,44 @@
 import type { HistoryEntry } from '@fastbft/consensus';
+import { ACCESSES, clashes, keyCountOf } from '@fastbft/wire';
+import type { Access } from '@fastbft/wire';
 
 const KEYS_PER_SLICE = 8192;
 
+/** A key's latest run: the greatest depth in it, and in the runs before. */
+interface Run {
+  readonly access: Access;
+  readonly floor: number;
+  top: number;
+}
+
 /**
  * Puts a tag's commands, given as this replica ordered them, in the order that every replica
- * signs (E7, C6): by the length of the longest chain of conflicts that leads to each, then by
+ * signs (E7, C6, M2): by the length of the longest chain of conflicts that leads to each, then by
  * rank. That depends only on the order of conflicting commands, and keeps it.
  */
 export function* canonicalHistory(
   ordered: readonly HistoryEntry[],
 ): Generator<void, HistoryEntry[]> {
-  const lastWrite = new Map<string, number>();
-  const lastRead = new Map<string, number>();
+  const runs = new Map<string, Run>();
   const placed: { entry: HistoryEntry; depth: number }[] = [];
   let keys = 0;
   for (const entry of ordered) {
-    let depth = 0;
-    for (const key of entry.reads) depth = Math.max(depth, lastWrite.get(key) ?? 0);
-    for (const key of entry.writes) {
-      depth = Math.max(depth, lastWrite.get(key) ?? 0, lastRead.get(key) ?? 0);
+    const own: Run[] = [];
+    let depth = 1;
+    for (const access of ACCESSES) {
+      for (const key of entry[access]) {
+        let run = runs.get(key);
+        if (!run || clashes(run.access, access)) {
+          runs.set(key, (run = { access, floor: run?.top ?? 0, top: 0 }));
+        }
+        own.push(run);
+        depth = Math.max(depth, run.floor + 1);
+      }
     }
-    depth++;
-    for (const key of entry.reads) lastRead.set(key, Math.max(depth, lastRead.get(key) ?? 0));
-    for (const key of entry.writes) lastWrite.set(key, depth);
+    for (const run of own) run.top = Math.max(run.top, depth);
     placed.push({ entry, depth });
 
-    keys += 1 + entry.reads.length + entry.writes.length;
+    keys += 1 + keyCountOf(entry);
     if (keys >= KEYS_PER_SLICE) {
       keys = 0;
       yield;

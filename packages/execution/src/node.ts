@@ -186,7 +186,8 @@ export class Node {
   }
 
   private runRemotely(mail: Mail): void {
-    const { session, command, values } = mail as MachineJob;
+    const { session, command, values, state } = mail as MachineJob;
+    const read = (key: string): Uint8Array | undefined => values.get(key) ?? state.read(key);
     const answer = (result: CommandResult | Error): void =>
       this.runtime.tell<ExecutorActorMail>('executor', {
         type: 'ran',
@@ -195,7 +196,7 @@ export class Node {
         result,
       });
     (this.machine as MachinePort)
-      .run(command, values)
+      .run(command, { read, scan: state.scan })
       .then(answer, (error) => answer(new Error(`the remote machine failed: ${messageOf(error)}`)));
   }
 }

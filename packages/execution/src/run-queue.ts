@@ -1,18 +1,26 @@
-import type { Command } from '@fastbft/wire';
+import { ACCESSES, clashes } from '@fastbft/wire';
+import type { Access, Command } from '@fastbft/wire';
 import { FairLine } from './fair-line';
 import { workBefore } from './work';
 
 interface Job {
   readonly command: Command;
-  /** How many earlier conflicting jobs it directly follows. */
+  /** The run that it is in, on each of its keys. */
+  readonly runs: Run[];
+  /** How many of those follow one that is unfinished. */
   blockers: number;
-  readonly followers: Set<Job>;
 }
 
-/** A key's last unfinished writer, and the unfinished readers after that. */
-interface Users {
-  writer: Job | undefined;
-  readonly readers: Set<Job>;
+/** On one key: a writer, consecutive reads, or consecutive adds. */
+interface Run {
+  readonly key: string;
+  readonly access: Access;
+  unfinished: number;
+  /** Until that has finished. */
+  previous: Run | undefined;
+  next: Run | undefined;
+  /** Those that wait for `previous`. */
+  readonly waiting: Job[];
 }
 
 /**
@@ -21,7 +29,8 @@ interface Users {
  */
 export class RunQueue {
   private readonly jobs = new Map<Command, Job>();
-  private readonly users = new Map<string, Users>();
+  /** Each key's latest. */
+  private readonly runs = new Map<string, Run>();
   private readonly unblocked = new FairLine(workBefore);
   private running = 0;
 
@@ -36,23 +45,16 @@ export class RunQueue {
   }
 
   add(command: Command): void {
-    const job: Job = { command, blockers: 0, followers: new Set() };
-    const follow = (earlier: Job | undefined): void => {
-      if (!earlier || earlier.followers.has(job)) return;
-      earlier.followers.add(job);
-      job.blockers++;
-    };
-    for (const key of command.reads) {
-      const users = this.usersOf(key);
-      follow(users.writer);
-      users.readers.add(job);
-    }
-    for (const key of command.writes) {
-      const users = this.usersOf(key);
-      follow(users.writer);
-      users.readers.forEach(follow);
-      users.readers.clear();
-      users.writer = job;
+    const job: Job = { command, runs: [], blockers: 0 };
+    for (const access of ACCESSES) {
+      for (const key of command[access]) {
+        const run = this.runFor(key, access);
+        run.unfinished++;
+        job.runs.push(run);
+        if (!run.previous) continue;
+        run.waiting.push(job);
+        job.blockers++;
+      }
     }
     this.jobs.set(command, job);
     if (job.blockers === 0) this.unblocked.add(command);
@@ -69,21 +71,24 @@ export class RunQueue {
     this.unblocked.charge(command.client, work);
     this.jobs.delete(command);
     this.running--;
-    for (const key of [...command.reads, ...command.writes]) {
-      const users = this.usersOf(key);
-      users.readers.delete(job);
-      if (users.writer === job) users.writer = undefined;
-      if (!users.writer && users.readers.size === 0) this.users.delete(key);
-    }
-    for (const follower of job.followers) {
-      if (--follower.blockers === 0) this.unblocked.add(follower.command);
-    }
+    for (const run of job.runs) if (--run.unfinished === 0) this.end(run);
     if (this.isEmpty) this.unblocked.forgive();
   }
 
-  private usersOf(key: string): Users {
-    let users = this.users.get(key);
-    if (!users) this.users.set(key, (users = { writer: undefined, readers: new Set() }));
-    return users;
+  private runFor(key: string, access: Access): Run {
+    const previous = this.runs.get(key);
+    if (previous && !clashes(previous.access, access)) return previous;
+    const run: Run = { key, access, unfinished: 0, previous, next: undefined, waiting: [] };
+    if (previous) previous.next = run;
+    this.runs.set(key, run);
+    return run;
+  }
+
+  private end({ key, next }: Run): void {
+    if (!next) return void this.runs.delete(key);
+    next.previous = undefined;
+    for (const job of next.waiting.splice(0)) {
+      if (--job.blockers === 0) this.unblocked.add(job.command);
+    }
   }
 }

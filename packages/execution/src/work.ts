@@ -1,4 +1,5 @@
 import type { CommandResult } from '@fastbft/machine';
+import { keyCountOf } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
 
 // An actor reads no clock, so execution is counted in work: a unit for each operation and key,
@@ -7,11 +8,13 @@ import type { Command } from '@fastbft/wire';
 const WORK_PER_COMMAND = 4;
 const BYTES_PER_WORK = 1024;
 const STEPS_PER_WORK = 1000;
+/** For a key that a list gave, whether or not the machine's steps are counted. */
+export const STEPS_PER_SCANNED = STEPS_PER_WORK;
 /** For checking the signatures on a change of generation. */
 export const STEPS_PER_CHANGE = 2_000_000;
 
-export const workBefore = ({ reads, writes, payload }: Command): number =>
-  WORK_PER_COMMAND + reads.length + writes.length + payload.length / BYTES_PER_WORK;
+export const workBefore = (command: Command): number =>
+  WORK_PER_COMMAND + keyCountOf(command) + command.payload.length / BYTES_PER_WORK;
 
 export const workAfter = (
   { operations, results }: CommandResult,

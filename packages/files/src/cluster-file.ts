@@ -43,6 +43,7 @@ const clusterFileSchema = z.strictObject({
     .array(z.strictObject({ id: z.int().min(0), publicKey: digestSchema, ...replicaNetworkFields }))
     .max(LIMITS.replicas),
   epoch: identity.epoch.default(DEFAULT_EPOCH_SETTINGS),
+  clockToleranceMs: identity.clockToleranceMs,
   genesis: identity.genesis.default(null),
   generation: identity.generation,
   ...clusterNetworkFields,
@@ -123,6 +124,7 @@ export function clusterOf(file: ClusterFile): Cluster {
         ...format,
         ...(generation && { generation }),
         ...(authorities && { authorities }),
+        ...(file.clockToleranceMs && { clockToleranceMs: file.clockToleranceMs }),
       },
       file.deltaMs,
     );

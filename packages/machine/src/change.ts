@@ -1,7 +1,8 @@
-import { changeFaults, changeSchema, decodeValue, encodeValue, parseIdentity } from '@fastbft/wire';
+import { changeFaults, changeSchema, decodeValue, encodeValue } from '@fastbft/wire';
+import { formatOf, parseIdentity } from '@fastbft/wire';
 import type { Change, Cluster, Command, Identity, SignatureScheme } from '@fastbft/wire';
 import { decodeOperation } from './apply';
-import type { Read } from './apply';
+import type { Read } from './changes';
 import type { CommandResult } from './command';
 import { ENCODED_NULL, encodeFailure, encodeSuccess, failure, joinOutcomes } from './outcome';
 import { entriesOf } from './payload';
@@ -27,7 +28,9 @@ function changeIn(bytes: Uint8Array): Change | undefined {
 const resultOf = (outcome: Uint8Array, writes: CommandResult['writes']): CommandResult => ({
   results: joinOutcomes([outcome]),
   writes,
+  adds: new Map(),
   operations: 1,
+  unnamedKeys: 0,
 });
 const refusal = (why: string): CommandResult =>
   resultOf(encodeFailure(failure('invalid', `the change was refused: ${why}`)), new Map());
@@ -45,7 +48,7 @@ export function runChange(
   const { client, role, reads, writes } = command;
   if (writes.length !== 1 || writes[0] !== CHANGE_KEY || role !== 'admin') return undefined;
   if (!reads.includes(revocationKey(client)) || read(revocationKey(client))) return undefined;
-  const entries = entriesOf(command);
+  const entries = entriesOf(command, formatOf(cluster));
   if (typeof entries === 'string' || entries.length !== 1) return undefined;
   const change = changeIn(entries[0]!.bytes);
   if (!change) return refusal('it is malformed');

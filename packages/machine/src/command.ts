@@ -1,13 +1,21 @@
-import { LIMITS, encodeValue, formatOf, issuerOf, nameSchema, tagOf } from '@fastbft/wire';
+import { LIMITS, encodeValue, formatOf, issuerOf, keyCountOf } from '@fastbft/wire';
+import { nameSchema, tagOf } from '@fastbft/wire';
 import type { Command, Identity } from '@fastbft/wire';
-import { applyOperation, unstorable, withinWriteLimit, writtenBytesOf } from './apply';
-import type { Effect, Read } from './apply';
+import { applyOperation, withinWriteLimit, writtenBytesOf } from './apply';
+import type { Effect, Success } from './apply';
+import { Changes, unlisted } from './changes';
+import type { StateView } from './changes';
+import { unstorable } from './faults';
 import { MAX_REMEMBERED_BYTES, memorable, recall, remember } from './idempotency';
-import type { AnyMachine, Context } from './machine';
+import type { AnyMachine } from './machine';
+import { Occasion } from './occasion';
+import type { Circumstances } from './occasion';
+import { operationId } from './operation-id';
 import { ENCODED_NULL, encodeFailure, encodeSuccess, failure, joinOutcomes } from './outcome';
 import type { Failure, FailureCode } from './outcome';
 import { entriesOf } from './payload';
 import type { Entry } from './payload';
+import { PrefixCheck } from './prefix-check';
 import { MAX_IDEMPOTENCY_KEY_BYTES } from './prepare';
 import {
   REVOKED_PREFIX,
@@ -18,13 +26,17 @@ import {
 } from './system-keys';
 
 /** What a generation's identity says about running commands. */
-export type Rules = Readonly<Pick<Identity, 'epoch' | 'format' | 'authorities'>>;
+export type Rules = Readonly<Pick<Identity, 'epoch' | 'format' | 'authorities' | 'machine'>>;
 
 export interface CommandResult {
   /** An outcome for each operation, for `decodeOutcomes`. */
   readonly results: Uint8Array;
   /** New values, with null for a deletion. */
   readonly writes: Map<string, Uint8Array | null>;
+  /** Amounts to add, to other keys than those (M1). */
+  readonly adds: Map<string, bigint>;
+  /** How many of those keys the command did not declare, but owned. */
+  readonly unnamedKeys: number;
   /** How many operations were answered and not deferred, for metrics. */
   readonly operations: number;
 }
@@ -43,6 +55,9 @@ const RESULTS_BUDGET_BYTES =
 /** A few bytes of operation can rewrite a large value, so a command's size does not bound this. */
 const WRITES_BUDGET_BYTES = 16 * 1024 * 1024;
 
+/** What a key that nobody named costs the tag, beside its value: its share of a checkpoint's work. */
+export const UNNAMED_KEY_BYTES = 512;
+
 const refusal = (code: FailureCode, message: string): Plan => ({
   outcome: encodeFailure(failure(code, message)),
 });
@@ -55,49 +70,58 @@ function withinLimits(given: Effect, maxResultBytes: number): Effect {
     : effect;
 }
 
+function unnamedKeysOf({ writes, adds, owns }: Entry, { changes }: Success): number {
+  if (owns.length === 0) return 0;
+  const named = new Set([...writes, ...adds]);
+  return [...changes.writes.keys(), ...changes.adds.keys()].filter((key) => !named.has(key)).length;
+}
+
 /**
  * All that the framework decides about one command, whether its machine is in process or remote.
  * Operations are settled in order, each planned once the earlier ones that it conflicts with are.
  */
 export class CommandRun {
   readonly entries: readonly Entry[] = [];
-  readonly context: Context;
+  readonly circumstances: Circumstances;
+  /** The state as the operations settled so far have left it. */
+  readonly state: StateView;
   /** The results or the writes have no more room, so the operations that are left do not run. */
   isFull = false;
 
-  private readonly writes = new Map<string, Uint8Array | null>();
+  private readonly changes = new Changes();
+  private readonly prefixes: PrefixCheck;
   private readonly outcomes: Uint8Array[] = [];
   private resultsBytes = 0;
   private writtenBytes = 0;
+  private unnamedKeys = 0;
+  private listers = 0;
   /** Set if no operation of this command may run. */
   private readonly barred: Plan | undefined;
 
   constructor(
     private readonly command: Command,
-    private readonly readBefore: Read,
+    before: StateView,
     private readonly rules: Rules,
   ) {
-    const { client, role, reads, writes } = command;
+    const { id, client, role, reads, writes, time } = command;
     const issuer = issuerOf(client, rules);
     // Not even as undefined, since a machine must see what it sees on a replica of any release.
-    this.context = Object.freeze({ client, role, ...(issuer !== undefined && { issuer }) });
-    const entries = entriesOf(command);
+    const sender = { client, role, ...(issuer !== undefined && { issuer }) };
+    const format = formatOf(rules);
+    this.circumstances = { sender, format, command: id, time, idOf: (entry) => this.idOf(entry) };
+    this.state = this.changes.over(before);
+    this.prefixes = new PrefixCheck(command, rules.machine.listable);
+    const entries = entriesOf(command, format);
     if (typeof entries === 'string') this.outcomes.push(encodeFailure(failure('invalid', entries)));
     else this.entries = entries;
 
     const key = revocationKey(client);
     if (!reads.includes(key) && !writes.includes(key)) {
       this.barred = refusal('invalid', "the command does not declare its client's revocation key");
-    } else if (readBefore(key)) {
+    } else if (before.read(key)) {
       this.barred = refusal('revoked', `the client "${client}" has been revoked`);
     }
   }
-
-  /** The state as the operations settled so far have left it. */
-  readonly read: Read = (key) => {
-    const written = this.writes.get(key);
-    return written === undefined ? this.readBefore(key) : (written ?? undefined);
-  };
 
   plan(entry: Entry): Plan {
     if (this.barred) return this.barred;
@@ -105,11 +129,21 @@ export class CommandRun {
     const systemKey = last !== undefined && isSystemKey(last) ? last : undefined;
     const call = systemKey ? { ...entry, writes: entry.writes.slice(0, -1) } : entry;
     if (call.reads.some(isSystemKey) || call.writes.some(isSystemKey)) return RESERVED;
-    if (call.reads.length + call.writes.length > LIMITS.keysPerOperation) {
+    if (call.adds.some(isSystemKey)) return RESERVED;
+    if (keyCountOf(call) > LIMITS.keysPerOperation) {
       return refusal('invalid', `the operation has more than ${LIMITS.keysPerOperation} keys`);
     }
     if (call.bytes.length > LIMITS.operationBytes) {
       return refusal('invalid', `the operation is larger than ${LIMITS.operationBytes} bytes`);
+    }
+    if (call.time && this.command.time === undefined) {
+      return refusal('invalid', 'the operation needs the time, and its command has none');
+    }
+    const fault = this.prefixes.faultOf(call);
+    if (fault) return { outcome: encodeFailure(fault) };
+    // An operation's size says nothing of how much it lists.
+    if (call.lists.length + call.owns.length > 0 && ++this.listers > LIMITS.listersPerCommand) {
+      return { outcome: DEFERRED };
     }
     if (!systemKey) return { call };
     return systemKey.startsWith(REVOKED_PREFIX)
@@ -120,28 +154,36 @@ export class CommandRun {
   /** Takes the next operation's plan and, if it called the machine, what that did. */
   settle(plan: Plan, given?: Effect): void {
     if (!plan.call) {
+      if (plan.outcome === DEFERRED) return void (this.isFull = true);
       if (this.record(plan.outcome) && plan.revokes) {
-        this.writes.set(revocationKey(plan.revokes), REVOKED);
+        this.changes.write(revocationKey(plan.revokes), REVOKED);
       }
       return;
     }
     const { call, recordKey } = plan;
     const effect = withinLimits(given!, recordKey ? MAX_REMEMBERED_BYTES : LIMITS.valueBytes);
     const outcome = effect.ok ? encodeSuccess(effect.result) : encodeFailure(effect);
-    if (effect.ok) this.writtenBytes += writtenBytesOf(effect);
+    const unnamed = effect.ok ? unnamedKeysOf(call, effect) : 0;
+    if (effect.ok) this.writtenBytes += writtenBytesOf(effect) + UNNAMED_KEY_BYTES * unnamed;
     if (!this.record(outcome)) return;
     if (recordKey) this.remember(recordKey, call, effect.ok ? outcome : effect);
     if (!effect.ok) return;
-    for (let slot = 0; slot < effect.written.length; slot++) {
-      const value = effect.written[slot];
-      if (value !== undefined) this.writes.set(call.writes[slot]!, value);
-    }
+    this.changes.include(effect.changes);
+    this.unnamedKeys += unnamed;
   }
 
   finish(): CommandResult {
     const operations = this.outcomes.length;
     while (this.outcomes.length < this.entries.length) this.outcomes.push(DEFERRED);
-    return { results: joinOutcomes(this.outcomes), writes: this.writes, operations };
+    const { writes, adds } = this.changes;
+    const { unnamedKeys } = this;
+    return { results: joinOutcomes(this.outcomes), writes, adds, unnamedKeys, operations };
+  }
+
+  /** A plan's call may be a copy of its entry, but has the same bytes. */
+  private idOf({ nonce, bytes }: Entry): string {
+    const place = (): number => this.entries.findIndex((entry) => entry.bytes === bytes);
+    return operationId(this.command.client, nonce ?? `${this.command.nonce} ${place()}`);
   }
 
   private planRevocation(call: Entry, name: string): Plan {
@@ -159,7 +201,7 @@ export class CommandRun {
     if (!isOwn || Buffer.byteLength(recordKey) > prefix.length + MAX_IDEMPOTENCY_KEY_BYTES) {
       return RESERVED;
     }
-    const outcome = recall(this.read(recordKey), call.bytes, tagOf(this.command.id));
+    const outcome = recall(this.state.read(recordKey), call.bytes, tagOf(this.command.id));
     return outcome ? { outcome } : { call, recordKey };
   }
 
@@ -167,7 +209,7 @@ export class CommandRun {
   private remember(recordKey: string, call: Entry, outcome: Uint8Array | Failure): void {
     const lastTag = tagOf(this.command.id) + this.rules.epoch.idempotencySpan;
     const bytes = 'ok' in outcome ? encodeFailure(memorable(outcome)) : outcome;
-    this.writes.set(recordKey, remember(call.bytes, bytes, lastTag));
+    this.changes.write(recordKey, remember(call.bytes, bytes, lastTag));
   }
 
   /** Whether the operation fits in the command. After one that does not, none does, to keep order. */
@@ -182,19 +224,19 @@ export class CommandRun {
 
 /**
  * Executes a command in process. It is pure, and reads only the keys that are asked for. Nothing
- * in the command can make it throw, but an error from `read` comes through.
+ * in the command can make it throw, but an error from `state` comes through.
  */
 export function runCommand(
   machine: AnyMachine,
   command: Command,
-  read: Read,
+  state: StateView,
   rules: Rules,
 ): CommandResult {
-  const run = new CommandRun(command, read, rules);
-  const occasion = { context: run.context, format: formatOf(rules), command: command.id };
+  const run = new CommandRun(command, state, rules);
+  const occasion = new Occasion(run.circumstances);
   for (const entry of run.entries) {
     const plan = run.plan(entry);
-    run.settle(plan, plan.call && applyOperation(machine, plan.call, run.read, occasion));
+    run.settle(plan, plan.call && applyOperation(machine, plan.call, run.state, occasion));
     if (run.isFull) break;
   }
   return run.finish();
@@ -202,7 +244,11 @@ export function runCommand(
 
 /** What a command gives once its client is revoked. That depends on no machine and no other state. */
 export function resultsIfRevoked(command: Command, rules: Rules): Uint8Array {
-  const run = new CommandRun(command, () => REVOKED, rules);
+  const run = new CommandRun(
+    command,
+    unlisted(() => REVOKED),
+    rules,
+  );
   for (const entry of run.entries) run.settle(run.plan(entry));
   return run.finish().results;
 }

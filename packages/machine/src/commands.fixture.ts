@@ -1,21 +1,25 @@
 // Stands in for the client and the executor in tests: it turns operations into executed commands.
 import {
   DEFAULT_EPOCH_SETTINGS,
+  addTo,
   asTag,
   commandId,
-  decodeValue,
+  decodeStored,
   digestOf,
   formatField,
+  orderOf,
 } from '@fastbft/wire';
-import type { Authority, Command, Format, Role, Value } from '@fastbft/wire';
+import type { Authority, Command, Format, Listable, Role, Scan, Value } from '@fastbft/wire';
 import { runCommand } from './command';
 import type { CommandResult, Rules } from './command';
+import { machineIdentityOf } from './machine';
 import type { AnyMachine } from './machine';
 import { decodeOutcomes } from './outcome';
 import type { Outcome } from './outcome';
 import { assemble } from './payload';
 import type { Entry } from './payload';
 import { prepare } from './prepare';
+import { isSystemKey } from './system-keys';
 
 export const SETTINGS = { ...DEFAULT_EPOCH_SETTINGS, idempotencySpan: 3 };
 
@@ -23,12 +27,17 @@ export interface Sender {
   readonly client?: string;
   readonly role?: Role;
   readonly tag?: number;
+  readonly time?: number;
 }
 
-export function commandWith(entries: readonly Entry[], sender: Sender = {}): Command {
-  const { client = 'alice', role = 'client', tag = 1 } = sender;
+export function commandWith(
+  entries: readonly Entry[],
+  sender: Sender = {},
+  listable?: Listable,
+): Command {
+  const { client = 'alice', role = 'client', tag = 1, time } = sender;
   const id = commandId(asTag(tag), digestOf(''));
-  return { id, client, role, nonce: '', ...assemble(client, entries) };
+  return { id, client, role, nonce: '', time, ...assemble(client, entries, listable) };
 }
 
 /** One replica's state. */
@@ -41,14 +50,29 @@ export class World {
     format: Format = 2,
     authorities?: Authority[],
   ) {
-    this.rules = { epoch: SETTINGS, ...formatField(format), authorities };
+    this.rules = {
+      epoch: SETTINGS,
+      ...formatField(format),
+      authorities,
+      machine: machineIdentityOf(machine, format),
+    };
   }
 
   readonly read = (key: string): Uint8Array | undefined => this.state.get(key);
 
+  readonly scan: Scan = (range) => {
+    const { prefix, after, limit } = range;
+    const order = orderOf(range);
+    return [...this.state.keys()]
+      .filter((key) => key.startsWith(prefix) && !isSystemKey(key))
+      .filter((key) => after === undefined || order(key, after) > 0)
+      .sort(order)
+      .slice(0, limit);
+  };
+
   value(key: string): Value | undefined {
     const bytes = this.state.get(key);
-    return bytes && decodeValue(bytes);
+    return bytes && decodeStored(bytes);
   }
 
   write(writes: CommandResult['writes']): void {
@@ -59,13 +83,14 @@ export class World {
   }
 
   execute(command: Command): Outcome[] {
-    const { results, writes } = runCommand(this.machine, command, this.read, this.rules);
+    const { results, writes, adds } = runCommand(this.machine, command, this, this.rules);
     this.write(writes);
+    for (const [key, amount] of adds) this.state.set(key, addTo(this.read(key), amount));
     return decodeOutcomes(results)!;
   }
 
   run(entries: readonly Entry[], sender?: Sender): Outcome[] {
-    return this.execute(commandWith(entries, sender));
+    return this.execute(commandWith(entries, sender, this.rules.machine.listable));
   }
 
   /** The operation's result. It throws if the operation fails, as `submit` does. */

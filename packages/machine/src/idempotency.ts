@@ -1,7 +1,7 @@
 import { LIMITS, asBuffer, decodeValue, encodeValue, sameBytes, sha256 } from '@fastbft/wire';
 import type { EpochSettings } from '@fastbft/wire';
-import { ENGINE_ERROR } from './apply';
-import type { Read } from './apply';
+import type { Read } from './changes';
+import { ENGINE_ERROR } from './faults';
 import { encodeFailure, failure } from './outcome';
 import type { Failure } from './outcome';
 import { IDEMPOTENCY_PREFIX, expiryKey, isSystemKey } from './system-keys';
@@ -36,7 +36,8 @@ export function remember(operation: Uint8Array, outcome: Uint8Array, lastTag: nu
 
 /** The engine's wording stays out of the state, where two versions of Node would then differ. */
 export function memorable(fault: Failure): Failure {
-  const kind = fault.code === 'failed' ? ENGINE_ERROR.exec(fault.message)?.[0] : undefined;
+  const kind =
+    fault.code === 'failed' && !fault.rejection ? ENGINE_ERROR.exec(fault.message)?.[0] : undefined;
   return kind ? failure('failed', `${kind} in the machine`) : fault;
 }
 

@@ -1,8 +1,9 @@
-export type { Read } from './apply';
 export { meterOf } from './budget/meter';
 export { decidedChange, runChange } from './change';
+export { Changes, unlisted } from './changes';
+export type { Read, StateView } from './changes';
 export type { CodeCopy } from './code';
-export { resultsIfRevoked, runCommand } from './command';
+export { UNNAMED_KEY_BYTES, resultsIfRevoked, runCommand } from './command';
 export type { CommandResult, Rules } from './command';
 export { failuresIn } from './failures';
 export { sweep } from './idempotency';
@@ -10,27 +11,25 @@ export { kv } from './kv';
 export { codeHashOf, copyMachine, loadMachine, loadMachineCopy } from './load';
 export { defineMachine, machineIdentityOf } from './machine';
 export type { AnyMachine, Context, Keys, Machine, OperationOf, ResultOf, State } from './machine';
+export type { KeysContext, ListOptions, OperationContext, OperationState } from './machine';
 export { misfitsAfterMigration } from './misfits';
 export type { Misfit } from './misfits';
 export { decodeOutcomes } from './outcome';
-export type { Failure, FailureCode, Outcome } from './outcome';
-export { assemble, countOperations, describePayload } from './payload';
+export type { Failure, FailureCode, Outcome, RejectionData } from './outcome';
+export { assemble, countOperations, describePayload, entriesOf, hasExtras } from './payload';
+export { claimPrefixKeys, listsOrOwns, prefixOfKey, prefixesFault } from './prefixes';
 export {
   BATCH_LIMITS,
   InvalidOperationError,
+  KEY_HEAD_BYTES,
   prepare,
   prepareChange,
   prepareRevocation,
 } from './prepare';
-export type { Prepared } from './prepare';
-export {
-  CHANGE_KEY,
-  isSystemKey,
-  revocationFault,
-  revocationKey,
-  revokedBy,
-  trespasses,
-} from './system-keys';
+export type { Author, Prepared } from './prepare';
+export { Rejection } from './rejection';
+export { CHANGE_KEY, isSystemKey, revocationFault, revocationKey, revokedBy } from './system-keys';
+export { trespasses } from './trespass';
 export { workerSecretOf } from './remote/protocol';
 export type { WorkerGroup } from './remote/protocol';
 export { RemoteMachine } from './remote/remote-machine';

@@ -1,8 +1,8 @@
 import { LIMITS, encodeValue, sameBytes } from '@fastbft/wire';
 import type { Value } from '@fastbft/wire';
 import { z } from 'zod';
-import { defineMachine } from './machine';
-import type { Keys, State } from './machine';
+import { defineMachine, narrowedInFormat1 } from './machine';
+import type { Keys, OperationState, State } from './machine';
 
 const key = z.string();
 // Encoding checks the rest, and a schema that walked the value would copy it.
@@ -27,7 +27,21 @@ const txnSchema = z.strictObject({
   then: z.array(stepSchema).max(MAX_TXN_STEPS).default([]),
   else: z.array(stepSchema).max(MAX_TXN_STEPS).default([]),
 });
+const listSchema = z.strictObject({
+  op: z.literal('list'),
+  prefix: z.string(),
+  after: key.nullish(),
+  limit: z.int().min(1).max(LIMITS.page).optional(),
+  reverse: z.boolean().optional(),
+});
+const addSchema = z.strictObject({
+  op: z.literal('add'),
+  key,
+  amount: z.union([z.int(), z.bigint()]),
+});
 
+type List = z.output<typeof listSchema>;
+type Add = z.output<typeof addSchema>;
 type Step = z.output<typeof stepSchema>;
 type Txn = z.output<typeof txnSchema>;
 type StepOf<Op extends Step['op']> = Extract<Step, { op: Op }>;
@@ -80,7 +94,19 @@ function txn(operation: Txn, state: State<Value>): { succeeded: boolean; results
   return { succeeded, results };
 }
 
-function keysOf(operation: Step | Txn): Keys {
+const list = (
+  { prefix, after, limit, reverse }: List,
+  state: OperationState<Value>,
+): [key: string, value: Value][] => state.list(prefix, { after, limit, reverse });
+
+function add({ key, amount }: Add, state: OperationState<Value>): null {
+  state.add(key, amount);
+  return null;
+}
+
+function keysOf(operation: Step | Txn | List | Add): Keys {
+  if (operation.op === 'list') return { lists: [operation.prefix] };
+  if (operation.op === 'add') return { adds: [operation.key] };
   if (operation.op === 'get') return { reads: [operation.key] };
   if (operation.op !== 'txn') return { writes: [operation.key] };
   // Which branch runs is not known until execution, so both are declared.
@@ -95,7 +121,11 @@ function keysOf(operation: Step | Txn): Keys {
 export const kv = defineMachine({
   name: 'kv',
   version: 1,
-  operation: z.compile(z.discriminatedUnion('op', [...steps, txnSchema])),
+  listable: [''],
+  operation: narrowedInFormat1(
+    z.compile(z.discriminatedUnion('op', [...steps, txnSchema, listSchema, addSchema])),
+    z.compile(z.discriminatedUnion('op', [...steps, txnSchema])),
+  ),
   keys: keysOf,
-  apply: { ...stepHandlers, txn },
+  apply: { ...stepHandlers, txn, list, add },
 });

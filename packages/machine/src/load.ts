@@ -9,6 +9,7 @@ import { kv } from './kv';
 import { defineMachine, machineFrom } from './machine';
 import type { AnyMachine } from './machine';
 import { OwnFiles } from './own-files';
+import { Rejection } from './rejection';
 
 /**
  * What `fastbft` means inside a machine file, which may lie where the package is not installed.
@@ -16,7 +17,7 @@ import { OwnFiles } from './own-files';
  */
 function runningPackage(): object {
   const library = join(__dirname, 'index.js');
-  const essentials = { defineMachine, kv, z };
+  const essentials = { defineMachine, kv, z, Rejection };
   if (!existsSync(library)) return essentials;
   // Most machines want only the essentials, and are spared loading a second bundle.
   return new Proxy(essentials, {

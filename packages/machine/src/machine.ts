@@ -1,25 +1,59 @@
-import { ConfigurationError, MAX_ACCEPTED_VERSIONS } from '@fastbft/wire';
-import type { MachineIdentity, Role, Value } from '@fastbft/wire';
+import { ConfigurationError, MAX_ACCEPTED_VERSIONS, MAX_LISTABLE } from '@fastbft/wire';
+import { MAX_LIST_DEPTH, listableFault } from '@fastbft/wire';
+import type { Format, MachineIdentity, Role, Value } from '@fastbft/wire';
 import { z } from 'zod';
 import type { ZodType } from 'zod';
 
-/** The keys that an operation may touch. A written key may be read too. */
+/** What an operation may touch. A written key may be read and added to as well. */
 export interface Keys {
   readonly reads?: readonly string[];
   readonly writes?: readonly string[];
+  /** For `state.add` alone. Adds to one key do not conflict with each other. */
+  readonly adds?: readonly string[];
+  /** Prefixes: it may `list` each, and `get` every key under it. */
+  readonly lists?: readonly string[];
+  /** The same, and it may write every key under it too. */
+  readonly owns?: readonly string[];
+  /** Whether it may use `context.now`. */
+  readonly time?: boolean;
+}
+
+/** What `keys` knows, beside the operation. */
+export interface KeysContext {
+  readonly client: string;
+  readonly role: Role;
+  /** The same as `apply` gets. */
+  readonly id: string;
+}
+
+export interface ListOptions {
+  /** The last key of the page before. */
+  readonly after?: string | null | undefined;
+  /** From 1 to 1,000, and 100 unless given. */
+  readonly limit?: number | undefined;
+  readonly reverse?: boolean | undefined;
 }
 
 /** Without a `value` schema nothing is known of what a key holds, as with `JSON.parse`. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 type Unchecked = any;
 
-/** An operation's view of the replicated state. Values are copied on their way in and out. */
+/** The part of `OperationState` that every format has. Values are copied on their way in and out. */
 export interface State<Stored = Unchecked> {
   get(key: string): Stored | undefined;
   put(key: string, value: Stored): void;
   delete(key: string): void;
 }
 
+/** An operation's view of the replicated state. */
+export interface OperationState<Stored = Unchecked> extends State<Stored> {
+  /** Adds an integer of at most 128 bits. A missing key is 0. */
+  add(key: string, amount: number | bigint): void;
+  /** A page of the keys under a prefix, with their values, in the order of their UTF-8 bytes. */
+  list(prefix: string, options?: ListOptions): [key: string, value: Stored][];
+}
+
+/** The part of `OperationContext` that every format has. */
 export interface Context {
   /** The name in the credential that signed the operation. */
   readonly client: string;
@@ -28,10 +62,18 @@ export interface Context {
   readonly issuer?: string;
 }
 
+/** What `apply` knows, beside the operation and the state. */
+export interface OperationContext extends Context {
+  /** When the operation was submitted, in milliseconds since 1970. A later one may say earlier. */
+  readonly now: number;
+  /** A name for a new thing, which only this client could ever repeat. It is not random. */
+  readonly id: string;
+}
+
 type Apply<Operation, Stored, Result> = (
   operation: Operation,
-  state: State<Stored>,
-  context: Context,
+  state: OperationState<Stored>,
+  context: OperationContext,
 ) => Result;
 
 /** One function for each value of the operations' `op` field. */
@@ -58,6 +100,10 @@ interface Definition<Schema extends SchemaOf, Stored> {
   readonly version: number;
   /** The earlier versions whose clients may go on: this one takes their operations, with their keys. */
   readonly accepts?: readonly number[];
+  /** The prefixes under which keys can be listed. Each is empty or ends in `/`. */
+  readonly listable?: readonly string[];
+  /** How many levels below one of those a prefix may lie, to be listed or owned: 3 unless given. */
+  readonly listDepth?: number;
   readonly operation: Schema;
   /** If given, it types `state`, and every value that is put must fit it. */
   readonly value?: SchemaOf<Stored>;
@@ -68,7 +114,7 @@ interface Definition<Schema extends SchemaOf, Stored> {
   readonly migrate?: (key: string, value: Unchecked) => NoInfer<Stored>;
   /** How many function calls and passes of loops one operation may take: 10 million unless given. */
   readonly maxSteps?: number;
-  readonly keys: (operation: Output<Schema>) => Keys;
+  readonly keys: (operation: Output<Schema>, context: KeysContext) => Keys;
 }
 
 /** What `defineMachine` returns. Its type parameters only carry types to the client. */
@@ -76,11 +122,13 @@ export interface Machine<Operation = unknown, Results = unknown> {
   readonly name: string;
   readonly version: number;
   readonly accepts?: readonly number[] | undefined;
+  readonly listable?: readonly string[] | undefined;
+  readonly listDepth?: number | undefined;
   readonly operation: ZodType;
   readonly value?: ZodType | undefined;
   readonly migrate?: ((key: string, value: unknown) => unknown) | undefined;
   readonly maxSteps?: number | undefined;
-  keys(operation: unknown): Keys;
+  keys(operation: unknown, context?: KeysContext): Keys;
   apply(operation: unknown, state: State<unknown>, context: Context): unknown;
   /** Never set. */
   readonly types?: { readonly operation: Operation; readonly results: Results };
@@ -120,6 +168,8 @@ const definitionSchema = z.strictObject({
   name: z.string().min(1).max(128),
   version: z.int().min(0),
   accepts: z.array(z.int().min(0)).max(MAX_ACCEPTED_VERSIONS).optional(),
+  listable: z.array(z.string()).max(MAX_LISTABLE).optional(),
+  listDepth: z.int().min(0).max(MAX_LIST_DEPTH).optional(),
   operation: schemaSchema,
   value: schemaSchema.optional(),
   migrate: z.custom<AnyMachine['migrate']>(isFunction, 'must be a function').optional(),
@@ -151,20 +201,44 @@ function dispatchTo(handlers: Record<string, AnyMachine['apply']>): AnyMachine['
 const isAsync = (given: object | undefined): boolean => given?.constructor.name === 'AsyncFunction';
 
 function definitionFault(definition: z.infer<typeof definitionSchema>): string | undefined {
-  const { version, accepts, apply, migrate } = definition;
+  const { version, accepts, listable = [], apply, migrate } = definition;
   if ((typeof apply === 'function' ? [apply] : Object.values(apply)).some(isAsync)) {
     return 'apply: must not be async';
   }
   if (isAsync(migrate)) return 'migrate: must not be async';
+  const unlistable = listableFault(listable);
+  if (unlistable) return `listable: ${unlistable}`;
   const later = accepts?.find((accepted) => accepted >= version);
   return later === undefined ? undefined : `accepts: ${later} is not before version ${version}`;
 }
 
-/** What a cluster's identity holds of a machine. The order of `accepts` does not change it. */
-export function machineIdentityOf({ name, version, accepts = [] }: AnyMachine): MachineIdentity {
+const DEFAULT_LIST_DEPTH = 3;
+
+/** What the identity of a cluster in this format holds of a machine. No list's order changes it. */
+export function machineIdentityOf(machine: AnyMachine, format: Format): MachineIdentity {
+  const { name, version, accepts = [], listable = [], listDepth = DEFAULT_LIST_DEPTH } = machine;
   const versions = [...new Set(accepts)].sort((a, b) => a - b);
-  return { name, version, ...(versions.length > 0 && { accepts: versions }) };
+  const isListed = format > 1 && listable.length > 0;
+  return {
+    name,
+    version,
+    ...(versions.length > 0 && { accepts: versions }),
+    ...(isListed && { listable: { prefixes: listable.toSorted(), depth: listDepth } }),
+  };
 }
+
+/** Registered, since `fastbft` and `fastbft/testing` each bundle a copy of this file. */
+const IN_FORMAT_1 = Symbol.for('fastbft.operationInFormat1');
+type Schemas = ZodType & { readonly [IN_FORMAT_1]?: ZodType };
+
+/** For `kv`, which in format 1 must refuse what a replica of the first release refuses. */
+export const narrowedInFormat1 = <Schema extends ZodType>(
+  schema: Schema,
+  narrow: ZodType,
+): Schema => Object.defineProperty(schema, IN_FORMAT_1, { value: narrow });
+
+export const operationSchemaOf = ({ operation }: AnyMachine, format: Format): ZodType =>
+  (format === 1 && (operation as Schemas)[IN_FORMAT_1]) || operation;
 
 /** Checks a definition that no compiler has seen. A machine is its own valid definition. */
 export function machineFrom(definition: unknown): AnyMachine {

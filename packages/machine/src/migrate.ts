@@ -1,4 +1,4 @@
-import { LIMITS, decodeValue, encodeValue } from '@fastbft/wire';
+import { LIMITS, decodeStored, encodeValue } from '@fastbft/wire';
 import type { AnyMachine } from './machine';
 
 /** Whether it is a promise. One is also silenced, since its rejection would stop the process. */
@@ -16,7 +16,7 @@ export function silenceIfPromise(value: unknown): boolean {
  */
 export function migrated(machine: AnyMachine, key: string, bytes: Uint8Array): Uint8Array {
   if (!machine.migrate) return bytes;
-  const value = machine.migrate(key, decodeValue(bytes));
+  const value = machine.migrate(key, decodeStored(bytes));
   if (value === undefined) throw new Error('migrate returned nothing');
   if (silenceIfPromise(value)) throw new Error('migrate returned a promise');
   return encodeValue(value, LIMITS.valueBytes);

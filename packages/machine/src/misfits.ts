@@ -1,4 +1,4 @@
-import { decodeValue, messageOf, sameBytes } from '@fastbft/wire';
+import { decodeStored, messageOf, sameBytes } from '@fastbft/wire';
 import type { ZodError } from 'zod';
 import { DEFAULT_MAX_STEPS, meterOf } from './budget/meter';
 import { describeFault } from './machine';
@@ -33,7 +33,7 @@ function faultOf(machine: AnyMachine, key: string, stored: Uint8Array): string |
   try {
     const current = migrate(stored);
     stage = 'the value schema throws on it';
-    const check = (): ZodError | undefined => machine.value?.safeParse(decodeValue(current)).error;
+    const check = (): ZodError | undefined => machine.value?.safeParse(decodeStored(current)).error;
     const meter = meterOf(machine);
     const misfit = meter ? metered(machine, () => meter.apart(check)) : check();
     if (misfit) return `it does not fit the value schema: ${describeFault(misfit)}`;

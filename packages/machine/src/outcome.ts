@@ -19,11 +19,18 @@ export const FAILURE_CODES = [
 ] as const;
 export type FailureCode = (typeof FAILURE_CODES)[number];
 
+/** What a machine's `Rejection` said. */
+export interface RejectionData {
+  readonly code: string;
+  readonly details: Value;
+}
+
 /** An operation that fails leaves none of its writes. */
 export interface Failure {
   readonly ok: false;
   readonly code: FailureCode;
   readonly message: string;
+  readonly rejection?: RejectionData;
 }
 export type Outcome = { readonly ok: true; readonly value: Value } | Failure;
 
@@ -36,7 +43,9 @@ export const failure = (code: FailureCode, message: string): Failure => ({
 });
 
 // A command's results are a CBOR array with, for each operation, [value] or [code, message].
+// A rejection is ['failed', its code, its details].
 const ARRAY_OF_ONE = 0x81;
+const ARRAY_OF_THREE = Uint8Array.of(0x83);
 export const ENCODED_NULL = encodeValue(null);
 const NULL_SUCCESS = encodeValue([null]);
 
@@ -48,8 +57,12 @@ export function encodeSuccess(result: Uint8Array): Uint8Array {
   return bytes;
 }
 
-export const encodeFailure = ({ code, message }: Failure): Uint8Array =>
-  encodeValue([code, message]);
+export function encodeFailure({ code, message, rejection }: Failure): Uint8Array {
+  if (!rejection) return encodeValue([code, message]);
+  // Encoded apart, so that details may be nested as deeply as any value.
+  const items = [code, rejection.code, rejection.details].map((item) => encodeValue(item));
+  return Buffer.concat([ARRAY_OF_THREE, ...items]);
+}
 
 export function joinOutcomes(outcomes: readonly Uint8Array[]): Uint8Array {
   // An array's head is that of its length as an integer, under another major type.
@@ -63,8 +76,11 @@ function outcomeOf(item: Value): Outcome | undefined {
   if (item.length === 1) return { ok: true, value: item[0] as Value };
   const code = FAILURE_CODES.find((known) => known === item[0]);
   const message = item[1];
-  return item.length === 2 && code && typeof message === 'string'
-    ? { ok: false, code, message }
+  if (!code || typeof message !== 'string') return undefined;
+  if (item.length === 2) return { ok: false, code, message };
+  const rejection = { code: message, details: item[2] as Value };
+  return item.length === 3 && code === 'failed'
+    ? { ok: false, code, message, rejection }
     : undefined;
 }
 

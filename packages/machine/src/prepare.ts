@@ -1,8 +1,10 @@
-import { LIMITS, encodeValue, messageOf, nameSchema } from '@fastbft/wire';
-import type { Change } from '@fastbft/wire';
+import { FootprintBuilder, LIMITS, NO_KEYS, encodeValue, keyCountOf } from '@fastbft/wire';
+import { keyFault, messageOf, nameSchema, prefixFault } from '@fastbft/wire';
+import type { Change, Footprint, Role } from '@fastbft/wire';
 import { describeFault } from './machine';
-import type { AnyMachine, Keys } from './machine';
-import { OPERATION_HEAD_BYTES, POSITION_BYTES } from './payload';
+import type { AnyMachine, Keys, KeysContext } from './machine';
+import { operationId } from './operation-id';
+import { NO_EXTRAS, OPERATION_HEAD_BYTES, POSITION_BYTES, hasExtras } from './payload';
 import type { Entry } from './payload';
 import { CHANGE_KEY, IDEMPOTENCY_PREFIX, isSystemKey, revocationKey } from './system-keys';
 
@@ -15,12 +17,15 @@ export interface Prepared extends Entry {
 /** What the operations of one command may add up to. The rest is the framework's. */
 export const BATCH_LIMITS = {
   operations: LIMITS.operationsPerCommand,
+  listers: LIMITS.listersPerCommand,
   keys: LIMITS.keysPerCommand - 1,
   bytes: LIMITS.commandBytes - 512,
 } as const;
 
 export const MAX_IDEMPOTENCY_KEY_BYTES = 256;
-const KEY_HEAD_BYTES = 3;
+export const KEY_HEAD_BYTES = 3;
+/** The names and heads of an operation's extras, and its nonce. */
+const EXTRAS_BYTES = 112;
 const CLIENT_SCOPE_BYTES = 65;
 
 /** The operation was refused before it was sent, so it did not run. */
@@ -28,15 +33,42 @@ export class InvalidOperationError extends Error {
   override readonly name = 'InvalidOperationError';
 }
 
+/** Who is about to submit an operation. */
+export interface Author {
+  readonly client: string;
+  readonly role: Role;
+  /** A text of up to 64 characters that this client name has never used. */
+  drawNonce(): string;
+}
+
+/** For a caller that only checks an operation, or whose machine's keys depend on no context. */
+const NOBODY: Author = { client: '', role: 'client', drawNonce: () => '' };
+
+/** Draws a nonce only if `keys` asks for the id, so that other operations need carry none. */
+class Declaring implements KeysContext {
+  readonly client: string;
+  readonly role: Role;
+  nonce: string | null = null;
+
+  constructor(private readonly author: Author) {
+    this.client = author.client;
+    this.role = author.role;
+  }
+
+  get id(): string {
+    return operationId(this.client, (this.nonce ??= this.author.drawNonce()));
+  }
+}
+
 function refuse(what: string, cause: unknown): never {
   throw new InvalidOperationError(`${what}: ${messageOf(cause)}`, { cause });
 }
 
-function declaredKeys(machine: AnyMachine, operation: unknown): Keys {
+function declaredKeys(machine: AnyMachine, operation: unknown, context: KeysContext): Keys {
   let parsed;
   try {
     parsed = machine.operation.safeParse(operation);
-    if (parsed.success) return machine.keys(parsed.data);
+    if (parsed.success) return machine.keys(parsed.data, context);
   } catch (error) {
     refuse(`the schema or keys function of the machine "${machine.name}" threw`, error);
   }
@@ -45,40 +77,68 @@ function declaredKeys(machine: AnyMachine, operation: unknown): Keys {
   );
 }
 
-function checkKey(key: unknown): void {
-  let fault: string | undefined;
-  if (typeof key !== 'string') fault = `must be a string, not ${typeof key}`;
-  else if (isSystemKey(key)) fault = 'must not start with U+0000';
-  else if (!key.isWellFormed()) fault = 'must not hold a lone surrogate';
-  else if (key.length > LIMITS.keyBytes / 3 && Buffer.byteLength(key) > LIMITS.keyBytes) {
-    fault = `may have at most ${LIMITS.keyBytes} bytes`;
-  }
-  if (fault) throw new InvalidOperationError(`a key ${fault}`);
+const KEY_FIELDS = ['reads', 'writes', 'adds', 'lists', 'owns', 'time'];
+
+function checkShape(declared: Keys): void {
+  const isObject = typeof declared === 'object' && declared !== null && !Array.isArray(declared);
+  if (isObject && KEY_FIELDS.some((field) => field in declared)) return;
+  if (isObject && !('then' in declared) && Object.keys(declared).length === 0) return;
+  throw new InvalidOperationError(
+    'keys must return an object with "reads", "writes", "adds", "lists", "owns" or "time", or an empty one',
+  );
 }
 
 /** A copy without duplicates, which the user's code can no longer change. */
-function keySet(keys: readonly string[] | undefined): string[] {
-  if (keys === undefined) return [];
-  if (!Array.isArray(keys)) {
-    throw new InvalidOperationError('keys must return "reads" and "writes" as arrays of strings');
+function setOf(
+  declared: Keys,
+  field: Exclude<keyof Keys, 'time'>,
+  noun: 'key' | 'prefix',
+): readonly string[] {
+  const names = declared[field];
+  if (names === undefined) return NO_KEYS;
+  if (!Array.isArray(names)) {
+    throw new InvalidOperationError(`keys must return "${field}" as an array of strings`);
   }
-  for (const key of keys) checkKey(key);
-  return keys.length > 1 ? [...new Set<string>(keys)] : keys.slice();
+  for (const name of names) {
+    const fault = noun === 'key' ? keyFault(name) : prefixFault(name);
+    if (fault) throw new InvalidOperationError(`a ${noun} ${fault}`);
+  }
+  return names.length > 1 ? [...new Set<string>(names)] : names.slice();
 }
 
-function sized(bytes: Uint8Array, reads: string[], writes: string[]): Prepared {
+function checkCount(count: number, limit: number, noun: string): void {
+  if (count <= limit) return;
+  throw new InvalidOperationError(`the operation has ${count} ${noun}, and the limit is ${limit}`);
+}
+
+function namedKeys(declared: Keys): Footprint {
+  const writes = setOf(declared, 'writes', 'key');
+  const reads = setOf(declared, 'reads', 'key');
+  const given = { writes, reads, adds: setOf(declared, 'adds', 'key') };
+  const named = keyCountOf(given) > 1 ? new FootprintBuilder().addAll(given).build() : given;
+  checkCount(keyCountOf(named), LIMITS.keysPerOperation, 'keys');
+  return named;
+}
+
+function sized(entry: Entry): Prepared {
+  const { bytes, reads, writes, adds, lists, owns, time, nonce } = entry;
   let size = OPERATION_HEAD_BYTES + bytes.length;
   for (const key of reads) size += POSITION_BYTES + KEY_HEAD_BYTES + Buffer.byteLength(key);
   for (const key of writes) {
     size += POSITION_BYTES + KEY_HEAD_BYTES + Buffer.byteLength(key);
     if (isSystemKey(key)) size += CLIENT_SCOPE_BYTES;
   }
+  if (hasExtras(entry)) {
+    size += EXTRAS_BYTES;
+    for (const name of adds.concat(lists, owns))
+      size += 2 * KEY_HEAD_BYTES + Buffer.byteLength(name);
+  }
   if (size > BATCH_LIMITS.bytes) {
     throw new InvalidOperationError(
       `the operation and its keys take ${size} bytes, and the limit is ${BATCH_LIMITS.bytes}`,
     );
   }
-  return { bytes, reads, writes, size };
+  return { bytes, reads, writes, adds, lists, owns, time, nonce, size };
 }
 
 function idempotencyPlaceholder(key: unknown): string {
@@ -99,30 +159,22 @@ function idempotencyPlaceholder(key: unknown): string {
 export function prepare(
   machine: AnyMachine,
   operation: unknown,
-  options?: { readonly idempotencyKey?: string | undefined },
+  options: { readonly idempotencyKey?: string | undefined } = {},
+  author: Author = NOBODY,
 ): Prepared {
-  const declared = declaredKeys(machine, operation);
-  if (
-    typeof declared !== 'object' ||
-    declared === null ||
-    !('reads' in declared || 'writes' in declared)
-  ) {
-    throw new InvalidOperationError('keys must return an object with "reads", "writes" or both');
-  }
-  const writes = keySet(declared.writes);
-  let reads = keySet(declared.reads);
-  if (reads.length > 0 && writes.length > 0) {
-    const written = new Set(writes);
-    reads = reads.filter((key) => !written.has(key));
-  }
-  const keyCount = reads.length + writes.length;
-  if (keyCount > LIMITS.keysPerOperation) {
-    throw new InvalidOperationError(
-      `the operation has ${keyCount} keys, and the limit is ${LIMITS.keysPerOperation}`,
-    );
-  }
-  if (options?.idempotencyKey !== undefined) {
-    writes.push(idempotencyPlaceholder(options.idempotencyKey));
+  const context = new Declaring(author);
+  const declared = declaredKeys(machine, operation, context);
+  checkShape(declared);
+  const { reads, writes: named, adds } = namedKeys(declared);
+  const { idempotencyKey } = options;
+  const writes =
+    idempotencyKey === undefined ? named : [...named, idempotencyPlaceholder(idempotencyKey)];
+  const lists = setOf(declared, 'lists', 'prefix');
+  const owns = setOf(declared, 'owns', 'prefix');
+  checkCount(lists.length + owns.length, LIMITS.prefixesPerOperation, 'prefixes');
+  const { time = false } = declared;
+  if (typeof time !== 'boolean') {
+    throw new InvalidOperationError('keys must return "time" as true or false');
   }
   let bytes: Uint8Array;
   try {
@@ -131,8 +183,11 @@ export function prepare(
   } catch (error) {
     refuse('the operation cannot be sent', error);
   }
-  return sized(bytes, reads, writes);
+  return sized({ bytes, reads, writes, adds, lists, owns, time, nonce: context.nonce });
 }
+
+const ownOperation = (operation: object, key: string): Prepared =>
+  sized({ ...NO_EXTRAS, bytes: encodeValue(operation), reads: [], writes: [key] });
 
 /** The operation by which an admin revokes every credential with this name, for good. */
 export function prepareRevocation(name: string): Prepared {
@@ -140,9 +195,9 @@ export function prepareRevocation(name: string): Prepared {
   if (!parsed.success) {
     throw new InvalidOperationError(`a client's name ${describeFault(parsed.error)}`);
   }
-  return sized(encodeValue({ revoke: name }), [], [revocationKey(name)]);
+  return ownOperation({ revoke: name }, revocationKey(name));
 }
 
 /** It must be alone in an admin's command, as an operation with a receipt is. */
 export const prepareChange = (change: Change): Prepared =>
-  sized(encodeValue({ change: JSON.stringify(change) }), [], [CHANGE_KEY]);
+  ownOperation({ change: JSON.stringify(change) }, CHANGE_KEY);

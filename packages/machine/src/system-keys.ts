@@ -6,6 +6,9 @@ export const isSystemKey = (key: string): boolean => key.charCodeAt(0) === 0;
 
 export const REVOKED_PREFIX = '\0revoked/';
 export const IDEMPOTENCY_PREFIX = '\0idempotency/';
+/** These two only order commands, and never hold a value: see `prefixes.ts`. */
+export const LIST_PREFIX = '\0list/';
+export const OWNER_PREFIX = '\0owner/';
 
 /** Holds the last change of generation that was decided (G3). */
 export const CHANGE_KEY = '\0change';
@@ -33,21 +36,4 @@ export function revocationFault(
   return issuerOf(name, cluster) === issuerOf(client, cluster)
     ? undefined
     : 'an admin may revoke only the names that its own authority issues';
-}
-
-/**
- * Whether a command declares a system key that none of its operations could use. Such a key would
- * serve only to make the command conflict with other clients' commands.
- */
-export function trespasses(command: Command, cluster: Pick<Identity, 'authorities'>): boolean {
-  const { client, role, reads, writes } = command;
-  function mayWrite(key: string): boolean {
-    const name = revokedBy(key);
-    if (name !== undefined) return !revocationFault(command, name, cluster);
-    return key.startsWith(idempotencyPrefix(client)) || (role === 'admin' && key === CHANGE_KEY);
-  }
-  return (
-    reads.some((key) => isSystemKey(key) && !key.startsWith(REVOKED_PREFIX)) ||
-    writes.some((key) => isSystemKey(key) && !mayWrite(key))
-  );
 }

@@ -61,7 +61,10 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
     ...writes.map((key) => ({ op: 'append', key, value: label })),
   ];
   const prepared = operations.map((operation) => prepare(machine, operation));
-  const batch = { ...assemble(client, prepared), ...(falseKey && { writes: [falseKey] }) };
+  const batch = {
+    ...assemble(client, prepared, cluster.machine.listable),
+    ...(falseKey && { writes: [falseKey] }),
+  };
   const credential = world.credentialOf(client);
 
   for (let nonce = 0; nonce < MAX_NONCES; nonce++) {

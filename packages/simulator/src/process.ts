@@ -14,6 +14,9 @@ export type CrashPoint = (typeof CRASH_POINTS)[number];
 
 type Receive = (subject: string, bytes: Uint8Array) => void;
 
+/** What a correct wall clock shows when a simulation starts: the first moment of 2030. */
+export const WALL_AT_START_MS = Date.UTC(2030, 0, 1);
+
 /** `instance` or `node`, and the addressee: all that an inbox's patterns choose by. */
 function routeOf(subject: string): string {
   const kind = subject[subject.indexOf('.', subject.indexOf('.') + 1) + 1]!;
@@ -34,6 +37,7 @@ export class Process {
 
   readonly clock: Clock = {
     now: () => this.scheduler.nowMs / this.timerFactor,
+    wall: () => WALL_AT_START_MS + this.scheduler.nowMs,
     after: (delayMs, run) => this.schedule(delayMs * this.timerFactor, run),
     defer: (run) => void this.schedule(0, run),
   };

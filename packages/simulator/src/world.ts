@@ -90,7 +90,7 @@ export class World {
       name: 'sim',
       protocol,
       onRefuted,
-      machine: machineIdentityOf(machine),
+      machine: machineIdentityOf(machine, options.format ?? NEWEST_FORMAT),
       authority: toBase64(this.authority.publicKey),
       replicas: Array.from({ length: replicas }, (_, id) => toBase64(this.signerOf(id).publicKey)),
       epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: options.epoch?.commands ?? epochCommands },

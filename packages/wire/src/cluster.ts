@@ -33,6 +33,8 @@ export const DEFAULT_EPOCH_SETTINGS: EpochSettings = {
 };
 /** Enough for a link between continents, with time to spare for a busy replica. */
 export const DEFAULT_DELTA_MS = 200;
+/** Far more than synchronised clocks differ by, since it must cover a request's waits as well. */
+export const DEFAULT_CLOCK_TOLERANCE_MS = 10_000;
 export const DEFAULT_ON_REFUTED = 'union';
 
 /**
@@ -88,10 +90,22 @@ export const identitySchema = z.strictObject({
   generation: generationSchema.optional(),
   /** Left out while one key issues every name, as it must in format 1. */
   authorities: authoritiesSchema.optional(),
+  /** How far a command's time may be from a voter's clock. Left out in format 1. */
+  clockToleranceMs: z.int().min(100).max(86_400_000).optional(),
 });
 export type Identity = z.infer<typeof identitySchema>;
 
 export const formatOf = ({ format }: { readonly format?: Format }): Format => format ?? 1;
+
+export const clockToleranceOf = (identity: Pick<Identity, 'clockToleranceMs'>): number =>
+  identity.clockToleranceMs ?? DEFAULT_CLOCK_TOLERANCE_MS;
+
+/** Why an identity does not fit its format. */
+export function formatMisfit(identity: Identity): string | undefined {
+  if (formatOf(identity) > 1) return undefined;
+  if (identity.machine.listable) return '"listable" needs format 2';
+  return identity.clockToleranceMs ? '"clockToleranceMs" needs format 2' : undefined;
+}
 
 /** How an identity, or a file of settings, states its format. */
 export const formatField = (format: Format): Pick<Identity, 'format'> =>
@@ -144,6 +158,8 @@ export const publicKeyOf = ({ replicas, replicaIds }: Cluster, id: number): stri
 /** A generation after the first comes from `successorOf`, which knows where it starts. */
 export function createCluster(settings: Identity, deltaMs: number): Cluster {
   const identity = identitySchema.parse(settings);
+  const misfit = formatMisfit(identity);
+  if (misfit) throw new ConfigurationError(misfit);
   const n = identity.replicas.length;
   const f = faultsTolerated(n, identity.protocol);
   if (new Set(identity.replicas).size < n) {

@@ -32,3 +32,6 @@ export * from './misspelling';
 export * from './generations/change';
 export * from './generations/handover';
 export * from './generations/succession';
+export * from './encoding/sums';
+export * from './key-order';
+export * from './messages/footprint';

@@ -11,7 +11,17 @@ export const LIMITS = {
   valueBytes: 320 * KiB,
   operationBytes: 704 * KiB,
   keysPerOperation: 512,
+  prefixesPerOperation: 16,
+  /** The most keys in one answer of `state.list`, and in all of one operation's. */
+  page: 1000,
+  listedPerOperation: 4096,
+  /** The keys that one operation may write under the prefixes that it owns. */
+  ownedPerOperation: 4096,
+  /** A rejection's encoded details. */
+  rejectionBytes: 16 * KiB,
   operationsPerCommand: 1024,
+  /** Of those, the ones that list or own a prefix. */
+  listersPerCommand: 32,
   keysPerCommand: 2048,
   /** A command's keys and payload. */
   commandBytes: 832 * KiB,

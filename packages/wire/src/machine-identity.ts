@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { LIMITS } from './limits';
 
 export const MAX_ACCEPTED_VERSIONS = 64;
 export const MAX_LISTABLE = 32;
@@ -6,14 +7,19 @@ export const MAX_LIST_DEPTH = 8;
 /** A little less than a key, since the system keys that stand for a prefix hold it whole. */
 export const MAX_PREFIX_BYTES = 1000;
 
+/** Why this cannot be one of a machine's keys. */
+export function keyFault(key: unknown, maxBytes: number = LIMITS.keyBytes): string | undefined {
+  if (typeof key !== 'string') return `must be a string, not ${typeof key}`;
+  if (key.charCodeAt(0) === 0) return 'must not start with U+0000';
+  if (!key.isWellFormed()) return 'must not hold a lone surrogate';
+  const isLong = key.length > maxBytes / 3 && Buffer.byteLength(key) > maxBytes;
+  return isLong ? `may have at most ${maxBytes} bytes` : undefined;
+}
+
 /** Why this is no prefix of keys. */
 export function prefixFault(prefix: unknown): string | undefined {
-  if (typeof prefix !== 'string') return `must be a string, not ${typeof prefix}`;
-  if (prefix !== '' && !prefix.endsWith('/')) return 'must be empty or end in "/"';
-  if (prefix.startsWith('\0')) return 'must not start with U+0000';
-  if (!prefix.isWellFormed()) return 'must not hold a lone surrogate';
-  const isLong = Buffer.byteLength(prefix) > MAX_PREFIX_BYTES;
-  return isLong ? `may have at most ${MAX_PREFIX_BYTES} bytes` : undefined;
+  const isUnended = typeof prefix === 'string' && prefix !== '' && !prefix.endsWith('/');
+  return isUnended ? 'must be empty or end in "/"' : keyFault(prefix, MAX_PREFIX_BYTES);
 }
 
 /** Why these cannot be a machine's listable prefixes. */
@@ -22,7 +28,8 @@ export function listableFault(prefixes: readonly string[]): string | undefined {
     const fault = prefixFault(prefix);
     if (fault) return `the prefix ${JSON.stringify(prefix)} ${fault}`;
     const outer = prefixes.find((other, at) => at !== index && prefix.startsWith(other));
-    if (outer !== undefined) return `${JSON.stringify(outer)} covers ${JSON.stringify(prefix)} already`;
+    if (outer !== undefined)
+      return `${JSON.stringify(outer)} covers ${JSON.stringify(prefix)} already`;
   }
   return undefined;
 }

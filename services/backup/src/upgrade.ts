@@ -46,7 +46,7 @@ async function changesOf(
     if (keepsFormat) throw new ConfigurationError(`the cluster is in format ${format} already`);
     return { format };
   }
-  const identity = machineIdentityOf(await loadMachine(resolve(path)));
+  const identity = machineIdentityOf(await loadMachine(resolve(path)), format);
   const { name, version } = identity;
   if (keepsFormat && name === cluster.machine.name && version === cluster.machine.version) {
     throw new ConfigurationError(

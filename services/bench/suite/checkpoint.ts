@@ -51,7 +51,7 @@ async function checkpoint(store: DiskStore, snapshot: Snapshot, numbers: number[
     numbers.map((n, at) => [keyOf(n), values.subarray(at * VALUE_BYTES, (at + 1) * VALUE_BYTES)]),
   );
   const id = commandId(asTag(snapshot.epoch + 1), digestOf('command'));
-  const history = [{ id, reads: [], writes: [...changes.keys()] }];
+  const history = [{ id, reads: [], adds: [], writes: [...changes.keys()] }];
 
   const cpu = process.cpuUsage();
   const startMs = performance.now();

@@ -5,7 +5,14 @@ import { replicaKeyPath, writeChange } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { loadMachine, machineIdentityOf } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
-import { ConfigurationError, ed25519, lineageOf, pledge, successionFault } from '@fastbft/wire';
+import {
+  ConfigurationError,
+  ed25519,
+  lineageOf,
+  pledge,
+  successionFault,
+  formatOf,
+} from '@fastbft/wire';
 
 export interface ApproveOptions {
   readonly dir: string;
@@ -46,8 +53,8 @@ function signersIn({ dir, cluster }: ClusterFolder, id: number | undefined): num
 
 async function proposedMachine(path: string, { identity }: ChangeFile): Promise<AnyMachine> {
   const machine = await loadMachine(path);
-  const [found, wanted] = [machineIdentityOf(machine), identity.machine].map((one) =>
-    JSON.stringify(one),
+  const [found, wanted] = [machineIdentityOf(machine, formatOf(identity)), identity.machine].map(
+    (one) => JSON.stringify(one),
   );
   if (found === wanted) return machine;
   throw new ConfigurationError(

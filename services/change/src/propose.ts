@@ -38,8 +38,12 @@ function memberOf(joiner: string | Member): Member {
   return { id, publicKey };
 }
 
-async function nextMachine({ cluster }: ClusterFolder, file: string): Promise<Identity['machine']> {
-  const machine = machineIdentityOf(await loadMachine(resolve(file)));
+async function nextMachine(
+  { cluster }: ClusterFolder,
+  file: string,
+  format = formatOf(cluster),
+): Promise<Identity['machine']> {
+  const machine = machineIdentityOf(await loadMachine(resolve(file)), format);
   if (machine.name === cluster.machine.name && machine.version === cluster.machine.version) {
     throw new ConfigurationError(
       `${file} has version ${machine.version}, which the cluster runs already: raise its version`,
@@ -66,7 +70,7 @@ async function amendmentsOf(folder: ClusterFolder, options: ProposeOptions): Pro
     remove,
     ...nextAuthorities(cluster, options),
     epoch: { ...cluster.epoch, ...Object.fromEntries(caps) },
-    ...(machine !== undefined && { machine: await nextMachine(folder, machine) }),
+    ...(machine !== undefined && { machine: await nextMachine(folder, machine, format) }),
     ...(protocol && { protocol }),
     ...(onRefuted && { onRefuted }),
     ...(format && formatField(format)),

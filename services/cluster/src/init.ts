@@ -73,9 +73,13 @@ export function refuseToOverwrite(paths: readonly string[]): void {
   );
 }
 
-async function machineOf({ dir, machine }: InitOptions): Promise<ClusterSettings['machine']> {
-  if (machine === undefined) return { name: kv.name, version: kv.version };
-  const identity = machineIdentityOf(await loadMachine(resolve(machine)));
+async function machineOf({
+  dir,
+  machine,
+  format = NEWEST_FORMAT,
+}: InitOptions): Promise<ClusterSettings['machine']> {
+  if (machine === undefined) return machineIdentityOf(kv, format);
+  const identity = machineIdentityOf(await loadMachine(resolve(machine)), format);
   return { ...identity, file: relative(dir, machine) };
 }
 

@@ -19,14 +19,19 @@ export type {
 export { connect, openLink, verifyReceipt } from '@fastbft/connect';
 export type { Client, ConnectOptions, Link, LinkOptions } from '@fastbft/connect';
 export type { CredentialFile } from '@fastbft/files';
-export { defineMachine, kv, loadMachine } from '@fastbft/machine';
+export { Rejection, defineMachine, kv, loadMachine } from '@fastbft/machine';
 export type {
   AnyMachine,
   Context,
   Keys,
+  KeysContext,
+  ListOptions,
   Machine,
+  OperationContext,
   OperationOf,
+  OperationState,
   Outcome,
+  RejectionData,
   ResultOf,
   State,
 } from '@fastbft/machine';

@@ -29,6 +29,8 @@ const descriptionSchema: z.ZodType<InstanceDescription> = z.object({
   client: z.string().nullable(),
   reads: z.array(z.string()),
   writes: z.array(z.string()),
+  adds: z.array(z.string()).default([]),
+  time: z.int().nullable().default(null),
   view: viewSchema,
   fastVotes: z.array(z.object({ replica, value: dependenciesSchema })),
   votes: z.array(z.object({ replica, view: viewSchema, value: valueSchema })),

@@ -176,7 +176,7 @@ export class Host {
       return this.runtime.tell('replica', mail);
     }
     const { epoch } = tenure.snapshot;
-    const idle = { unfinished: 0, held: 0, silent: [], halting: [] };
+    const idle = { unfinished: 0, held: 0, silent: [], halting: [], clocks: [] };
     const behind = standing === 'member' ? 1 : 0;
     const replica = { ...idle, open: epoch, stable: epoch, muted, behind };
     this.descriptions.receive({ type: 'description', token: mail.token, replica, instance: null });

@@ -1,3 +1,4 @@
+import { keysIn } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
 
 export interface Amount {
@@ -7,9 +8,10 @@ export interface Amount {
 }
 
 /** It depends only on what the id hashes, so one id always has one size. */
-export function sizeOf({ reads, writes, payload }: Command): Amount {
-  const bytes = payload.length + Buffer.byteLength(reads.join('') + writes.join(''));
-  return { commands: 1, keys: reads.length + writes.length, bytes };
+export function sizeOf(command: Command): Amount {
+  const keys = keysIn(command);
+  const bytes = command.payload.length + Buffer.byteLength(keys.join(''));
+  return { commands: 1, keys: keys.length, bytes };
 }
 
 /** An allowance that is only ever used up. */

@@ -1,6 +1,6 @@
-import { sortedSet } from '@fastbft/wire';
+import { CLASHING, clashes, sortedSet } from '@fastbft/wire';
 import type { Dependencies, Id } from '@fastbft/wire';
-import { sameEncoding } from '../rules';
+import { encodingOf, idCount, sameEncoding } from '../rules';
 import type { Instance } from './instance';
 import type { Touch, Use } from './key-index';
 import type { Ledger } from './ledger';
@@ -19,47 +19,103 @@ export const sameValue = (a: DependencySet | null, b: DependencySet | null): boo
 
 /** Whether `use` is another command's, conflicts with `touch`, and is in `x`'s two tags. */
 const bearsOn = (use: Use, x: Instance, touch: Touch): boolean =>
-  (touch.writes || use.writes) && use.instance !== x && x.sees(use.instance.tag);
+  clashes(touch.access, use.access) && use.instance !== x && x.sees(use.instance.tag);
 
-/** The newest ordered use that can conflict with `touch`. */
-const newestOrdered = ({ chain, writes }: Touch): Use | undefined =>
-  writes ? chain.last : chain.lastWriter;
+/** The runs before its own then have nothing in `x`'s two tags. */
+const isTooOld = (use: Use, x: Instance): boolean => use.instance.tag < x.tag - 1;
 
-/** All before a writer have its tag or a lower one, so a walk back can end at an old writer. */
-const isTooOld = (use: Use, x: Instance): boolean => use.writes && use.instance.tag < x.tag - 1;
+/** The last use of the run before, unless all that is left there is too old for `x`. */
+const before = ({ first }: Use, x: Instance): Use | undefined =>
+  isTooOld(first, x) ? undefined : first.previous;
+
+/** Adds the uses that bear on `touch`, from `newest` back to the start of its run or to `floor`. */
+function gatherRun(found: Use[], newest: Use, x: Instance, touch: Touch, floor = 0): void {
+  if (!clashes(touch.access, newest.access)) return;
+  const end = newest.first.previous;
+  for (let use = newest; use !== end && use.instance.order > floor; use = use.previous!) {
+    if (bearsOn(use, x, touch)) found.push(use);
+  }
+}
+
+function gatherPending(found: Use[], x: Instance, touch: Touch): void {
+  for (const access of CLASHING[touch.access]) {
+    for (let use = touch.chain.pending[access]; use; use = use.previous) {
+      if (bearsOn(use, x, touch)) found.push(use);
+    }
+  }
+}
+
+/** A peer that has yet to execute a mark must wait for it, so one is used only to save so many ids. */
+const LEAST_SAVED_BY_MARK = 16;
+
+/** M3: the first of a run, unless it is so new that nothing has been ordered after it. */
+const markIn = ({ first, chain }: Use, x: Instance): Use | undefined =>
+  first !== chain.last && first.instance !== x && x.sees(first.instance.tag) ? first : undefined;
+
+/** Adds the ordered uses that must be named, and returns the anchor or mark that stands for the rest. */
+function gatherOrdered(found: Use[], x: Instance, touch: Touch, mayMark: boolean): Use | undefined {
+  let mark: Use | undefined;
+  let namedWithMark = 0;
+  for (let use = touch.chain.last; use; use = before(use, x)) {
+    if (use.access === 'writes') {
+      if (bearsOn(use, x, touch)) return use;
+      continue;
+    }
+    gatherRun(found, use, x, touch);
+    if (!mark) {
+      mark = mayMark ? markIn(use, x) : undefined;
+      namedWithMark = found.length;
+    } else if (found.length - namedWithMark >= LEAST_SAVED_BY_MARK) {
+      found.length = namedWithMark;
+      return mark;
+    }
+  }
+  return undefined;
+}
 
 const NONE: Dependencies = { anchors: [], explicit: [] };
 
-/** E3: all known commands that conflict with `x` in its two tags, with anchors for the executed. */
-export function dependenciesOf(x: Instance, ledger: Ledger): DependencySet {
+function encode(x: Instance, touches: readonly Touch[], mayMark: boolean): Dependencies {
   const anchors: Id[] = [];
-  const explicit: Id[] = [];
-  for (const touch of ledger.known.touches(x)) {
-    for (let use = touch.chain.pending; use; use = use.previous) {
-      if (bearsOn(use, x, touch)) explicit.push(use.instance.id);
-    }
-    for (let use = newestOrdered(touch); use && !isTooOld(use, x); use = use.previous) {
-      if (!bearsOn(use, x, touch)) continue;
-      (use.writes ? anchors : explicit).push(use.instance.id);
-      if (use.writes) break;
-    }
+  const marks: Id[] = [];
+  const named: Use[] = [];
+  for (const touch of touches) {
+    gatherPending(named, x, touch);
+    const cut = gatherOrdered(named, x, touch, mayMark);
+    if (cut) (cut.access === 'writes' ? anchors : marks).push(cut.instance.id);
   }
-  if (anchors.length + explicit.length === 0) return new AnchoredSet(x, NONE, ledger);
+  if (anchors.length + marks.length + named.length === 0) return NONE;
   // One key's anchor may have read another key. The limit L has room for each command once.
   const anchored = new Set(anchors);
-  const others = explicit.filter((id) => !anchored.has(id));
-  const encoding = { anchors: sortedSet(anchors), explicit: sortedSet(others) };
-  return new AnchoredSet(x, encoding, ledger);
+  const explicit = named.map(({ instance }) => instance.id).filter((id) => !anchored.has(id));
+  return encodingOf(sortedSet(anchors), sortedSet(explicit), sortedSet(marks));
+}
+
+/** E3: all known commands that conflict with `x` in its two tags, in brief for the executed. */
+export function dependenciesOf(x: Instance, ledger: Ledger): DependencySet {
+  const touches = ledger.known.touches(x);
+  const brief = encode(x, touches, true);
+  // A mark may be named a second time, as a member.
+  const fits = idCount(brief) <= ledger.cluster.maxDependencies;
+  return new AnchoredSet(x, fits ? brief : encode(x, touches, false), ledger);
+}
+
+/** On one key, the anchor or mark that stands for the most: all that conflict, up to `floor`. */
+interface Cut {
+  readonly use: Use;
+  readonly touch: Touch;
+  readonly floor: number;
 }
 
 /**
- * An encoding whose anchors are all ordered. On each key of `x` that it writes, an anchor stands
- * for itself and for every conflicting command before it. That order never changes, so neither
- * does the set. Most sets are only ever compared with the same encoding, so the rest is lazy.
+ * An encoding whose anchors and marks are all ordered. On each key of `x` that it writes, an anchor
+ * stands for itself and for every conflicting command before it. On each that it reads or adds to,
+ * a mark stands for the conflicting commands of the runs before its own. Runs never change, so
+ * neither does the set. Most sets are only ever compared with the same encoding, so the rest is lazy.
  */
 export class AnchoredSet implements DependencySet {
   private listedIds: Set<Id> | undefined;
-  private cutsByKey: Map<string, { anchor: Use; touch: Touch }> | undefined;
+  private cutsByKey: Map<string, Cut> | undefined;
 
   constructor(
     private readonly x: Instance,
@@ -74,7 +130,7 @@ export class AnchoredSet implements DependencySet {
     const cuts = this.cuts();
     return y.uses.some((use) => {
       const cut = cuts.get(use.chain.key);
-      return cut && y.order <= cut.anchor.instance.order && bearsOn(use, this.x, cut.touch);
+      return cut && y.order <= cut.floor && bearsOn(use, this.x, cut.touch);
     });
   }
 
@@ -86,42 +142,42 @@ export class AnchoredSet implements DependencySet {
   omitted(): Instance[] {
     const omitted = new Set<Instance>();
     for (const touch of this.ledger.known.touches(this.x)) {
-      const uses = [...this.since(newestOrdered(touch), touch)];
-      for (let use = touch.chain.pending; use; use = use.previous) uses.push(use);
-      for (const use of uses) {
-        if (bearsOn(use, this.x, touch) && !this.has(use.instance.id)) omitted.add(use.instance);
-      }
+      const uses = this.since(touch.chain.last, touch);
+      gatherPending(uses, this.x, touch);
+      for (const { instance } of uses) if (!this.has(instance.id)) omitted.add(instance);
     }
     return [...omitted];
   }
 
-  /** Whether each anchor writes a key of `x`. */
-  hasValidAnchors(): boolean {
+  /** Whether each anchor writes a key of `x`, and each mark reads or adds to one. */
+  hasValidCuts(): boolean {
+    const { anchors, marks = [] } = this.encoding;
     const latest = new Set<Id>();
-    for (const { anchor } of this.cuts().values()) latest.add(anchor.instance.id);
-    return this.encoding.anchors.every(
-      (id) => latest.has(id) || this.ledger.get(id)!.writesKeyOf(this.x.keys),
+    for (const { use } of this.cuts().values()) {
+      if (use.access === 'writes') latest.add(use.instance.id);
+    }
+    return (
+      anchors.every((id) => latest.has(id) || this.ledger.get(id)!.writesKeyOf(this.x.keys)) &&
+      marks.every((id) => this.ledger.get(id)!.readsOrAddsToKeyOf(this.x.keys))
     );
   }
 
   /** The work follows the difference between the two encodings, not the size of the sets. */
   private isWithin(other: AnchoredSet): boolean {
     if (!this.encoding.explicit.every((id) => other.has(id))) return false;
-    for (const { anchor, touch } of this.cuts().values()) {
-      for (const use of other.since(anchor, touch)) {
-        if (bearsOn(use, this.x, touch) && !other.has(use.instance.id)) return false;
-      }
+    for (const { use, touch } of this.cuts().values()) {
+      const newest = use.access === 'writes' ? use : before(use, this.x);
+      if (!other.since(newest, touch).every(({ instance }) => other.has(instance.id))) return false;
     }
     return true;
   }
 
-  /** The ordered uses from `newest` back to, and without, this set's anchor on that key. */
+  /** The ordered uses that bear on `touch`, from `newest` back to what this set's cut stands for. */
   private since(newest: Use | undefined, touch: Touch): Use[] {
-    const floor = this.cuts().get(touch.chain.key)?.anchor.instance.order ?? 0;
+    const floor = this.cuts().get(touch.chain.key)?.floor ?? 0;
     const uses: Use[] = [];
-    for (let use = newest; use && use.instance.order > floor; use = use.previous) {
-      if (isTooOld(use, this.x)) break;
-      uses.push(use);
+    for (let use = newest; use && use.instance.order > floor; use = before(use, this.x)) {
+      gatherRun(uses, use, this.x, touch, floor);
     }
     return uses;
   }
@@ -130,19 +186,29 @@ export class AnchoredSet implements DependencySet {
     return (this.listedIds ??= new Set([...this.encoding.anchors, ...this.encoding.explicit]));
   }
 
-  /** On each key, the latest anchor that writes it. */
-  private cuts(): Map<string, { anchor: Use; touch: Touch }> {
+  private cuts(): Map<string, Cut> {
     if (this.cutsByKey) return this.cutsByKey;
-    this.cutsByKey = new Map();
-    const anchors = new Set(this.encoding.anchors);
-    if (anchors.size === 0) return this.cutsByKey;
-    for (const touch of this.ledger.known.touches(this.x)) {
-      for (let use = touch.chain.lastWriter; use && !isTooOld(use, this.x); use = use.previous) {
-        if (!use.writes || !anchors.has(use.instance.id)) continue;
-        this.cutsByKey.set(touch.chain.key, { anchor: use, touch });
+    const cuts = (this.cutsByKey = new Map<string, Cut>());
+    const { anchors, marks } = this.encoding;
+    if (anchors.length === 0 && !marks) return cuts;
+    const touches = this.ledger.known.touches(this.x);
+    const anchored = new Set(anchors);
+    for (const touch of anchored.size > 0 ? touches : []) {
+      for (let use = touch.chain.lastWriter; use; use = before(use, this.x)) {
+        if (use.access !== 'writes' || !anchored.has(use.instance.id)) continue;
+        cuts.set(touch.chain.key, { use, touch, floor: use.instance.order });
         break;
       }
     }
-    return this.cutsByKey;
+    if (!marks) return cuts;
+    const byChain = new Map(touches.map((touch) => [touch.chain, touch]));
+    for (const use of marks.flatMap((id) => this.ledger.get(id)!.uses!)) {
+      const touch = byChain.get(use.chain);
+      if (!touch || use.access === 'writes') continue;
+      const floor = use.first.instance.order - 1;
+      if (floor > (cuts.get(use.chain.key)?.floor ?? 0))
+        cuts.set(use.chain.key, { use, touch, floor });
+    }
+    return cuts;
   }
 }

@@ -1,17 +1,10 @@
-import { asView, intersects, tagOf } from '@fastbft/wire';
+import { asView, conflicts, tagOf, touchesAny } from '@fastbft/wire';
 import type { Body, Command, Decision, Dependencies, Id, ReplicaId } from '@fastbft/wire';
-import type { Tag, Verified, View } from '@fastbft/wire';
+import type { Footprint, Tag, Verified, View } from '@fastbft/wire';
 import { sizeOf } from './budget';
 import type { Amount } from './budget';
 import type { DependencySet } from './dependencies';
 import type { Use } from './key-index';
-
-export interface Keys {
-  readonly reads: readonly string[];
-  readonly writes: readonly string[];
-}
-
-export const NO_KEYS: Keys = { reads: [], writes: [] };
 
 const NO_ENVELOPES: readonly Uint8Array[] = [];
 
@@ -89,19 +82,22 @@ export class Instance {
 
   constructor(
     readonly id: Id,
-    readonly keys: Keys,
+    readonly keys: Footprint,
     readonly bornAtTick: number,
   ) {
     this.tag = tagOf(id);
   }
 
-  /** x ⋈ y: one writes a key that the other reads or writes. */
   conflictsWith({ keys }: Instance): boolean {
-    return this.writesKeyOf(keys) || intersects(keys.writes, this.keys.reads);
+    return conflicts(this.keys, keys);
   }
 
-  writesKeyOf({ reads, writes }: Keys): boolean {
-    return intersects(this.keys.writes, writes) || intersects(this.keys.writes, reads);
+  writesKeyOf(keys: Footprint): boolean {
+    return touchesAny(keys, this.keys.writes);
+  }
+
+  readsOrAddsToKeyOf(keys: Footprint): boolean {
+    return touchesAny(keys, this.keys.reads) || touchesAny(keys, this.keys.adds);
   }
 
   /** Dependencies, waits and refuters have this command's tag or the one before (E3). */

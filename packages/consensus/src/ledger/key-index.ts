@@ -1,35 +1,53 @@
-import type { Command } from '@fastbft/wire';
+import { ACCESSES, CLASHING, keyCountOf } from '@fastbft/wire';
+import type { Access, Command } from '@fastbft/wire';
 import type { Instance } from './instance';
 
-/** The known commands on one key, as two lists that run from the newest back. */
+type ByAccess<Item> = { [Way in Access]: Item };
+
+/** The known commands on one key, as lists that run from the newest back. */
 export class Chain {
   /** Those whose place in the order is not fixed. */
-  pending: Use | undefined;
-  /** Those whose place is fixed, in that order. Writers' tags never fall along it; readers' may. */
+  readonly pending: ByAccess<Use | undefined> = {
+    writes: undefined,
+    reads: undefined,
+    adds: undefined,
+  };
+  /** Those whose place is fixed, in that order. Tags never fall from one run to the next. */
   last: Use | undefined;
   lastWriter: Use | undefined;
-  highestTag = 0;
-  highestWriterTag = 0;
+  readonly highestTag: ByAccess<number> = { writes: 0, reads: 0, adds: 0 };
 
   constructor(readonly key: string) {}
+
+  get isEmpty(): boolean {
+    const { writes, reads, adds } = this.pending;
+    return !this.last && !writes && !reads && !adds;
+  }
 }
 
 /** A command's access to one key. */
 export interface Touch {
   readonly chain: Chain;
-  readonly writes: boolean;
+  readonly access: Access;
 }
 
 /** A `Touch` by a known command, linked into the key's chain. */
 export class Use implements Touch {
   previous: Use | undefined;
   next: Use | undefined;
+  /** M2: shared by consecutive reads, or consecutive adds, once they are ordered. */
+  run: { first: Use } | undefined;
 
   constructor(
     readonly instance: Instance,
     readonly chain: Chain,
-    readonly writes: boolean,
+    readonly access: Access,
   ) {}
+
+  /** The first of its run that is still known. A writer is a run by itself. */
+  get first(): Use {
+    return this.run?.first ?? this;
+  }
 }
 
 function linkAfter(use: Use, newest: Use | undefined): Use {
@@ -39,12 +57,13 @@ function linkAfter(use: Use, newest: Use | undefined): Use {
 }
 
 function unlink(use: Use): void {
-  const { chain, previous, next } = use;
+  const { chain, access, previous, next, run } = use;
   if (previous) previous.next = next;
   if (next) next.previous = previous;
-  if (chain.pending === use) chain.pending = previous;
+  if (chain.pending[access] === use) chain.pending[access] = previous;
   if (chain.last === use) chain.last = previous;
-  use.previous = use.next = undefined;
+  if (run?.first === use && next?.run === run) run.first = next;
+  use.previous = use.next = use.run = undefined;
 }
 
 /** The paper's `known`, indexed by key, with the order in which commands execute. */
@@ -54,20 +73,22 @@ export class KeyIndex {
 
   add(instance: Instance): void {
     if (instance.uses) return;
-    const { reads, writes } = instance.keys;
-    const uses = (instance.uses = new Array<Use>(writes.length + reads.length));
+    const uses = (instance.uses = new Array<Use>(keyCountOf(instance.keys)));
     let at = 0;
-    for (const key of writes) uses[at++] = this.addUse(instance, key, true);
-    for (const key of reads) uses[at++] = this.addUse(instance, key, false);
+    for (const access of ACCESSES) {
+      for (const key of instance.keys[access]) uses[at++] = this.addUse(instance, key, access);
+    }
   }
 
   /** Fixes a known command's place: after all that have one. */
   order(instance: Instance): void {
     instance.order = ++this.lastOrder;
     for (const use of instance.uses!) {
+      const { chain, access } = use;
       unlink(use);
-      use.chain.last = linkAfter(use, use.chain.last);
-      if (use.writes) use.chain.lastWriter = use;
+      if (access === 'writes') chain.lastWriter = use;
+      else use.run = chain.last?.access === access ? chain.last.run : { first: use };
+      chain.last = linkAfter(use, chain.last);
     }
   }
 
@@ -78,7 +99,7 @@ export class KeyIndex {
       unlink(use);
       // Any earlier writer has the same tag or a lower one, so it is going too.
       if (chain.lastWriter === use) chain.lastWriter = undefined;
-      if (!chain.pending && !chain.last) this.chains.delete(chain.key);
+      if (chain.isEmpty) this.chains.delete(chain.key);
     }
     instance.uses = undefined;
   }
@@ -86,41 +107,47 @@ export class KeyIndex {
   /** A command's accesses to keys on which anything is known. It need not be known itself. */
   touches(instance: Instance): readonly Touch[] {
     if (instance.uses) return instance.uses;
-    const on = (keys: readonly string[], writes: boolean): Touch[] =>
-      keys.flatMap((key) => {
+    const touches: Touch[] = [];
+    for (const access of ACCESSES) {
+      for (const key of instance.keys[access]) {
         const chain = this.chains.get(key);
-        return chain ? [{ chain, writes }] : [];
-      });
-    return [...on(instance.keys.writes, true), ...on(instance.keys.reads, false)];
+        if (chain) touches.push({ chain, access });
+      }
+    }
+    return touches;
   }
 
   /** Whether a conflicting command with a higher tag is known. */
   isOvertaken(instance: Instance): boolean {
-    return this.touches(instance).some(
-      ({ chain, writes }) => (writes ? chain.highestTag : chain.highestWriterTag) > instance.tag,
+    return this.touches(instance).some(({ chain, access }) =>
+      CLASHING[access].some((other) => chain.highestTag[other] > instance.tag),
     );
   }
 
   /** Whether at least so many of the client's own commands conflict with this one, and have no place. */
-  hasOwnRivals({ client, reads, writes }: Command, count: number): boolean {
+  hasOwnRivals(command: Command, count: number): boolean {
     const rivals = new Set<Instance>();
-    const reaches = (key: string, isWrite: boolean): boolean => {
-      for (let use = this.chains.get(key)?.pending; use; use = use.previous) {
-        const isRival = (isWrite || use.writes) && use.instance.request?.command.client === client;
+    const reaches = (newest: Use | undefined): boolean => {
+      for (let use = newest; use; use = use.previous) {
+        const isRival = use.instance.request?.command.client === command.client;
         if (isRival && rivals.add(use.instance).size >= count) return true;
       }
       return false;
     };
-    return writes.some((key) => reaches(key, true)) || reads.some((key) => reaches(key, false));
+    return ACCESSES.some((access) =>
+      command[access].some((key) => {
+        const pending = this.chains.get(key)?.pending;
+        return pending && CLASHING[access].some((other) => reaches(pending[other]));
+      }),
+    );
   }
 
-  private addUse(instance: Instance, key: string, writes: boolean): Use {
+  private addUse(instance: Instance, key: string, access: Access): Use {
     let chain = this.chains.get(key);
     if (!chain) this.chains.set(key, (chain = new Chain(key)));
-    const use = new Use(instance, chain, writes);
-    chain.pending = linkAfter(use, chain.pending);
-    if (instance.tag > chain.highestTag) chain.highestTag = instance.tag;
-    if (writes && instance.tag > chain.highestWriterTag) chain.highestWriterTag = instance.tag;
+    const use = new Use(instance, chain, access);
+    chain.pending[access] = linkAfter(use, chain.pending[access]);
+    if (instance.tag > chain.highestTag[access]) chain.highestTag[access] = instance.tag;
     return use;
   }
 }

@@ -22,7 +22,7 @@ export const idsPerTag = ({ commands }: EpochSettings): number => 64 * commands;
 /** A name may write or read this part of the cap, whatever the others have. */
 const ASSURED_PART = 1 / 32;
 
-/** Anchors are paid for already: there is at most one for each key. */
+/** Anchors and marks are paid for already: there is at most one for each key. */
 const idsIn = ({ explicit }: Dependencies): number =>
   Math.max(0, explicit.length - FREE_IDS_PER_VOTE);
 

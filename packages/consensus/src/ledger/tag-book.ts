@@ -1,8 +1,8 @@
-import { closeId } from '@fastbft/wire';
+import { NO_FOOTPRINT, closeId } from '@fastbft/wire';
 import type { Cluster, Id, ReplicaId, Tag } from '@fastbft/wire';
 import { Budget } from './budget';
 import type { Amount } from './budget';
-import { Instance, NO_KEYS } from './instance';
+import { Instance } from './instance';
 import { Shares, idsPerTag } from './shares';
 
 /** One tag's instances, its close, and what is left of its caps. */
@@ -30,7 +30,7 @@ export class TagBook {
     readonly tag: Tag,
     private readonly cluster: Cluster,
   ) {
-    this.close = new Instance(closeId(tag), NO_KEYS, 0);
+    this.close = new Instance(closeId(tag), NO_FOOTPRINT, 0);
     this.shares = new Shares(cluster.epoch);
   }
 

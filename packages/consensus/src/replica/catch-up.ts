@@ -13,10 +13,14 @@ const HELP_EVERY = 4;
 /** A replica that lost its votes is mute for three tags past the newest stable checkpoint. */
 const MAX_MUTED_AHEAD = 4;
 
+/** Seldom, since a heartbeat that repeats the last need not be verified. */
+const CLOCKS_COMPARED_EVERY_MS = 10_000;
+
 export function sendHeartbeat(context: Context): void {
   const { ledger, mutedThrough, feed } = context;
   const body = { open: ledger.open, stable: ledger.stable, mutedThrough, progress: feed.news() };
-  context.out.send({ type: 'Heartbeat', to: ALL_REPLICAS, body });
+  const time = context.timeEvery(CLOCKS_COMPARED_EVERY_MS);
+  context.out.send({ type: 'Heartbeat', to: ALL_REPLICAS, body: { ...body, ...time } });
 }
 
 export function onHeartbeat(context: Context, peer: Peer, body: Body<'Heartbeat'>): void {
@@ -26,6 +30,7 @@ export function onHeartbeat(context: Context, peer: Peer, body: Body<'Heartbeat'
   else if (tick - peer.heardAtTick > SILENT_AFTER_TICKS) peer.resumedAtTick = tick;
   peer.heardAtTick = tick;
   peer.open = open;
+  if (body.time !== undefined) peer.clockAheadMs = body.time - context.wallMs;
   peer.mutedThrough = mutedThrough;
   peer.laggedFor = open < ledger.open || stable < ledger.stable ? peer.laggedFor + 1 : 0;
   const isHelpDue = peer.laggedFor < HELP_EVERY || peer.laggedFor % HELP_EVERY === 0;

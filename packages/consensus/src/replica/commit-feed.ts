@@ -2,7 +2,7 @@ import { IDS_PER_PAGE, tagOf } from '@fastbft/wire';
 import type { Body, Id, Tag } from '@fastbft/wire';
 
 /**
- * The order in which this replica committed. A certificate's anchors come before it in that order,
+ * The order in which this replica committed. A certificate's anchors and marks come before it in that order,
  * so a peer that pulls along it can always decode the next one.
  */
 export class CommitFeed {

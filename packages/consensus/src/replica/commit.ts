@@ -2,6 +2,7 @@ import { asTag, isCloseId } from '@fastbft/wire';
 import type { Id, Verified } from '@fastbft/wire';
 import { VOID } from '../ledger/instance';
 import type { Instance, Outcome } from '../ledger/instance';
+import { cutsIn } from '../rules';
 import { Objection } from '../verdict';
 import type { Verdict } from '../verdict';
 import { releaseBulk } from './bulk';
@@ -45,8 +46,8 @@ export function commit(context: Context, x: Instance, outcome: Outcome): void {
   const book = context.ledger.book(x.tag);
   if (book.lateVotes.areHeldBack) voteOnMembers(context, book);
   if (value === null) return out.tell('executor', { type: 'noop', id });
-  // On replay the anchors are committed but perhaps not ordered yet, so they are waited for too.
-  const dependencies = replaying ? [...value.anchors, ...value.explicit] : value.explicit;
+  // On replay anchors and marks are committed but perhaps not ordered yet, so they are waited for too.
+  const dependencies = replaying ? [...cutsIn(value), ...value.explicit] : value.explicit;
   out.tell('executor', { type: 'committed', command: x.request!.command, dependencies });
 }
 

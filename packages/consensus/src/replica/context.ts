@@ -51,6 +51,8 @@ export class Context {
   openedAtTick = 0;
   /** When the mail in hand was delivered. */
   nowMs = 0;
+  /** The same by this node's wall clock, which serves only for commands' times. */
+  wallMs = 0;
   /** While the log is read back, outcomes are neither logged nor sent again. */
   replaying = false;
   private wantedTurn: Tag | undefined;
@@ -74,6 +76,13 @@ export class Context {
 
   isMuted(tag: Tag): boolean {
     return tag <= this.mutedThrough;
+  }
+
+  /** The wall clock, for a message of this tick that should carry it about so often. */
+  timeEvery(intervalMs: number): { readonly time: number } | undefined {
+    const ticks = Math.max(1, Math.floor(intervalMs / (2 * this.cluster.deltaMs)));
+    const isDue = formatOf(this.cluster) > 1 && this.tick % ticks === 0;
+    return isDue ? { time: Math.max(0, Math.round(this.wallMs)) } : undefined;
   }
 
   /** Logs a promise. Nothing leaves this node until it is on disk (R11). */

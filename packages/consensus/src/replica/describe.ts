@@ -16,6 +16,9 @@ export function describeReplica(context: Context): ReplicaDescription {
     silent: context.peers.silent(context.tick).map((peer) => peer.id),
     halting: context.peers.halting(context.tick).map((peer) => peer.id),
     behind: Math.max(0, context.peers.newestOpen(context.cluster.f) - open),
+    clocks: context.peers.all.flatMap(({ id, clockAheadMs }) =>
+      clockAheadMs === undefined ? [] : { replica: id, aheadMs: clockAheadMs },
+    ),
   };
 }
 
@@ -38,6 +41,8 @@ export function describeInstance(context: Context, id: Id): InstanceDescription 
     client: x.request?.command.client ?? null,
     reads: x.keys.reads,
     writes: x.keys.writes,
+    adds: x.keys.adds,
+    time: x.request?.command.time ?? null,
     view: x.view,
     fastVotes: fastVotes.map(({ replica, body }) => ({ replica, value: body })),
     votes: [...(x.round?.votes.values() ?? [])].map(({ message: { replica, view, body } }) => ({

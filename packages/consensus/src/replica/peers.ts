@@ -13,6 +13,7 @@ export class Peer {
   /** When it was last heard again after a silence, without having restarted. */
   resumedAtTick = -Infinity;
   mutedThrough = asTag(0);
+  clockAheadMs: number | undefined;
   /** The latest tag whose checkpoint it has signed, so that it has all that tag's outcomes. */
   finished = asTag(0);
   /** How many heartbeats in a row have shown it behind this replica. */

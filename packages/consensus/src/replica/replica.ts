@@ -33,9 +33,10 @@ export class Replica implements Actor<ReplicaMail> {
     this.context = new Context(options);
   }
 
-  receive(mail: ReplicaMail | SystemMail, nowMs: number): readonly Effect[] {
+  receive(mail: ReplicaMail | SystemMail, nowMs: number, wallMs: number): readonly Effect[] {
     const { context } = this;
     context.nowMs = nowMs;
+    context.wallMs = wallMs;
     this.handle(mail, nowMs);
     // A message is woken only by progress, of which one mail makes a finite amount.
     for (;;) {

@@ -1,4 +1,4 @@
-import { ALL_CLIENTS } from '@fastbft/wire';
+import { ALL_CLIENTS, TIME_ANNOUNCED_EVERY_MS } from '@fastbft/wire';
 import type { Party } from '@fastbft/wire';
 import { pullMissing, sendHeartbeat } from './catch-up';
 import type { Context } from './context';
@@ -9,7 +9,8 @@ import { resendOverdue } from './resends';
 const STUCK_AFTER_TICKS = 5;
 
 export function announce(context: Context, to: Party = ALL_CLIENTS): void {
-  context.out.send({ type: 'Announce', to, body: { open: context.ledger.open } });
+  const time = context.timeEvery(to === ALL_CLIENTS ? TIME_ANNOUNCED_EVERY_MS : 0);
+  context.out.send({ type: 'Announce', to, body: { open: context.ledger.open, ...time } });
 }
 
 /** The replica's periodic work: heartbeat, announcement, resends and pulls. */

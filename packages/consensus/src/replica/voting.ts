@@ -1,4 +1,4 @@
-import { clientParty } from '@fastbft/wire';
+import { clientParty, clockToleranceOf } from '@fastbft/wire';
 import type { Body, Dependencies, Id } from '@fastbft/wire';
 import { dependenciesOf } from '../ledger/dependencies';
 import type { DependencySet } from '../ledger/dependencies';
@@ -14,6 +14,14 @@ type Refusal = Body<'Refusal'>['reason'];
 export function standingRefusal(book: TagBook, { command, size }: Request): Refusal | undefined {
   if (book.isClosed) return 'closed';
   return book.shares.hasRoomForRequest(command.client, size) ? undefined : 'full';
+}
+
+/** The refusals that depend on the moment, and so must be logged. */
+function passingRefusal({ ledger, cluster, wallMs }: Context, x: Instance): Refusal | undefined {
+  const { time = wallMs } = x.request!.command;
+  if (Math.abs(time - wallMs) > clockToleranceOf(cluster)) return 'time';
+  // The later command's vote did not name this one, and an edge never points to a higher tag.
+  return x.tag !== ledger.open && ledger.known.isOvertaken(x) ? 'overtaken' : undefined;
 }
 
 /** Whether a command that is kept without a vote may yet get one on time. */
@@ -44,16 +52,15 @@ export function voteOrRefuse(context: Context, x: Instance): void {
   if (refusal) return refuse(context, x, client, refusal);
   if (!gate.admits(command, true)) return;
 
-  // The later command's vote did not name this one, and an edge never points to a higher tag.
-  const isOvertaken = x.tag !== ledger.open && ledger.known.isOvertaken(x);
-  const set = isOvertaken ? undefined : dependenciesOf(x, ledger);
+  const objection = passingRefusal(context, x);
+  const set = objection ? undefined : dependenciesOf(x, ledger);
   if (set && book.shares.hasRoomForVote(client, set.encoding)) {
     book.shares.chargeRequest(client, size, set.encoding);
     gate.onVoted(command);
     castFastVote(context, x, set, true);
   } else {
     book.shares.chargeRequest(client, size);
-    x.refusal = isOvertaken ? 'overtaken' : 'full';
+    x.refusal = objection ?? 'full';
     context.promise(x, { kind: 'refusal', id: x.id });
     refuse(context, x, client, x.refusal);
   }
@@ -80,7 +87,8 @@ export function refuse(
 ): void {
   context.out.send({ type: 'Refusal', to: clientParty(client), instance: id, body: { reason } });
   context.out.emit({ type: 'refused', id, reason });
-  context.wantTurn(tag);
+  // A new tag does nothing for a wrong time, which must not be a cheap way to end one.
+  if (reason !== 'time') context.wantTurn(tag);
 }
 
 function castFastVote(context: Context, x: Instance, set: DependencySet, onTime: boolean): void {

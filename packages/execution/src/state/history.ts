@@ -1,5 +1,6 @@
 import type { HistoryEntry } from '@fastbft/consensus';
 import { asBuffer, decodeTrusted, digestOf, encode, fromBase64 } from '@fastbft/wire';
+import { NO_KEYS, keysIn } from '@fastbft/wire';
 import type { Id } from '@fastbft/wire';
 import { HISTORY_PLACE, childrenOf, chunkPlace } from './parts';
 import type { Part } from './parts';
@@ -8,7 +9,9 @@ import type { StoredPart } from './trie-update';
 /** A chunk ends with the command that takes it past this, so it fits in one message. */
 const CHUNK_CHARACTERS = 64 * 1024;
 
-type Row = readonly [id: Id, reads: readonly string[], writes: readonly string[]];
+type Keys = readonly string[];
+/** The adds are left out if there are none, as in format 1. */
+type Row = readonly [id: Id, reads: Keys, writes: Keys, adds?: Keys];
 
 export interface EncodedHistory {
   readonly historyHash: string;
@@ -26,10 +29,11 @@ export function* encodeHistory(history: readonly HistoryEntry[]): Generator<void
   const chunks: StoredPart[] = [];
   let rows: Row[] = [];
   let characters = 0;
-  for (const [index, { id, reads, writes }] of history.entries()) {
-    rows.push([id, reads, writes]);
+  for (const [index, entry] of history.entries()) {
+    const { id, reads, writes, adds } = entry;
+    rows.push(adds.length > 0 ? [id, reads, writes, adds] : [id, reads, writes]);
     characters += id.length;
-    for (const keys of [reads, writes]) for (const key of keys) characters += key.length + 1;
+    for (const key of keysIn(entry)) characters += key.length + 1;
     const isLast = index === history.length - 1;
     if (characters < CHUNK_CHARACTERS && !isLast) continue;
     chunks.push(partOf(chunkPlace(chunks.length), asBuffer(encode(rows))));
@@ -49,6 +53,6 @@ export function readHistory(
   const list = { place: HISTORY_PLACE, hash: historyHash };
   const chunks = childrenOf(HISTORY_PLACE, read(list));
   const rows = chunks.flatMap((chunk) => decodeTrusted(read(chunk)) as Row[]);
-  const entries = rows.map(([id, reads, writes]) => ({ id, reads, writes }));
+  const entries = rows.map(([id, reads, writes, adds = NO_KEYS]) => ({ id, reads, writes, adds }));
   return { parts: [list, ...chunks], entries };
 }

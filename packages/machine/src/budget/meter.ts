@@ -1,9 +1,10 @@
 import type { AnyMachine } from '../machine';
 
-/** These three decide results, so they are part of format 2. */
+/** These decide results, so they are part of format 2. */
 export const DEFAULT_MAX_STEPS = 10_000_000;
 const STEPS_PER_PUT = 16;
 const PUT_BYTES_PER_STEP = 8;
+export const STEPS_PER_LISTED = 64;
 
 export const stepsOfPut = (bytes: number): number =>
   STEPS_PER_PUT + Math.floor(bytes / PUT_BYTES_PER_STEP);

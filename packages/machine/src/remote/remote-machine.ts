@@ -1,9 +1,12 @@
 import { LIMITS, ValueError, decodeValue, encodeValue } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
-import { decodeOperation, undeclared, unstorable } from '../apply';
+import { decodeOperation } from '../apply';
 import type { Effect } from '../apply';
+import { Changes } from '../changes';
+import type { StateView } from '../changes';
 import { CommandRun } from '../command';
 import type { CommandResult, Rules } from '../command';
+import { undeclared, unstorable } from '../faults';
 import { failure } from '../outcome';
 import type { Entry } from '../payload';
 import { JobQueue } from './jobs';
@@ -35,17 +38,16 @@ function effectOf(answer: CallAnswer, entry: Entry): Effect {
   if ('code' in answer) return failure(answer.code, answer.message);
   const canonical = (bytes: Uint8Array): Uint8Array =>
     encodeValue(decodeValue(bytes), LIMITS.valueBytes);
-  const written: (Uint8Array | null | undefined)[] = [];
+  const changes = new Changes();
   let current: string | undefined;
   try {
     for (const [key, value] of answer.writes) {
-      const slot = entry.writes.indexOf(key);
-      if (slot < 0) return undeclared('wrote', key);
+      if (!entry.writes.includes(key)) return undeclared('wrote', key);
       current = key;
-      written[slot] = value && canonical(value);
+      changes.write(key, value && canonical(value));
     }
     current = undefined;
-    return { ok: true, result: canonical(answer.result), written };
+    return { ok: true, result: canonical(answer.result), changes };
   } catch (error) {
     if (!(error instanceof ValueError)) throw error;
     return unstorable(current, error.message);
@@ -68,11 +70,11 @@ export class RemoteMachine {
   }
 
   /**
-   * `values` holds those of the command's keys that have a value. Commands that do not conflict
+   * Commands that do not conflict
    * may be run at once. While no worker answers it waits, for ever if need be.
    */
-  async run(command: Command, values: ReadonlyMap<string, Uint8Array>): Promise<CommandResult> {
-    const run = new CommandRun(command, (key) => values.get(key), this.options);
+  async run(command: Command, state: StateView): Promise<CommandResult> {
+    const run = new CommandRun(command, state, this.options);
     for (let next = 0; next < run.entries.length && !run.isFull;) {
       const plans = independentFrom(run.entries, next).map((entry) => run.plan(entry));
       const effects = await Promise.all(plans.map(({ call }) => call && this.delegate(call, run)));
@@ -97,12 +99,12 @@ export class RemoteMachine {
     if (!operation.ok) return operation;
     const values: Call['values'] = [];
     for (const key of new Set([...entry.reads, ...entry.writes])) {
-      const value = run.read(key);
+      const value = run.state.read(key);
       if (value) values.push([key, value]);
     }
     const answer = await this.jobs.call({
       operation: encodeValue(operation.value),
-      ...run.context,
+      ...run.circumstances.sender,
       reads: [...entry.reads],
       writes: [...entry.writes],
       values,

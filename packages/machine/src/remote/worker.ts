@@ -3,7 +3,10 @@ import { formatOf } from '@fastbft/wire';
 import type { Format } from '@fastbft/wire';
 import type { Subscription } from 'nats';
 import { applyOperation, withinWriteLimit } from '../apply';
+import { unlisted } from '../changes';
 import type { AnyMachine } from '../machine';
+import { Occasion } from '../occasion';
+import { NO_EXTRAS } from '../payload';
 import { HELD_JOB_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
 import { WORKER_PROTOCOL_VERSION, WORKER_QUEUE } from './protocol';
 import { jobSubject, openMessage, sealMessage, workerSubjectRoot } from './protocol';
@@ -38,20 +41,13 @@ const TROUBLES: Record<Unreadable, string> = {
 function answerCall(machine: AnyMachine, call: Call, format: Format): CallAnswer {
   const { operation: bytes, reads, writes, client, role, issuer } = call;
   const values = new Map(call.values);
-  const context = Object.freeze({ client, role, ...(issuer !== undefined && { issuer }) });
-  const effect = withinWriteLimit(
-    applyOperation(machine, { bytes, reads, writes }, (key) => values.get(key), {
-      context,
-      format,
-    }),
-  );
+  const sender = { client, role, ...(issuer !== undefined && { issuer }) };
+  const occasion = new Occasion({ sender, format, idOf: () => '' });
+  const entry = { ...NO_EXTRAS, bytes, reads, writes };
+  const state = unlisted((key) => values.get(key));
+  const effect = withinWriteLimit(applyOperation(machine, entry, state, occasion));
   if (!effect.ok) return { code: effect.code, message: effect.message } as CallAnswer;
-  return {
-    result: effect.result,
-    writes: effect.written.flatMap<[string, Uint8Array | null]>((value, slot) =>
-      value === undefined ? [] : [[writes[slot]!, value]],
-    ),
-  };
+  return { result: effect.result, writes: [...effect.changes.writes] };
 }
 
 function sizeOf(answer: CallAnswer): number {

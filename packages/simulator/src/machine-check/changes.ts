@@ -1,6 +1,6 @@
 import { machineIdentityOf, misfitsAfterMigration } from '@fastbft/machine';
 import type { AnyMachine, Misfit } from '@fastbft/machine';
-import { ConfigurationError, amend, authorityFields, prefixSchema } from '@fastbft/wire';
+import { ConfigurationError, formatOf, amend, authorityFields, prefixSchema } from '@fastbft/wire';
 import { successionFault } from '@fastbft/wire';
 import type { ProposalOptions } from '../proposal';
 import type { Simulation } from '../simulation';
@@ -48,5 +48,5 @@ export function moveTo(sim: Simulation, next: AnyMachine): void {
     throw new ConfigurationError(`the cluster runs version ${next.version} already: raise it`);
   }
   sim.world.versions.set(next.version, next);
-  change(sim, { machine: machineIdentityOf(next) });
+  change(sim, { machine: machineIdentityOf(next, formatOf(sim.cluster)) });
 }

@@ -20,6 +20,7 @@ const SHORT_PATHS = {
   refusedClosed: 'refusal: the tag is closed',
   refusedFull: 'refusal: the tag is full',
   refusedOvertaken: 'refusal: a higher tag conflicts',
+  refusedTime: 'refusal: the time is wrong',
   lateVote: 'late vote on a member',
   void: 'void command',
   closeViewChange: 'view change in a close',
@@ -67,6 +68,7 @@ const REFUSALS = {
   closed: 'refusedClosed',
   full: 'refusedFull',
   overtaken: 'refusedOvertaken',
+  time: 'refusedTime',
 } as const;
 
 function pathsOf(event: NodeEvent): Path[] {

@@ -71,7 +71,7 @@ export class Mob {
     const { writes = [], payload = NO_OPERATIONS } = claim;
     const reads = claim.reads ?? [revocationKey(name)].filter((key) => !writes.includes(key));
     const nonce = `${this.serial++}`;
-    const content = encodeContent({ nonce, reads, writes: sortedSet(writes), payload });
+    const content = encodeContent({ nonce, reads, writes: sortedSet(writes), adds: [], payload });
     const credential = world.credentialOf(name);
     const id = requestId(cluster, name, asTag(tag), 0, digestOf(content), credential.role);
     const body = { credential, attempt: 0, content, proof: [] };

@@ -108,7 +108,7 @@ export function padProposals(traitor: Traitor): SiegeTactic {
         return simulation.sign(replica, { type: 'Status', instance, view, to: traitor.id, body });
       });
       const quorum = [...theirs, ...ours];
-      const union = (part: keyof Dependencies): Id[] =>
+      const union = (part: 'anchors' | 'explicit'): Id[] =>
         sortedSet(quorum.flatMap(({ body }) => body.fastVote[part]));
       const value = { anchors: union('anchors'), explicit: union('explicit') };
       const statuses = quorum.map(({ bytes }) => bytes);

@@ -24,6 +24,7 @@ export class ValueReader {
     private readonly bytes: Buffer,
     private at: number,
     private readonly end: number,
+    private readonly maxBigintBytes = MAX_BIGINT_BYTES,
   ) {}
 
   whole(maxDepth: number): Value {
@@ -103,7 +104,7 @@ export class ValueReader {
       throw new ValueError(`it holds the CBOR tag ${tag}`);
     }
     const length = this.lengthOf(cbor.BYTES, 'it holds a bigint that is not made of bytes');
-    if (length > MAX_BIGINT_BYTES) {
+    if (length > this.maxBigintBytes) {
       throw new ValueError(`it holds a bigint of more than ${MAX_BIGINT_BYTES} bytes`);
     }
     const magnitude = BigInt(`0x0${this.bytes.toString('hex', this.take(length), this.at)}`);

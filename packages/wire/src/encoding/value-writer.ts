@@ -32,6 +32,8 @@ export class ValueWriter {
   private at = 0;
   private maxBytes = 0;
 
+  constructor(private readonly maxBigintBytes = MAX_BIGINT_BYTES) {}
+
   encode(value: unknown, maxBytes: number): Uint8Array {
     this.at = 0;
     this.maxBytes = maxBytes;
@@ -102,7 +104,7 @@ export class ValueWriter {
   private bigint(value: bigint): void {
     const magnitude = value < 0n ? -1n - value : value;
     const hex = magnitude === 0n ? '' : magnitude.toString(16);
-    if (hex.length > 2 * MAX_BIGINT_BYTES) {
+    if (hex.length > 2 * this.maxBigintBytes) {
       throw new ValueError(`it holds a bigint of more than ${MAX_BIGINT_BYTES} bytes`);
     }
     this.head(cbor.TAG, value < 0n ? cbor.NEGATIVE_BIGINT_TAG : cbor.POSITIVE_BIGINT_TAG);

@@ -1,5 +1,5 @@
 import { fromBase64 } from '../bytes';
-import { faultsTolerated, formatOf, identitySchema, publicKeyOf } from '../cluster';
+import { faultsTolerated, formatMisfit, formatOf, identitySchema, publicKeyOf } from '../cluster';
 import type { Cluster, Identity } from '../cluster';
 import { messageOf } from '../errors';
 import { authoritiesFault } from '../signatures/authorities';
@@ -117,6 +117,7 @@ export function successionFault(
 ): string | undefined {
   return (
     lineFault(cluster, next) ??
+    formatMisfit(next) ??
     membersFault(cluster, next, scheme) ??
     authoritiesFault(next, scheme)
   );

@@ -16,9 +16,18 @@ const idPage = z.array(idSchema).max(IDS_PER_PAGE);
 /** Whole signed envelopes, nested as evidence. */
 const envelopes = z.array(bytesSchema).max(LIMITS.replicas);
 const empty = z.strictObject({});
+/** Milliseconds since 1970. Only format 2 has any. */
+export const timeSchema = z.int().min(0);
+/** Not in each announcement, since one that repeats the last need not be verified. */
+export const TIME_ANNOUNCED_EVERY_MS = 4000;
 
 /** A dependency set as votes carry it. A close's list and its members are `explicit` alone. */
-export const dependenciesSchema = z.strictObject({ anchors: idSet, explicit: idSet });
+export const dependenciesSchema = z.strictObject({
+  anchors: idSet,
+  explicit: idSet,
+  /** M3. Left out if there are none, as in format 1. */
+  marks: idSet.refine((ids) => ids.length > 0).optional(),
+});
 export type Dependencies = z.infer<typeof dependenciesSchema>;
 
 /** What an instance decides: its command's dependencies, or null for noop. */
@@ -52,6 +61,10 @@ const instanceBodies = {
     content: bytesSchema,
     /** Shows that the attempt before this one will never execute. */
     proof: envelopes,
+    /** When this attempt was made, if one of its operations needs to know. */
+    time: timeSchema.optional(),
+    /** That of the attempt before, without which its id could not be checked. */
+    previousTime: timeSchema.optional(),
   }),
   /** A client's `Request`, passed on by a replica. */
   Forward: z.strictObject({ request: bytesSchema }),
@@ -76,7 +89,7 @@ const instanceBodies = {
   Commit: z.strictObject({ votes: envelopes }),
   Reply: z.strictObject({ results: bytesSchema }),
   /** The sender will never vote on time on this id, nor list it. */
-  Refusal: z.strictObject({ reason: z.enum(['closed', 'full', 'overtaken']) }),
+  Refusal: z.strictObject({ reason: z.enum(['closed', 'full', 'overtaken', 'time']) }),
   /** This id will never execute. */
   Void: empty,
   /** The sender no longer knows what became of this id. */
@@ -87,13 +100,14 @@ const instanceBodies = {
 const nodeBodies = {
   /** A client asks for an `Announce`. */
   Hello: z.strictObject({ credential: credentialSchema }),
-  Announce: z.strictObject({ open: tagSchema }),
+  Announce: z.strictObject({ open: tagSchema, time: timeSchema.optional() }),
   Heartbeat: z.strictObject({
     open: tagSchema,
     stable: tagSchema,
     /** The sender lost its votes, and casts none in tags up to this one. */
     mutedThrough: tagSchema,
     progress,
+    time: timeSchema.optional(),
   }),
   Sync: z.strictObject({ from: countSchema }),
   Progress: progress,

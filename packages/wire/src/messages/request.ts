@@ -1,21 +1,21 @@
 import { z } from 'zod';
 import { bytesSchema, digestOf } from '../bytes';
 import { decode, encode } from '../encoding/cbor';
+import { formatOf } from '../cluster';
 import type { Cluster } from '../cluster';
 import type { Role } from '../signatures/credential';
 import { commandId, isSortedSet, tagOf } from '../ids';
 import type { Id, Tag } from '../ids';
 import { LIMITS } from '../limits';
+import { NO_KEYS, intersects, keyCountOf } from './footprint';
+import type { Footprint } from './footprint';
 import type { Body } from './messages';
 import type { Verified, Verifier } from '../signatures/verifier';
 
-/** What a client wants done. Agreement sees the keys; the payload is for the executor. */
-export interface Content {
+/** What a client wants done. Agreement sees the keys, which are sorted; the payload is for the executor. */
+export interface Content extends Footprint {
   /** Sets this command apart from any other with the same operations. */
   readonly nonce: string;
-  /** Sorted, and without the keys in `writes`: a written key may be read too. */
-  readonly reads: readonly string[];
-  readonly writes: readonly string[];
   readonly payload: Uint8Array;
 }
 
@@ -24,6 +24,8 @@ export interface Command extends Content {
   readonly id: Id;
   readonly client: string;
   readonly role: Role;
+  /** Present if an operation may use `context.now`. */
+  readonly time?: number | undefined;
 }
 
 const isKey = (key: unknown): boolean =>
@@ -32,20 +34,17 @@ const isKey = (key: unknown): boolean =>
 const keySet = z.custom<string[]>(
   (keys) => Array.isArray(keys) && keys.every(isKey) && isSortedSet(keys),
 );
-const contentSchema = z.tuple([z.string().max(64), keySet, keySet, bytesSchema]);
+const contentSchema = z.tuple([
+  z.string().max(64),
+  keySet,
+  keySet,
+  bytesSchema,
+  // The adds, which are left out if there are none, as in format 1.
+  keySet.refine((keys) => keys.length > 0).optional(),
+]);
 
-export const encodeContent = ({ nonce, reads, writes, payload }: Content): Uint8Array =>
-  encode([nonce, reads, writes, payload]);
-
-/** Whether two sorted sets have a member in common. */
-export function intersects(a: readonly string[], b: readonly string[]): boolean {
-  for (let i = 0, j = 0; i < a.length && j < b.length;) {
-    if (a[i] === b[j]) return true;
-    if (a[i]! < b[j]!) i++;
-    else j++;
-  }
-  return false;
-}
+export const encodeContent = ({ nonce, reads, writes, adds, payload }: Content): Uint8Array =>
+  encode([nonce, reads, writes, payload, ...(adds.length > 0 ? [adds] : [])]);
 
 /** An attempt's id. Neither the signature nor the proof is hashed, so neither can mint a second. */
 export function requestId(
@@ -55,9 +54,10 @@ export function requestId(
   attempt: number,
   contentDigest: string,
   role: Role,
+  time?: number,
 ): Id {
   const text = `fastbft request ${cluster.id} ${tag} ${client} ${role} ${attempt} ${contentDigest}`;
-  return commandId(tag, digestOf(text));
+  return commandId(tag, digestOf(time === undefined ? text : `${text} ${time}`));
 }
 
 /**
@@ -74,14 +74,17 @@ export function provenDead(proof: readonly Uint8Array[], verifier: Verifier): Id
 }
 
 /** Reads a request that is known to be valid, or says that its content is malformed. */
-export function commandOf(id: Id, { credential, content }: Body<'Request'>): Command | undefined {
+export function commandOf(
+  id: Id,
+  { credential, content, time }: Body<'Request'>,
+): Command | undefined {
   const fields = content.length <= LIMITS.commandBytes && decode(content, contentSchema);
   if (!fields) return undefined;
-  const [nonce, reads, writes, payload] = fields;
-  if (reads.length + writes.length > LIMITS.keysPerCommand || intersects(reads, writes)) {
-    return undefined;
-  }
-  return { id, client: credential.name, role: credential.role, nonce, reads, writes, payload };
+  const [nonce, reads, writes, payload, adds = NO_KEYS] = fields;
+  const { name: client, role } = credential;
+  const command = { id, client, role, nonce, reads, writes, adds, payload, time };
+  const overlaps = intersects(reads, writes) || intersects(adds, reads) || intersects(adds, writes);
+  return overlaps || keyCountOf(command) > LIMITS.keysPerCommand ? undefined : command;
 }
 
 /** The one stateless test of a request. Whatever depends on state fails at execution instead. */
@@ -90,14 +93,20 @@ export function validCommand(
   verifier: Verifier,
 ): Command | undefined {
   const id = request.instance!;
-  const { credential, attempt, content, proof } = request.body;
+  const { cluster } = verifier;
+  const { credential, attempt, content, proof, time, previousTime } = request.body;
   const digest = digestOf(content);
-  const idOf = (tag: Tag, number: number): Id =>
-    requestId(verifier.cluster, credential.name, tag, number, digest, credential.role);
+  const idOf = (tag: Tag, number: number, at: number | undefined): Id =>
+    requestId(cluster, credential.name, tag, number, digest, credential.role, at);
 
-  if (id !== idOf(tagOf(id), attempt)) return undefined;
-  if (attempt === 0) return proof.length === 0 ? commandOf(id, request.body) : undefined;
-  const previous = provenDead(proof, verifier);
-  if (!previous || previous !== idOf(tagOf(previous), attempt - 1)) return undefined;
-  return commandOf(id, request.body);
+  if (id !== idOf(tagOf(id), attempt, time)) return undefined;
+  if ((previousTime !== undefined) !== (attempt > 0 && time !== undefined)) return undefined;
+  if (attempt > 0) {
+    const previous = provenDead(proof, verifier);
+    if (!previous || previous !== idOf(tagOf(previous), attempt - 1, previousTime))
+      return undefined;
+  } else if (proof.length > 0) return undefined;
+  const command = commandOf(id, request.body);
+  const needsFormat2 = time !== undefined || command?.adds.length !== 0;
+  return needsFormat2 && formatOf(cluster) === 1 ? undefined : command;
 }

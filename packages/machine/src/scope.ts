@@ -1,0 +1,208 @@
+import { LIMITS, ValueError, decodeStored, encodeValue, integerIn } from '@fastbft/wire';
+import { keyFault, prefixFault } from '@fastbft/wire';
+import type { Value } from '@fastbft/wire';
+import type { ZodSafeParseResult, ZodType } from 'zod';
+import { STEPS_PER_LISTED, stepsOfPut } from './budget/meter';
+import type { Meter } from './budget/meter';
+import { Changes } from './changes';
+import type { StateView } from './changes';
+import { isStackOverflow, placeOf, quoted, thrown, undeclared, unstorable } from './faults';
+import type { AnyMachine, ListOptions, OperationState } from './machine';
+import { migrated } from './migrate';
+import { failure } from './outcome';
+import type { Failure } from './outcome';
+import type { Entry } from './payload';
+import { isUnderAny } from './prefixes';
+
+/** How much one operation may read, counting each `get`. A small one could otherwise fill the heap. */
+const MAX_READ_BYTES = 4 * 1024 * 1024;
+const DEFAULT_PAGE = 100;
+const AMOUNT_BOUND = 1n << 128n;
+const LIST_OPTIONS = ['after', 'limit', 'reverse'];
+
+/** An amount for `state.add`, if it is one. */
+export function amountOf(given: unknown): bigint | undefined {
+  const amount = Number.isSafeInteger(given) ? BigInt(given as number) : given;
+  return typeof amount === 'bigint' && amount < AMOUNT_BOUND && amount > -AMOUNT_BOUND
+    ? amount
+    : undefined;
+}
+
+function optionsFault(options: ListOptions): string | undefined {
+  if (typeof options !== 'object' || options === null) return 'its options must be an object';
+  const { after, limit = DEFAULT_PAGE, reverse = false } = options;
+  const stray = Object.keys(options).find((name) => !LIST_OPTIONS.includes(name));
+  if (stray !== undefined) return `it has no option ${quoted(stray)}`;
+  if (!Number.isInteger(limit) || limit < 1 || limit > LIMITS.page) {
+    return `"limit" must be an integer from 1 to ${LIMITS.page}`;
+  }
+  if (typeof reverse !== 'boolean') return '"reverse" must be true or false';
+  const fault = after === undefined || after === null ? undefined : keyFault(after);
+  return fault && `"after" ${fault}`;
+}
+
+/** One operation's view of the state. Its faults stick, so a machine cannot catch and hide them. */
+export class Scope {
+  readonly changes = new Changes();
+  fault: Failure | undefined;
+  /** The store failed. That is this replica's trouble, and must not become a result. */
+  readError: { readonly error: unknown } | undefined;
+  isOver = false;
+  private readBytes = 0;
+  private listed = 0;
+  private ownedKeys = 0;
+
+  constructor(
+    private readonly machine: AnyMachine,
+    readonly entry: Entry,
+    private readonly below: StateView,
+    private readonly meter: Meter | undefined,
+  ) {}
+
+  /** Only these reach the machine, and they work when taken apart from `state`. */
+  state(): OperationState<unknown> {
+    return {
+      get: (key) => this.get(key),
+      put: (key, value) => this.put(key, value),
+      delete: (key) => this.changes.write(this.writable(key), null),
+      add: (key, amount) => this.add(key, amount),
+      list: (prefix, options = {}) => this.list(prefix, options),
+    };
+  }
+
+  /** How often zod calls a schema's functions is its own affair, so they are counted apart. */
+  check(schema: ZodType, value: unknown): ZodSafeParseResult<unknown> {
+    return this.meter ? this.meter.apart(() => schema.safeParse(value)) : schema.safeParse(value);
+  }
+
+  encode(key: string | undefined, value: unknown): Uint8Array {
+    const schema = key === undefined ? undefined : this.machine.value;
+    const misfit = schema && this.check(schema, value).error;
+    if (misfit) this.fail(unstorable(key, `it does not fit the value schema${placeOf(misfit)}`));
+    try {
+      return encodeValue(value, LIMITS.valueBytes);
+    } catch (error) {
+      if (error instanceof ValueError) this.fail(unstorable(key, error.message));
+      throw error;
+    }
+  }
+
+  checkNotOver(): void {
+    if (this.isOver) throw new Error('the state was used after its operation had ended');
+  }
+
+  fail(fault: Failure): never {
+    this.fault ??= fault;
+    throw new Error(fault.message);
+  }
+
+  private get(key: string): Value | undefined {
+    this.checkNotOver();
+    const { reads, writes, adds, lists, owns } = this.entry;
+    const isDeclared = writes.includes(key) || reads.includes(key);
+    if (isDeclared || this.isUnder(key, lists) || this.isUnder(key, owns)) return this.valueOf(key);
+    if (!adds.includes(key)) this.fail(undeclared('read', key));
+    const message = `the operation read the key ${quoted(key)}, which it only adds to`;
+    this.fail(failure('undeclared-key', message));
+  }
+
+  private valueOf(key: string): Value | undefined {
+    const bytes = this.fromStore(() => this.changes.read(key, this.below.read));
+    if (!bytes) return undefined;
+    const current = this.changes.writes.has(key) ? bytes : this.migrate(key, bytes);
+    this.countRead(Math.max(bytes.length, current.length));
+    return decodeStored(current);
+  }
+
+  private list(prefix: string, options: ListOptions): [string, Value][] {
+    this.checkNotOver();
+    const refuse = (why: string): never =>
+      this.fail(failure('failed', `cannot list the prefix ${quoted(prefix)}: ${why}`));
+    const misshapen = prefixFault(prefix);
+    if (misshapen) refuse(`it ${misshapen}`);
+    if (!isUnderAny(prefix, this.entry.lists) && !isUnderAny(prefix, this.entry.owns)) {
+      const message = `the operation listed the prefix ${quoted(prefix)} without declaring so`;
+      this.fail(failure('undeclared-key', message));
+    }
+    // A getter could give the check one thing, and the scan another.
+    const copy = typeof options === 'object' && options !== null ? { ...options } : options;
+    const fault = optionsFault(copy);
+    if (fault) refuse(fault);
+    const { after, limit = DEFAULT_PAGE, reverse = false } = copy;
+    const range = { prefix, after: after ?? undefined, reverse, limit };
+    const keys = this.fromStore(() => this.changes.scan(range, this.below.scan));
+    this.listed += Math.max(1, keys.length);
+    if (this.listed > LIMITS.listedPerOperation) {
+      refuse(`one operation may list at most ${LIMITS.listedPerOperation} keys in all`);
+    }
+    this.meter?.take(STEPS_PER_LISTED * Math.max(1, keys.length));
+    return keys.map((key) => [key, this.valueOf(key)!]);
+  }
+
+  private put(key: string, value: unknown): void {
+    this.writable(key);
+    const bytes = this.encode(key, value);
+    this.changes.write(key, bytes);
+    this.meter?.take(stepsOfPut(bytes.length));
+  }
+
+  /** Nothing here may depend on the sum, which other adds change in any order. */
+  private add(key: string, given: unknown): void {
+    this.checkNotOver();
+    if (!this.entry.adds.includes(key)) this.writable(key, 'added to');
+    const refuse = (why: string): never =>
+      this.fail(failure('failed', `cannot add to the key ${quoted(key)}: ${why}`));
+    const amount =
+      amountOf(given) ??
+      refuse('the amount must be a safe integer, or a bigint of at most 128 bits');
+    const stored = this.fromStore(() => this.changes.read(key, this.below.read));
+    if (integerIn(stored) === undefined) refuse('its value is not an integer');
+    this.changes.add(key, amount);
+    this.meter?.take(stepsOfPut(0));
+  }
+
+  private writable(key: string, verb: 'wrote' | 'added to' = 'wrote'): string {
+    this.checkNotOver();
+    if (this.entry.writes.includes(key)) return key;
+    if (!this.isUnder(key, this.entry.owns)) this.fail(undeclared(verb, key));
+    const isNew = !this.changes.writes.has(key) && !this.changes.adds.has(key);
+    if (isNew && ++this.ownedKeys > LIMITS.ownedPerOperation) {
+      const why = `one operation may write at most ${LIMITS.ownedPerOperation} keys that it did not name`;
+      this.fail(unstorable(key, why));
+    }
+    return key;
+  }
+
+  /** Nobody has checked a key that was not declared. */
+  private isUnder(key: string, prefixes: readonly string[]): boolean {
+    if (typeof key !== 'string' || !isUnderAny(key, prefixes)) return false;
+    const fault = keyFault(key);
+    return fault ? this.fail(failure('failed', `the key ${quoted(key)} ${fault}`)) : true;
+  }
+
+  private fromStore<Found>(look: () => Found): Found {
+    try {
+      return look();
+    } catch (error) {
+      // A machine that recurses without end may happen to run out of stack inside the store.
+      if (!isStackOverflow(error)) this.readError ??= { error };
+      throw error;
+    }
+  }
+
+  private countRead(bytes: number): void {
+    if ((this.readBytes += bytes) <= MAX_READ_BYTES) return;
+    this.fail(failure('failed', `the operation read more than ${MAX_READ_BYTES} bytes in all`));
+  }
+
+  private migrate(key: string, bytes: Uint8Array): Uint8Array {
+    try {
+      return migrated(this.machine, key, bytes);
+    } catch (error) {
+      // Where the stack or the budget runs out differs by replica, so the failure may not say.
+      if (isStackOverflow(error) || (this.meter && this.meter.left < 0)) throw error;
+      const { message } = thrown(error);
+      this.fail(failure('failed', `${message} (while migrating the key ${quoted(key)})`));
+    }
+  }
+}
