@@ -2,7 +2,7 @@ import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
 import { CHANGE_KEY, checksumOfRun, meterOf, resultsIfRevoked, revokedBy } from '@fastbft/machine';
-import { UNNAMED_KEY_BYTES, runChange, runCommand } from '@fastbft/machine';
+import { UNNAMED_KEY_BYTES, listsOrOwns, runChange, runCommand } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
 import { clientParty, keysIn, tagOf } from '@fastbft/wire';
 import type { Command, Id, KeyRange, SignatureScheme } from '@fastbft/wire';
@@ -120,9 +120,12 @@ export class Executor implements Actor<ExecutorActorMail> {
         return this.checkpointer.stabilize(mail.stable);
       case 'stored':
         return this.checkpointer.stored();
+      case 'indexed':
+        return this.queue.release();
       case 'ran':
         if (mail.session !== this.options.session) return;
-        if ('message' in mail.result) throw mail.result;
+        // A worker's read may have met damage, which wants a repair and not a restart.
+        if ('message' in mail.result) throw this.options.snapshot.damage ?? mail.result;
         return this.finish(this.commands.get(mail.id)!, mail.result);
       case 'timer':
         if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(this.stint.atMs);
@@ -138,8 +141,9 @@ export class Executor implements Actor<ExecutorActorMail> {
     for (const id of ids) {
       const command = this.commands.get(id)!;
       this.checkpointer.ordered(command);
-      if (this.mayRunAtOnce()) this.run(command);
-      else this.queue.add(command);
+      const isHeld = !this.options.snapshot.order.isReady && listsOrOwns(command);
+      if (!isHeld && this.mayRunAtOnce()) this.run(command);
+      else this.queue.add(command, isHeld);
     }
   }
 

@@ -7,7 +7,7 @@ interface Job {
   readonly command: Command;
   /** The run that it is in, on each of its keys. */
   readonly runs: Run[];
-  /** How many of those follow one that is unfinished. */
+  /** How many of those follow one that is unfinished, and one more while it is held. */
   blockers: number;
 }
 
@@ -32,6 +32,7 @@ export class RunQueue {
   /** Each key's latest. */
   private readonly runs = new Map<string, Run>();
   private readonly unblocked = new FairLine(workBefore);
+  private readonly held: Job[] = [];
   private running = 0;
 
   constructor(private readonly maxRunning: number) {}
@@ -44,8 +45,10 @@ export class RunQueue {
     return this.jobs.size === 0;
   }
 
-  add(command: Command): void {
-    const job: Job = { command, runs: [], blockers: 0 };
+  /** One that is held waits for `release` too, and so do those that conflict with it. */
+  add(command: Command, isHeld = false): void {
+    const job: Job = { command, runs: [], blockers: isHeld ? 1 : 0 };
+    if (isHeld) this.held.push(job);
     for (const access of ACCESSES) {
       for (const key of command[access]) {
         const run = this.runFor(key, access);
@@ -58,6 +61,10 @@ export class RunQueue {
     }
     this.jobs.set(command, job);
     if (job.blockers === 0) this.unblocked.add(command);
+  }
+
+  release(): void {
+    this.unblock(this.held);
   }
 
   take(): Command {
@@ -87,7 +94,11 @@ export class RunQueue {
   private end({ key, next }: Run): void {
     if (!next) return void this.runs.delete(key);
     next.previous = undefined;
-    for (const job of next.waiting.splice(0)) {
+    this.unblock(next.waiting);
+  }
+
+  private unblock(waiting: Job[]): void {
+    for (const job of waiting.splice(0)) {
       if (--job.blockers === 0) this.unblocked.add(job.command);
     }
   }

@@ -4,7 +4,6 @@ export * from './entries';
 export * from './holds';
 export type { KeyOrder } from './key-order';
 export { orderFault } from './order-fault';
-export type { PageQuery } from './order-pages';
 export * from './parts';
 export * from './snapshot';
 export { EMPTY_STATE_HASH } from './trie-node';

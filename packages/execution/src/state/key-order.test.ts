@@ -2,10 +2,9 @@ import { DamagedRecordError } from '@fastbft/actors';
 import type { StateWrite } from '@fastbft/actors';
 import { Random, readerOf } from '@fastbft/simulator';
 import { decodeTrusted, encode } from '@fastbft/wire';
-import type { Cluster } from '@fastbft/wire';
+import type { Cluster, KeyRange } from '@fastbft/wire';
 import fc from 'fast-check';
 import { DamagedStateError, Snapshot, orderFault } from '.';
-import type { PageQuery } from '.';
 import { orderWrite } from './order-records';
 
 type Changes = Map<string, Uint8Array | null>;
@@ -97,12 +96,12 @@ class Store {
     return batches;
   }
 
-  page(query: Partial<PageQuery> = {}) {
-    return this.snapshot.order.keys({ prefix: '', limit: 10_000, ...query });
+  page(query: Partial<KeyRange> = {}) {
+    return this.snapshot.order.keys({ prefix: '', reverse: false, limit: 10_000, ...query });
   }
 }
 
-function plainPage(keys: Iterable<string>, { prefix, after, reverse, limit }: PageQuery) {
+function plainPage(keys: Iterable<string>, { prefix, after, reverse, limit }: KeyRange) {
   const compare = (a: string, b: string) =>
     Buffer.compare(Buffer.from(a), Buffer.from(b)) * (reverse ? -1 : 1);
   return [...keys]
@@ -249,7 +248,7 @@ test.each<[string, (mark: unknown[]) => unknown[] | undefined]>([
 });
 
 describe('damage gives no page, and the repair starts the index over:', () => {
-  function expectRefused(store: Store, query: Partial<PageQuery>) {
+  function expectRefused(store: Store, query: Partial<KeyRange>) {
     const { order, stateHash } = store.snapshot;
     expect(() => store.page(query)).toThrow(DamagedStateError);
     expect(() => store.page({ prefix: 'z/' })).toThrow(store.snapshot.damage);

@@ -1,10 +1,9 @@
 import type { StateReader, StateWrite } from '@fastbft/actors';
 import { listableRootOf } from '@fastbft/wire';
-import type { Listable } from '@fastbft/wire';
+import type { KeyRange, Listable } from '@fastbft/wire';
 import { DamagedStateError } from './damage';
 import { keyDifference } from './key-difference';
 import { OrderPages } from './order-pages';
-import type { PageQuery } from './order-pages';
 import { ORDER_MARK_KEY, ORDER_PREFIX, keyOfRecord, orderMark } from './order-records';
 import { orderWrite, readProgress, scopeOf, weightOf } from './order-records';
 import type { Progress } from './order-records';
@@ -72,11 +71,11 @@ export class KeyOrder {
   }
 
   /** A page of keys, in the order of their UTF-8 bytes. Damage gives a `DamagedStateError`. */
-  keys(query: PageQuery): string[] {
+  keys(range: KeyRange): string[] {
     if (this.state.damage) throw this.state.damage;
     if (!this.isReady) throw new Error('the index of listable keys is still being built');
     if (!this.listable) return [];
-    return this.pages.records(query).map((record) => {
+    return this.pages.records(range).map((record) => {
       const key = keyOfRecord(record);
       if (!this.state.has(key)) throw this.damaged(record);
       return key;

@@ -1,14 +1,7 @@
 import type { StateReader, StateWrite } from '@fastbft/actors';
+import type { KeyRange } from '@fastbft/wire';
 import { readUnlessDamaged } from './damage';
 import { ORDER_PREFIX, boundAfter, boundBefore } from './order-records';
-
-export interface PageQuery {
-  readonly prefix: string;
-  /** The page starts strictly past this, in its own direction. It need not be a key. */
-  readonly after?: string | undefined;
-  readonly reverse?: boolean | undefined;
-  readonly limit: number;
-}
 
 /** More than any key has, and few enough for LMDB. A longer text sorts among keys as its start does. */
 const MAX_BOUND_BYTES = 1280;
@@ -20,7 +13,7 @@ const PAST_ALL = Buffer.of(0xff);
 const bytesOf = (text: string): Buffer => Buffer.from(text).subarray(0, MAX_BOUND_BYTES);
 
 /** The page's records lie strictly between these. */
-function boundsOf({ prefix, after, reverse }: PageQuery): { low: string; high: string } {
+function boundsOf({ prefix, after, reverse }: KeyRange): { low: string; high: string } {
   const low = boundBefore(bytesOf(prefix));
   const high = boundBefore(Buffer.concat([bytesOf(prefix), PAST_ALL]));
   if (after === undefined) return { low, high };
@@ -50,9 +43,9 @@ export class OrderPages {
     private readonly unstored: readonly StateWrite[] = [],
   ) {}
 
-  records(query: PageQuery): string[] {
-    const { limit, reverse = false } = query;
-    const { low, high } = boundsOf(query);
+  records(range: KeyRange): string[] {
+    const { limit, reverse } = range;
+    const { low, high } = boundsOf(range);
     if (low >= high || limit <= 0) return [];
     const { changed, created } = (this.overlay ??= {
       changed: new Set(this.unstored.map(([record]) => record)),

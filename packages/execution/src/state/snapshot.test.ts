@@ -45,7 +45,7 @@ type Changes = Map<string, Uint8Array | null>;
 function install(snapshot: Snapshot, changes: Changes) {
   const id = commandId(asTag(snapshot.epoch + 1), digestOf('command'));
   const pending = finish(
-    snapshot.prepare(changes, [{ id, reads: [], writes: [...changes.keys()] }]),
+    snapshot.prepare(changes, [{ id, reads: [], writes: [...changes.keys()], adds: [] }]),
   );
   const { epoch, stateHash, historyHash } = pending;
   const checkpoint = {
@@ -202,6 +202,7 @@ test('a history of many chunks comes back whole', () => {
     id: commandId(asTag(1), digestOf(`${n}`)),
     reads: [`${n}`.repeat(300)],
     writes: ['é'],
+    adds: [],
   }));
   const pending = finish(snapshot.prepare(new Map(), history));
   const { epoch, stateHash, historyHash } = pending;
