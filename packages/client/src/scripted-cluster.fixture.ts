@@ -1,6 +1,6 @@
 import type { Bus, Clock } from '@fastbft/actors';
 import { createCredential, generateKey, signerOf } from '@fastbft/files';
-import { kv, prepare, runCommand, unlisted } from '@fastbft/machine';
+import { kv, prepare, machineIdentityOf, runCommand, unlisted } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
 import {
   ALL_CLIENTS,
@@ -78,7 +78,8 @@ export class ScriptedCluster {
       name: 'scripted',
       protocol: '5f+1',
       onRefuted: 'noop',
-      machine: { name: 'kv', version: 1 },
+      machine: machineIdentityOf(kv, 2),
+      format: 2,
       authority: this.authority.publicKey,
       replicas: this.keys.map(({ publicKey }) => publicKey),
       epoch: DEFAULT_EPOCH_SETTINGS,

@@ -1,9 +1,17 @@
 import type { Effect } from '@fastbft/actors';
 import { readerOf } from '@fastbft/simulator';
-import { assemble, decodeOutcomes, kv, prepare, runCommand } from '@fastbft/machine';
+import {
+  assemble,
+  decodeOutcomes,
+  kv,
+  machineIdentityOf,
+  prepare,
+  runCommand,
+  unlisted,
+} from '@fastbft/machine';
 import { DEFAULT_EPOCH_SETTINGS, asTag, commandId, createCluster, digestOf } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
-import { ed25519 } from '@fastbft/wire';
+import { ed25519, encodeValue } from '@fastbft/wire';
 import { Executor } from './executor';
 import { RetainedResults } from './retained-results';
 import type { ExecutorActorMail, MachineJob } from './executor-mail';
@@ -15,7 +23,8 @@ const cluster = createCluster(
     name: 'test',
     protocol: '5f+1',
     onRefuted: 'noop',
-    machine: { name: kv.name, version: kv.version },
+    machine: machineIdentityOf(kv, 2),
+    format: 2,
     authority: digestOf('authority'),
     replicas: [0, 1, 2, 3, 4, 5].map((id) => digestOf(`replica ${id}`)),
     epoch: { ...DEFAULT_EPOCH_SETTINGS, idempotencySpan: 2 },
@@ -27,7 +36,11 @@ const cluster = createCluster(
 let serial = 0;
 function command(tag: number, operation: object, idempotencyKey?: string): Command {
   const id = commandId(asTag(tag), String(serial++).padStart(43, '0'));
-  const batch = assemble('alice', [prepare(kv, operation, { idempotencyKey })]);
+  const batch = assemble(
+    'alice',
+    [prepare(kv, operation, { idempotencyKey })],
+    cluster.machine.listable,
+  );
   return { id, client: 'alice', role: 'client', nonce: '', ...batch };
 }
 const put = (tag: number, key: string, value: unknown) => command(tag, { op: 'put', key, value });
@@ -161,7 +174,12 @@ describe('running commands', () => {
 
 describe('a remote machine', () => {
   const answer = (node: Harness, { command, values }: MachineJob, session = 'now') => {
-    const result = runCommand(kv, command, (key) => values.get(key), cluster);
+    const result = runCommand(
+      kv,
+      command,
+      unlisted((key) => values.get(key)),
+      cluster,
+    );
     node.tell({ type: 'ran', session, id: command.id, result });
   };
 
@@ -187,6 +205,39 @@ describe('a remote machine', () => {
     const local = new Harness();
     local.close(1, local.commit(other), local.commit(write), local.commit(read, write));
     expect(node.told('computed')).toEqual([local.told('computed')[0]]);
+  });
+});
+
+describe('M1: adds of two tags', () => {
+  const add = (tag: number, amount: number) => command(tag, { op: 'add', key: 'n', amount });
+  const list = (tag: number) => command(tag, { op: 'list', prefix: '' });
+
+  test('run in any order, and a checkpoint has only its own', () => {
+    const [early, late] = [add(1, 1), add(2, 10)];
+    const computed = [[early, late], [late, early], [early]].map((commands) => {
+      const node = new Harness();
+      for (const each of commands) node.commit(each);
+      node.checkpoint(1, early);
+      expect(new Harness(node.disk).snapshot.get('n')).toEqual(encodeValue(1));
+      return node.told('computed');
+    });
+    expect(computed).toEqual([computed[2], computed[2], computed[2]]);
+  });
+
+  test('count once, at every step of a checkpoint', () => {
+    const node = new Harness();
+    const [, early] = [node.commit(add(2, 10)), node.commit(add(1, 1))];
+    const look = () => [get(2, 'n'), list(2)].flatMap((each) => node.answers(node.commit(each)));
+    const seen = [look()];
+    node.close(1, early);
+    seen.push(look());
+    node.stabilize();
+    node.tell({ type: 'timer', name: 'checkpoint' });
+    expect(node.snapshot.epoch).toBe(1);
+    seen.push(look());
+    node.drain();
+    seen.push(look());
+    expect(seen).toEqual(Array(4).fill([11, [['n', 11]]]));
   });
 });
 

@@ -1,14 +1,11 @@
-import { asTag, commandId, intersects } from '@fastbft/wire';
+import { asTag, commandId, conflicts as conflict } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
 import fc from 'fast-check';
 import { canonicalHistory } from './history-order';
 import { RunQueue } from './run-queue';
 
-const conflict = (a: Command, b: Command) =>
-  intersects(a.writes, b.writes) || intersects(a.writes, b.reads) || intersects(a.reads, b.writes);
-
 const keys = ['a', 'b', 'c', 'd'];
-const uses = fc.array(fc.constantFrom('none', 'none', 'read', 'read', 'write'), {
+const uses = fc.array(fc.constantFrom('none', 'none', 'read', 'read', 'add', 'add', 'write'), {
   minLength: keys.length,
   maxLength: keys.length,
 });
@@ -22,6 +19,7 @@ const commandLists = fc
           client: `client-${rank % 3}`,
           payload: new Uint8Array(),
           reads: keys.filter((_, at) => use[at] === 'read'),
+          adds: keys.filter((_, at) => use[at] === 'add'),
           writes: keys.filter((_, at) => use[at] === 'write'),
         }) as unknown as Command,
     ),
@@ -66,7 +64,7 @@ test('the parallel queue runs all, and only, the commands that follow no unfinis
   fc.assert(property, { seed: 3, numRuns: 100 });
 });
 
-test('C6: the history is the same however commuting commands ran, and keeps conflicts in order', () => {
+test('C6, M2: the history is the same however commuting commands ran, and keeps conflicts in order', () => {
   const property = fc.property(commandLists, fc.infiniteStream(fc.nat(99)), (commands, picks) => {
     const history = historyOf(commands);
     expect(historyOf(runInParallel(commands, picks, 99))).toEqual(history);

@@ -1,7 +1,8 @@
 import { World, commandWith } from './commands.fixture';
 import { kv } from './kv';
 import { prepareRevocation } from './prepare';
-import { revocationKey, trespasses } from './system-keys';
+import { revocationKey } from './system-keys';
+import { trespasses } from './trespass';
 
 const authorities = ['', 'acme-', 'acme-eu-', 'bolt-'].map((prefix) => ({ prefix, publicKey: '' }));
 const NAMES = ['ann', 'acme-ann', 'acme-eu-ann', 'bolt-ann'];

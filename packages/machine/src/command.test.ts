@@ -1,8 +1,9 @@
-import { LIMITS, commandOf, encodeContent, encodeValue } from '@fastbft/wire';
+import { LIMITS, commandOf, encodeContent, encodeValue, keysIn } from '@fastbft/wire';
 import fc from 'fast-check';
 import { z } from 'zod';
+import { unlisted } from './changes';
 import { runCommand } from './command';
-import { SETTINGS, World, commandWith } from './commands.fixture';
+import { KV_RULES, World, commandWith } from './commands.fixture';
 import { kv } from './kv';
 import { defineMachine } from './machine';
 import { decodeOutcomes } from './outcome';
@@ -86,7 +87,10 @@ test('a key that the command only reads cannot be written', () => {
 
 test('a payload of a newer format, or with too many operations, is refused as a whole', () => {
   const world = new World(kv);
-  expect(world.execute({ ...commandWith([]), payload: Buffer.of(2) })).toEqual([
+  expect(world.execute({ ...commandWith([]), payload: Buffer.of(3) })).toEqual([
+    failed('invalid', 'format 3, which is newer'),
+  ]);
+  expect(new World(kv, 1).execute({ ...commandWith([]), payload: Buffer.of(2) })).toEqual([
     failed('invalid', 'format 2, which is newer'),
   ]);
   expect(world.run(Array(LIMITS.operationsPerCommand + 1).fill(put('a')))).toEqual([
@@ -94,28 +98,46 @@ test('a payload of a newer format, or with too many operations, is refused as a 
   ]);
 });
 
-test('no payload makes it throw, or touch a key that the command has not declared', () => {
-  const keyed = prepare(kv, { op: 'append', key: 'c', value: 'x' }, { idempotencyKey: 'k' });
-  const command = commandWith([put('a', { b: [1n] }), get('b'), keyed, prepareRevocation('bob')]);
-  const edits = fc.array(fc.tuple(fc.nat(), fc.oneof(fc.nat(4), fc.nat(255))), { maxLength: 3 });
-  fc.assert(
-    fc.property(edits, fc.option(fc.nat(command.payload.length)), (changes, cut) => {
-      const whole = Buffer.from(command.payload);
-      for (const [at, byte] of changes) whole[at % whole.length] = byte;
-      const payload = whole.subarray(0, cut ?? whole.length);
-      const read = (key: string) =>
-        void expect([...command.reads, ...command.writes]).toContain(key);
-      const { results, writes } = runCommand(kv, { ...command, payload }, read, {
-        epoch: SETTINGS,
-      });
-      expect(command.writes).toEqual(expect.arrayContaining([...writes.keys()]));
-      expect(writes.has('\0revoked/bob')).toBe(false);
-      expect(decodeOutcomes(results)).toBeDefined();
-      expect(describePayload(payload)).toHaveLength(countOperations(payload));
-    }),
-    { seed: 1, numRuns: 1500 },
-  );
-});
+const EXTRAS = [
+  { op: 'add', key: 'n', amount: 1 },
+  { op: 'list', prefix: 'x/' },
+];
+
+test.each([1, 2])(
+  'no payload %i makes it throw, or touch a key that the command has not declared',
+  (version) => {
+    const more = version === 1 ? [] : EXTRAS.map((operation) => prepare(kv, operation));
+    const keyed = prepare(kv, { op: 'append', key: 'c', value: 'x' }, { idempotencyKey: 'k' });
+    const command = commandWith([
+      put('a', { b: [1n] }),
+      get('b'),
+      keyed,
+      prepareRevocation('bob'),
+      ...more,
+    ]);
+    expect(command.payload[0]).toBe(version);
+    const edits = fc.array(fc.tuple(fc.nat(), fc.oneof(fc.nat(4), fc.nat(255))), { maxLength: 3 });
+    fc.assert(
+      fc.property(edits, fc.option(fc.nat(command.payload.length)), (changes, cut) => {
+        const whole = Buffer.from(command.payload);
+        for (const [at, byte] of changes) whole[at % whole.length] = byte;
+        const payload = whole.subarray(0, cut ?? whole.length);
+        const read = (key: string) => void expect(keysIn(command)).toContain(key);
+        const { results, writes } = runCommand(
+          kv,
+          { ...command, payload },
+          unlisted(read),
+          KV_RULES,
+        );
+        expect(command.writes).toEqual(expect.arrayContaining([...writes.keys()]));
+        expect(writes.has('\0revoked/bob')).toBe(false);
+        expect(decodeOutcomes(results)).toBeDefined();
+        expect(describePayload(payload)).toHaveLength(countOperations(payload));
+      }),
+      { seed: 1, numRuns: 1500 },
+    );
+  },
+);
 
 test('changing a value after reading or putting it changes nothing', () => {
   const meddler = defineMachine({
@@ -159,12 +181,12 @@ test("the store's failure is no result, even if the machine swallows it", () => 
     return undefined;
   };
   const command = commandWith([prepare(swallower, null)]);
-  expect(() => runCommand(swallower, command, read, { epoch: SETTINGS })).toThrow('bad checksum');
+  expect(() => runCommand(swallower, command, unlisted(read), KV_RULES)).toThrow('bad checksum');
 });
 
 test('a put reads nothing but the revocation key', () => {
   const read = jest.fn();
-  runCommand(kv, commandWith([put('a'), put('b'), get('a')]), read, { epoch: SETTINGS });
+  runCommand(kv, commandWith([put('a'), put('b'), get('a')]), unlisted(read), KV_RULES);
   expect(read.mock.calls).toEqual([['\0revoked/alice']]);
 });
 
@@ -216,7 +238,7 @@ describe('revocation', () => {
   });
 
   test('cannot be dodged by leaving out its key', () => {
-    const command = { ...commandWith([put('a')]), reads: ['something else'] };
+    const command = { ...commandWith([put('a')]), reads: ['\0owner/', 'something else'] };
     expect(new World(kv).execute(command)).toEqual([failed('invalid', 'revocation key')]);
   });
 
@@ -227,7 +249,7 @@ describe('revocation', () => {
 });
 
 test('results that are no outcomes are not read', () => {
-  const wrong = [null, [[]], [['no such code', 'm']], [['failed', 7]], [['failed', 'm', 0]], [1]];
+  const wrong = [null, [[]], [['no such code', 'm']], [['failed', 7]], [['invalid', 'm', 0]], [1]];
   for (const value of wrong) expect(decodeOutcomes(encodeValue(value))).toBeUndefined();
   expect(decodeOutcomes(Buffer.of(0x81))).toBeUndefined();
 });

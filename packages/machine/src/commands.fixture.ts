@@ -9,9 +9,10 @@ import {
   formatField,
   orderOf,
 } from '@fastbft/wire';
-import type { Authority, Command, Format, Listable, Role, Scan, Value } from '@fastbft/wire';
+import type { Authority, Command, Format, Role, Scan, Value } from '@fastbft/wire';
 import { runCommand } from './command';
 import type { CommandResult, Rules } from './command';
+import { kv } from './kv';
 import { machineIdentityOf } from './machine';
 import type { AnyMachine } from './machine';
 import { decodeOutcomes } from './outcome';
@@ -23,6 +24,8 @@ import { isSystemKey } from './system-keys';
 
 export const SETTINGS = { ...DEFAULT_EPOCH_SETTINGS, idempotencySpan: 3 };
 
+export const KV_RULES: Rules = { epoch: SETTINGS, format: 2, machine: machineIdentityOf(kv, 2) };
+
 export interface Sender {
   readonly client?: string;
   readonly role?: Role;
@@ -33,11 +36,11 @@ export interface Sender {
 export function commandWith(
   entries: readonly Entry[],
   sender: Sender = {},
-  listable?: Listable,
+  { machine }: Rules = KV_RULES,
 ): Command {
   const { client = 'alice', role = 'client', tag = 1, time } = sender;
   const id = commandId(asTag(tag), digestOf(''));
-  return { id, client, role, nonce: '', time, ...assemble(client, entries, listable) };
+  return { id, client, role, nonce: '', time, ...assemble(client, entries, machine.listable) };
 }
 
 /** One replica's state. */
@@ -90,7 +93,7 @@ export class World {
   }
 
   run(entries: readonly Entry[], sender?: Sender): Outcome[] {
-    return this.execute(commandWith(entries, sender, this.rules.machine.listable));
+    return this.execute(commandWith(entries, sender, this.rules));
   }
 
   /** The operation's result. It throws if the operation fails, as `submit` does. */

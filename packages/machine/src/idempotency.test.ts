@@ -46,7 +46,11 @@ test("a client can neither see nor use another's keys", () => {
   world.submit(append, { ...once, client: 'bob' });
   expect(world.value('log')).toBe('xx');
   const alices = commandWith([keyed('once')]);
-  const stolen = { ...alices, client: 'mallory', reads: ['\0revoked/mallory'] };
+  const stolen = {
+    ...alices,
+    client: 'mallory',
+    reads: alices.reads.map((key) => key.replace('alice', 'mallory')),
+  };
   expect(world.execute(stolen)).toMatchObject([{ code: 'invalid' }]);
 });
 

@@ -37,7 +37,7 @@ test.each<[string, () => unknown]>([
       ),
   ],
   [
-    'as arrays of strings',
+    'as an array of strings',
     () =>
       prepare(
         withKeys(() => ({ writes: 'key' })),

@@ -5,6 +5,7 @@ const checksum = (outcome: unknown[], writes: Record<string, number | null> = {}
   checksumOfRun({
     results: encodeValue([[7], outcome]),
     writes: new Map(Object.entries(writes).map(([key, n]) => [key, n ? encodeValue(n) : null])),
+    adds: new Map(),
     operations: 2,
   });
 

@@ -5,13 +5,21 @@ import { Instance } from './instance';
 import { Ledger } from './ledger';
 
 const KEYS = ['a', 'b', 'c', 'd'];
-const cluster = { genesisEpoch: 0, epoch: { commands: 64, keys: 4096, bytes: 1 << 22 } };
-const access = fc.array(fc.constantFrom('none', 'read', 'write'), { minLength: 4, maxLength: 4 });
+const cluster = {
+  genesisEpoch: 0,
+  maxDependencies: 1000,
+  epoch: { commands: 64, keys: 4096, bytes: 1 << 22 },
+};
+const access = fc.array(fc.constantFrom('none', 'read', 'add', 'write'), {
+  minLength: 4,
+  maxLength: 4,
+});
 const picks = fc.array(fc.constantFrom('out', 'out', 'anchor', 'explicit'), { minLength: 12 });
+const markPicks = fc.subarray([...Array(12).keys()], { maxLength: 2 });
 const world = fc.record({
   commands: fc.array(
     fc.record({ access, tag: fc.integer({ min: 1, max: 3 }), executed: fc.boolean() }),
-    { maxLength: 12 },
+    { maxLength: 12, size: 'max' },
   ),
   x: fc.record({ access, tag: fc.integer({ min: 2, max: 3 }) }),
 });
@@ -19,12 +27,14 @@ const world = fc.record({
 function instanceOf({ access, tag }, number) {
   const keys = (kind) => KEYS.filter((_, index) => access[index] === kind);
   const id = commandId(asTag(tag), String(number).padStart(43, '0'));
-  return new Instance(id, { reads: keys('read'), writes: keys('write') }, 0);
+  return new Instance(id, { reads: keys('read'), adds: keys('add'), writes: keys('write') }, 0);
 }
 
-const touches = (y, key) => y.keys.reads.includes(key) || y.keys.writes.includes(key);
-const conflictOn = (a, b, key) =>
-  touches(a, key) && touches(b, key) && [a, b].some((y) => y.keys.writes.includes(key));
+const wayOf = (y, key) => ['reads', 'adds', 'writes'].find((way) => y.keys[way].includes(key));
+function conflictOn(a, b, key) {
+  const [one, other] = [wayOf(a, key), wayOf(b, key)];
+  return Boolean(one && other) && (one !== other || one === 'writes');
+}
 const conflict = (a, b) => KEYS.some((key) => conflictOn(a, b, key));
 
 /** Executes in the generated order, except that no command passes a conflicting one of a lower tag. */
@@ -38,13 +48,13 @@ function build({ commands, x }) {
     ledger.known.order(y);
     executed.push(y);
   });
-  const own = ledger.add(instanceOf(x, 99));
+  const own = ledger.add(instanceOf(x, 999));
   const related = known.filter((y) => conflict(own, y) && [own.tag, own.tag - 1].includes(y.tag));
   return { ledger, known, executed, x: own, related };
 }
 
-/** The definition of an anchor, word for word, on plain sets. */
-function plain({ anchors, explicit }, { x, executed, related }) {
+/** The definitions of an anchor and a mark, word for word, on plain sets. */
+function plain({ anchors, explicit, marks = [] }, { x, executed, related }) {
   const covered = executed.flatMap((w, place) =>
     anchors.includes(w.id)
       ? executed
@@ -53,13 +63,25 @@ function plain({ anchors, explicit }, { x, executed, related }) {
           .filter((y) => w.keys.writes.some((key) => conflictOn(x, y, key)))
       : [],
   );
+  for (const mark of executed.filter((m) => marks.includes(m.id))) {
+    for (const key of [...mark.keys.reads, ...mark.keys.adds]) {
+      const earlier = executed.slice(0, executed.indexOf(mark));
+      const runStart = earlier.findLastIndex((y) => conflictOn(mark, y, key)) + 1;
+      const bearing = (y) => related.includes(y) && conflictOn(x, y, key);
+      covered.push(...earlier.slice(0, runStart).filter(bearing));
+    }
+  }
   return sortedSet([...explicit, ...covered.map((y) => y.id)]);
 }
 
-function encodingOf(picked, { x, related }) {
+function encodingOf([picked, marked], { x, related, executed }) {
   const chosen = (kind) => related.filter((_, index) => picked[index] === kind);
   const anchors = chosen('anchor').filter((y) => y.order > 0 && y.writesKeyOf(x.keys));
+  const marks = executed.filter(
+    (y, at) => marked.includes(at) && x.sees(y.tag) && y.readsOrAddsToKeyOf(x.keys),
+  );
   return {
+    ...(marks.length > 0 && { marks: idsOf(marks) }),
     anchors: sortedSet(anchors.map((y) => y.id)),
     explicit: sortedSet(chosen('explicit').map((y) => y.id)),
   };
@@ -85,14 +107,15 @@ test('a vote stands for exactly the known conflicting commands of its two tags',
 
 test('membership, omissions and equality are those of the plain sets', () => {
   let equalButSpeltDifferently = 0;
+  const spelling = fc.tuple(picks, markPicks);
   fc.assert(
-    fc.property(world, picks, picks, (generated, first, second) => {
+    fc.property(world, spelling, spelling, (generated, first, second) => {
       const built = build(generated);
       const { x, ledger, known, related } = built;
       const encoding = encodingOf(first, built);
       const members = plain(encoding, built);
       const set = new AnchoredSet(x, encoding, ledger);
-      expect(set.hasValidAnchors()).toBe(true);
+      expect(set.hasValidCuts()).toBe(true);
       expect(idsOf(known.filter((y) => set.has(y.id)))).toEqual(members);
       expect(idsOf(set.omitted())).toEqual(idsOf(related.filter((y) => !members.includes(y.id))));
 
@@ -113,4 +136,65 @@ test('a vote on a key with a long past is one anchor', () => {
   const writer = { access: ['write', 'none', 'none', 'none'], tag: 2, executed: true };
   const { x, ledger, executed } = build({ commands: Array(50).fill(writer), x: writer });
   expect(dependenciesOf(x, ledger).encoding).toEqual({ anchors: [executed[49].id], explicit: [] });
+});
+
+describe('M3: marks', () => {
+  const on = (way, tag = 2) => ({ access: [way, 'none', 'none', 'none'], tag, executed: true });
+  const runs = (...lengths) =>
+    lengths.flatMap((length, index) => Array(length).fill(on(index % 2 ? 'read' : 'add')));
+  const voteAfter = (commands, way) => {
+    const { x, ledger, executed } = build({ commands, x: on(way) });
+    return { executed, ...dependenciesOf(x, ledger).encoding };
+  };
+
+  test('a run of reads names the adds before it until its third read', () => {
+    expect(voteAfter(runs(50), 'read').explicit).toHaveLength(50);
+    expect(voteAfter(runs(50, 1), 'read').explicit).toHaveLength(50);
+    const { executed, ...vote } = voteAfter(runs(50, 2), 'read');
+    expect(vote).toEqual({ anchors: [], explicit: [], marks: [executed[50].id] });
+  });
+
+  test('none is used to save a few ids', () => {
+    expect(voteAfter(runs(5, 5), 'read').marks).toBeUndefined();
+  });
+
+  test('a vote with marks stands for the same set, before and after old tags are deleted', () => {
+    const stretch = fc.record({
+      access: fc.array(fc.constantFrom('none', 'read', 'add'), { minLength: 2, maxLength: 2 }),
+      length: fc.constantFrom(1, 2, 9, 20),
+      ahead: fc.nat(1),
+    });
+    let marked = 0;
+    const property = fc.property(
+      fc.array(stretch, { minLength: 9, maxLength: 9 }),
+      access,
+      (stretches, own) => {
+        const commands = stretches.flatMap(({ access, length, ahead }, at) =>
+          Array(length).fill({
+            access,
+            tag: at < 2 ? 1 + ahead : at < 6 ? 2 + ahead * (at >> 2) : 3,
+            executed: true,
+          }),
+        );
+        const built = build({ commands, x: { access: own, tag: 3 } });
+        const { x, ledger, related, known } = built;
+        const set = dependenciesOf(x, ledger);
+        if (set.encoding.marks) marked++;
+        expect(plain(set.encoding, built)).toEqual(idsOf(related));
+        const listed = () => new AnchoredSet(x, { anchors: [], explicit: idsOf(related) }, ledger);
+        expect(set.equals(listed())).toBe(true);
+        ledger.checkpoint(asTag(2));
+        for (const again of [
+          set,
+          new AnchoredSet(x, set.encoding, ledger),
+          dependenciesOf(x, ledger),
+        ]) {
+          expect(idsOf(known.filter((y) => again.has(y.id)))).toEqual(idsOf(related));
+          expect([again.equals(listed()), again.omitted()]).toEqual([true, []]);
+        }
+      },
+    );
+    fc.assert(property, { seed: 3, numRuns: 200 });
+    expect(marked).toBeGreaterThan(20);
+  });
 });

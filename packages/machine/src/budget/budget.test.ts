@@ -1,5 +1,6 @@
 import { encodeValue } from '@fastbft/wire';
 import { World } from '../commands.fixture';
+import { NO_EXTRAS } from '../payload';
 import { loadCounted, removeCounted } from './counted.fixture';
 import type { CountedOptions } from './counted.fixture';
 
@@ -70,7 +71,7 @@ test('a schema that never ends fails, and one that ends takes nothing from apply
   const fields = `operation: ${schema}, value: ${schema}`;
   const world = await worldOf(`state.put('key', n); ${SPIN}`, { fields });
   expectLargest(world, 83);
-  const [outcome] = world.run([{ bytes: encodeValue(-1), reads: [], writes: [] }]);
+  const [outcome] = world.run([{ ...NO_EXTRAS, bytes: encodeValue(-1), reads: [], writes: [] }]);
   expect(outcome).toMatchObject({ ok: false, message: expect.stringContaining('maxSteps') });
 });
 

@@ -10,7 +10,13 @@ import type { Content } from './request';
 import type { Verified } from '../signatures/verifier';
 
 const to = ALL_REPLICAS;
-const content: Content = { nonce: 'n', reads: ['a'], writes: ['b', 'c'], payload: Buffer.of(1) };
+const content: Content = {
+  nonce: 'n',
+  reads: ['a'],
+  writes: ['b', 'c'],
+  adds: [],
+  payload: Buffer.of(1),
+};
 const idOf = ({ of = content, tag = 1, attempt = 0, client = 'alice' } = {}) =>
   requestId(cluster, client, asTag(tag), attempt, digestOf(encodeContent(of)), 'client');
 
@@ -62,6 +68,7 @@ describe('a request', () => {
     ['keys out of order', { writes: ['c', 'b'] }],
     ['a key twice', { reads: ['a', 'a'] }],
     ['a key in both sets', { reads: ['b'] }],
+    ['adds, in format 1', { adds: ['d'] }],
     ['a key too long in bytes', { reads: ['\u20ac'.repeat(342)] }],
     ['too many keys', { writes: keys(LIMITS.keysPerCommand) }],
     ['too large a payload', { payload: new Uint8Array(LIMITS.commandBytes) }],
@@ -73,6 +80,43 @@ describe('a request', () => {
   test('is valid right at the limits', () => {
     const of = { ...content, reads: ['a'.repeat(LIMITS.keyBytes)] };
     expect(judge({ of: { ...of, writes: keys(LIMITS.keysPerCommand - 1) } })).toBeDefined();
+  });
+});
+
+describe('in format 2', () => {
+  const second = { ...cluster, format: 2 } as const;
+  const idAt = (time?: number, attempt = 0, of = content) =>
+    requestId(cluster, 'alice', asTag(1), attempt, digestOf(encodeContent(of)), 'client', time);
+
+  function isValid(id: Id, more: object, of = content, within: object = second) {
+    const first = { credential: credentialOf('alice'), attempt: 0, proof: [] };
+    const body = { ...first, content: encodeContent(of), ...more };
+    const request = receive(signed('c-alice', { type: 'Request', to, instance: id, body }));
+    const verifier = Object.assign(newVerifier(), { cluster: within });
+    return validCommand(request as Verified<'Request'>, verifier) !== undefined;
+  }
+
+  test('a key is added to, or else read or written', () => {
+    const adding = (key: string) => ({ ...content, adds: [key] });
+    const verdicts = ['a', 'b', 'd']
+      .map(adding)
+      .map((of) => isValid(idAt(undefined, 0, of), {}, of));
+    expect(verdicts).toEqual([false, false, true]);
+  });
+
+  test("a request's time is in its id", () => {
+    expect(isValid(idAt(7), { time: 7 })).toBe(true);
+    expect(isValid(idAt(7), { time: 7 }, content, cluster)).toBe(false);
+    expect(isValid(idAt(7), { time: 8 })).toBe(false);
+    expect(isValid(idAt(7), {})).toBe(false);
+    expect(isValid(idAt(7), { time: 7, previousTime: 6 })).toBe(false);
+  });
+
+  test('a resubmission has a time of its own, and names that of the attempt before', () => {
+    const again = { attempt: 1, time: 9, proof: from(2, voided(idAt(7))) };
+    expect(isValid(idAt(9, 1), { ...again, previousTime: 7 })).toBe(true);
+    expect(isValid(idAt(9, 1), { ...again, previousTime: 8 })).toBe(false);
+    expect(isValid(idAt(9, 1), again)).toBe(false);
   });
 });
 
