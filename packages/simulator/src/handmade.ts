@@ -12,9 +12,11 @@ const idOf = (named: Named): Id => (typeof named === 'string' ? named : named.id
 export const dependencies = (
   explicit: readonly Named[] = [],
   anchors: readonly Named[] = [],
+  marks: readonly Named[] = [],
 ): Dependencies => ({
   anchors: sortedSet(anchors.map(idOf)),
   explicit: sortedSet(explicit.map(idOf)),
+  ...(marks.length > 0 && { marks: sortedSet(marks.map(idOf)) }),
 });
 
 export interface RequestOptions {
@@ -60,7 +62,9 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
     ...reads.map((key) => ({ op: 'get', key })),
     ...writes.map((key) => ({ op: 'append', key, value: label })),
   ];
-  const prepared = operations.map((operation) => prepare(machine, operation));
+  const prepared = operations.map((operation) =>
+    prepare(machine, operation, {}, world.authorOf(client)),
+  );
   const batch = {
     ...assemble(client, prepared, cluster.machine.listable),
     ...(falseKey && { writes: [falseKey] }),

@@ -11,6 +11,7 @@ export * from './random';
 export * from './simulated-client';
 export * from './simulated-replica';
 export * from './simulation';
+export { WALL_AT_START_MS } from './wall-clocks';
 export type { SimulationOptions } from './world';
 export * from './lower-bound';
 export * from './machine-check';

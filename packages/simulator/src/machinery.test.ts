@@ -41,7 +41,9 @@ test('a power cut keeps what was synced, and of unsynced batches only whole ones
   for (let seed = 0; seed < 20; seed++) {
     const { world, replicas } = new Simulation({ byzantine: [0] });
     const disk = new Disk(new Random(seed));
-    const { log, state } = disk.open(new Process(world.scheduler, world.network, replicas[0]!));
+    const { log, state } = disk.open(
+      new Process(world.scheduler, world.network, world.clocks, replicas[0]!),
+    );
     log.append([{ tag: asTag(1), bytes: Buffer.from('vote') }]);
     for (const keys of ['ab', 'cd']) {
       const writes = [...keys].map((key) => [key, Buffer.from(key)] as const);

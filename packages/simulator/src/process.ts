@@ -1,6 +1,7 @@
 import type { Bus, Clock } from '@fastbft/actors';
 import type { Endpoint, Network } from './network';
 import type { Scheduler } from './scheduler';
+import type { WallClocks } from './wall-clocks';
 
 /** Instants within a stint at which a process can be made to die. */
 export const CRASH_POINTS = [
@@ -13,9 +14,6 @@ export const CRASH_POINTS = [
 export type CrashPoint = (typeof CRASH_POINTS)[number];
 
 type Receive = (subject: string, bytes: Uint8Array) => void;
-
-/** What a correct wall clock shows when a simulation starts: the first moment of 2030. */
-export const WALL_AT_START_MS = Date.UTC(2030, 0, 1);
 
 /** `instance` or `node`, and the addressee: all that an inbox's patterns choose by. */
 function routeOf(subject: string): string {
@@ -37,7 +35,7 @@ export class Process {
 
   readonly clock: Clock = {
     now: () => this.scheduler.nowMs / this.timerFactor,
-    wall: () => WALL_AT_START_MS + this.scheduler.nowMs,
+    wall: () => this.clocks.read(this.endpoint.who),
     after: (delayMs, run) => this.schedule(delayMs * this.timerFactor, run),
     defer: (run) => void this.schedule(0, run),
   };
@@ -57,6 +55,7 @@ export class Process {
   constructor(
     private readonly scheduler: Scheduler,
     private readonly network: Network,
+    private readonly clocks: WallClocks,
     private readonly endpoint: Endpoint,
     private readonly onCrashPoint: () => void = () => undefined,
   ) {}

@@ -1,7 +1,7 @@
 import { createClientNode } from '@fastbft/client';
 import type { SubmitError } from '@fastbft/client';
 import { prepare, prepareChange, prepareRevocation } from '@fastbft/machine';
-import type { AnyMachine, Prepared } from '@fastbft/machine';
+import type { AnyMachine, Prepared, RejectionData } from '@fastbft/machine';
 import { clientParty } from '@fastbft/wire';
 import type { Change, Id, Party } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
@@ -20,6 +20,8 @@ export interface Submission {
   endMs: number | null;
   output?: unknown;
   error?: SubmitError;
+  /** Set if the machine threw a `Rejection`. */
+  rejection?: RejectionData;
   /** The instance that ran it. */
   id?: Id;
 }
@@ -52,10 +54,10 @@ export class SimulatedClient implements Endpoint {
     readonly name: string,
     private readonly world: World,
   ) {
-    const { scheduler, network, referee } = world;
+    const { scheduler, network, clocks, referee } = world;
     this.who = name;
     this.party = clientParty(name);
-    this.process = new Process(scheduler, network, this);
+    this.process = new Process(scheduler, network, clocks, this);
     network.attach(this);
     this.node = createClientNode({
       credential: world.credentialOf(name),
@@ -83,7 +85,7 @@ export class SimulatedClient implements Endpoint {
     const { idempotencyKey } = options;
     const call = this.send(
       input,
-      prepare(options.machine ?? machine, input, options),
+      prepare(options.machine ?? machine, input, options, this.world.authorOf(this.name)),
       options,
       () => {
         if (call.status === 'ok') history.record(call);
@@ -141,6 +143,8 @@ export class SimulatedClient implements Endpoint {
       } else {
         call.status = settled.error.code;
         call.error = settled.error;
+        const rejection = settled.error.code === 'FAILED' && settled.error.rejection;
+        if (rejection) call.rejection = rejection;
       }
       if (call.status === 'MAY_HAVE_RUN' && timeoutMs === PATIENT_MS) {
         const violation = judgeDoubt(this.name, call, network.timelySinceMs, cluster.deltaMs);

@@ -103,8 +103,8 @@ export class SimulatedReplica implements Endpoint {
   /** Starts from what is on its disk, unless it is running or has retired. */
   start(): void {
     if (this.life || this.retired) return;
-    const { scheduler, network, machine } = this.world;
-    const process = new Process(scheduler, network, this, () => this.crash());
+    const { scheduler, network, clocks, machine } = this.world;
+    const process = new Process(scheduler, network, clocks, this, () => this.crash());
     process.timerFactor = this.timerFactor;
     const node = createNode({
       self: asReplicaId(this.id),

@@ -1,6 +1,6 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { generationOf, isId } from '@fastbft/wire';
-import type { Id, MessageType } from '@fastbft/wire';
+import type { Dependencies, MessageType } from '@fastbft/wire';
 import { shortId } from './checkers/checker';
 import type { Message, Who } from './message';
 import type { Simulation } from './simulation';
@@ -28,8 +28,9 @@ function show(value: unknown): string {
   }
   if (value === null || typeof value !== 'object') return String(value);
   if (!('explicit' in value && 'anchors' in value)) return `(${showFields(value)})`;
-  const { anchors, explicit } = value as { anchors: Id[]; explicit: Id[] };
-  return `{${[...anchors.map((id) => `^${shortId(id)}`), ...explicit.map(shortId)].join(' ')}}`;
+  const { anchors, explicit, marks = [] } = value as Dependencies;
+  const cuts = [...anchors.map((id) => `^${shortId(id)}`), ...marks.map((id) => `|${shortId(id)}`)];
+  return `{${[...cuts, ...explicit.map(shortId)].join(' ')}}`;
 }
 
 function showFields(fields: object): string {

@@ -1,7 +1,7 @@
 import type { InboxLimits } from '@fastbft/actors';
 import type { NodeEvent } from '@fastbft/execution';
 import { kv, machineIdentityOf } from '@fastbft/machine';
-import type { AnyMachine } from '@fastbft/machine';
+import type { AnyMachine, Author } from '@fastbft/machine';
 import { DEFAULT_DELTA_MS, DEFAULT_EPOCH_SETTINGS, NEWEST_FORMAT } from '@fastbft/wire';
 import { clientParty, createCluster, issueCredential, replicaParty } from '@fastbft/wire';
 import { asReplicaId, seal, subjectOf, tagOf, toBase64 } from '@fastbft/wire';
@@ -26,8 +26,8 @@ import type { Who } from './message';
 import { Network } from './network';
 import { Random } from './random';
 import { Scheduler } from './scheduler';
-
 import { IdealSignatures } from './signatures';
+import { WallClocks } from './wall-clocks';
 
 export interface SimulationOptions {
   readonly seed?: number;
@@ -52,6 +52,8 @@ export interface SimulationOptions {
   /** The checkers ignore these replicas, joiners too. They are silent unless they are started. */
   readonly byzantine?: readonly number[];
   readonly deltaMs?: number;
+  /** How far a command's time may be from a replica's clock. It needs format 2. */
+  readonly clockToleranceMs?: number;
   /** How long every message takes, as a share of Δ: 0.1 unless given. */
   readonly delayDeltas?: number;
   /** The key-value machine unless given. */
@@ -66,6 +68,7 @@ export interface SimulationOptions {
 export class World {
   readonly random: Random;
   readonly scheduler = new Scheduler();
+  readonly clocks = new WallClocks(this.scheduler);
   readonly lineage: Lineage;
   readonly machine: AnyMachine;
   /** Other versions of it, for the generations that name them. */
@@ -78,6 +81,7 @@ export class World {
   readonly authority: Signer;
   private readonly signers = new Map<Who, Signer>();
   private readonly credentials = new Map<string, Credential>();
+  private nonces = 0;
 
   constructor(readonly options: SimulationOptions) {
     const { seed = 0, protocol = '5f+1', onRefuted = 'noop', machine = kv } = options;
@@ -96,6 +100,7 @@ export class World {
       epoch: { ...DEFAULT_EPOCH_SETTINGS, commands: options.epoch?.commands ?? epochCommands },
       genesis: null,
       ...(options.format !== 1 && { format: NEWEST_FORMAT }),
+      ...(options.clockToleranceMs && { clockToleranceMs: options.clockToleranceMs }),
     };
     const created = createCluster(identity, options.deltaMs ?? DEFAULT_DELTA_MS);
     const cluster = { ...created, epoch: { ...created.epoch, ...options.epoch } };
@@ -134,6 +139,11 @@ export class World {
     if (role && role !== credential.role)
       throw new Error(`${name} is a ${credential.role} already`);
     return credential;
+  }
+
+  /** For `prepare`. Its nonces are counted, so a seed always gives the same ids. */
+  authorOf(client: string): Author {
+    return { client, role: this.credentialOf(client).role, drawNonce: () => `${this.nonces++}` };
   }
 
   /**

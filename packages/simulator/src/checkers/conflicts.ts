@@ -1,7 +1,9 @@
 import { tagOf } from '@fastbft/wire';
 import type { Command, Id } from '@fastbft/wire';
 
-type Access = 'read' | 'write';
+type Access = 'read' | 'write' | 'add';
+
+const commute = (a: Access, b: Access): boolean => a === b && a !== 'write';
 
 const accesses = new WeakMap<Command, ReadonlyMap<string, Access>>();
 
@@ -11,6 +13,7 @@ export function accessOf(command: Command): ReadonlyMap<string, Access> {
   if (known) return known;
   const access = new Map<string, Access>();
   for (const key of command.reads) access.set(key, 'read');
+  for (const key of command.adds) access.set(key, 'add');
   for (const key of command.writes) access.set(key, 'write');
   accesses.set(command, access);
   return access;
@@ -19,12 +22,11 @@ export function accessOf(command: Command): ReadonlyMap<string, Access> {
 export function conflictOn(key: string, a: Command, b: Command): boolean {
   const ours = accessOf(a).get(key);
   const theirs = ours && accessOf(b).get(key);
-  return theirs !== undefined && (ours === 'write' || theirs === 'write');
+  return theirs !== undefined && !commute(ours!, theirs);
 }
 
 export const conflict = (a: Command, b: Command): boolean =>
-  a.id !== b.id &&
-  (a.writes.some((key) => accessOf(b).has(key)) || b.writes.some((key) => accessOf(a).has(key)));
+  a.id !== b.id && [...accessOf(a).keys()].some((key) => conflictOn(key, a, b));
 
 const NOBODY: ReadonlySet<Id> = new Set();
 
@@ -52,7 +54,7 @@ export class ConflictIndex {
     const byKey = this.users.get(tag) ?? new Map<string, Record<Access, Id[]>>();
     this.users.set(tag, byKey);
     for (const [key, access] of accessOf(command)) {
-      if (!byKey.has(key)) byKey.set(key, { read: [], write: [] });
+      if (!byKey.has(key)) byKey.set(key, { read: [], write: [], add: [] });
       byKey.get(key)![access].push(id);
     }
   }
@@ -72,7 +74,8 @@ export class ConflictIndex {
         const users = byKey.get(key);
         if (!users) continue;
         for (const id of users.write) found.add(id);
-        if (access === 'write') for (const id of users.read) found.add(id);
+        if (access !== 'read') for (const id of users.read) found.add(id);
+        if (access !== 'add') for (const id of users.add) found.add(id);
       }
     }
     found.delete(command.id);

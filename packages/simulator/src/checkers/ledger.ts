@@ -88,24 +88,42 @@ export class Ledger implements Checker {
     return this.members.get(tagOf(id))?.has(id) === false;
   }
 
-  /** The plain set that a vote on `id` stands for, or undefined until its anchors have executed. */
-  plainSet(id: Id, { anchors, explicit }: Dependencies): Set<Id> | undefined {
+  /** The plain set that a vote on `id` stands for, or undefined until its anchors and marks have executed. */
+  plainSet(id: Id, { anchors, explicit, marks = [] }: Dependencies): Set<Id> | undefined {
     const set = new Set([...anchors, ...explicit]);
     const command = this.commands.get(id);
     if (isCloseId(id) || !command) return set;
     this.conflicts.add(command);
-    for (const anchor of anchors) {
-      const place = this.executed.get(anchor);
-      if (place === undefined) return undefined;
-      const keys = this.commands.get(anchor)!.writes.filter((key) => accessOf(command).has(key));
+    if (![...anchors, ...marks].every((cut) => this.executed.has(cut))) return undefined;
+    const addUpTo = (place: number, key: string): void => {
       for (const rival of this.conflicts.rivalsOf(id)) {
-        if ((this.executed.get(rival) ?? place) >= place || set.has(rival)) continue;
-        if (tagOf(rival) > tagOf(id)) continue;
-        const other = this.commands.get(rival)!;
-        if (keys.some((key) => conflictOn(key, command, other))) set.add(rival);
+        if ((this.executed.get(rival) ?? Infinity) > place || tagOf(rival) > tagOf(id)) continue;
+        if (conflictOn(key, command, this.commands.get(rival)!)) set.add(rival);
+      }
+    };
+    const shared = (keys: readonly string[]): string[] =>
+      keys.filter((key) => accessOf(command).has(key));
+    for (const anchor of anchors) {
+      const { writes } = this.commands.get(anchor)!;
+      for (const key of shared(writes)) addUpTo(this.executed.get(anchor)! - 1, key);
+    }
+    for (const mark of marks.map((each) => this.commands.get(each)!)) {
+      for (const key of shared([...mark.reads, ...mark.adds])) {
+        addUpTo(this.endOfEarlierRuns(mark, key), key);
       }
     }
     return set;
+  }
+
+  /** The place of the last command before this one that conflicts with it on the key, or -1. */
+  private endOfEarlierRuns(mark: Command, key: string): number {
+    const place = this.executed.get(mark.id)!;
+    let end = -1;
+    for (const rival of this.conflicts.rivalsOf(mark.id)) {
+      const at = this.executed.get(rival) ?? place;
+      if (at < place && at > end && conflictOn(key, mark, this.commands.get(rival)!)) end = at;
+    }
+    return end;
   }
 
   private index(id: Id): void {
@@ -135,4 +153,4 @@ export class Ledger implements Checker {
 }
 
 const encodingOf = (value: Decision): string =>
-  value ? `${value.anchors.join()} ${value.explicit.join()}` : 'noop';
+  value ? `${value.anchors.join()} ${value.explicit.join()} ${value.marks?.join() ?? ''}` : 'noop';

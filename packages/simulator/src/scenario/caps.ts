@@ -8,8 +8,8 @@ type Amount = Record<Cap, number>;
 
 const NOTHING: Amount = { commands: 0, keys: 0, bytes: 0 };
 
-function plus(used: Amount, { reads, writes, payload }: Command): Amount {
-  const keys = [...reads, ...writes];
+function plus(used: Amount, { reads, writes, adds, payload }: Command): Amount {
+  const keys = [...reads, ...writes, ...adds];
   const bytes = keys.reduce((sum, key) => sum + key.length, payload.length);
   return { commands: used.commands + 1, keys: used.keys + keys.length, bytes: used.bytes + bytes };
 }
