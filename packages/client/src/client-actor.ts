@@ -1,6 +1,5 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, ForeignMail, SystemMail } from '@fastbft/actors';
-import { decodeOutcomes } from '@fastbft/machine';
 import { asTag, generationOf, parseEnvelope, stayMsOf, subjectOf, tagOf } from '@fastbft/wire';
 import type { Cluster, Credential, Id, Received, Tag, Verifier } from '@fastbft/wire';
 import type { Announcements } from './announcements';
@@ -8,17 +7,14 @@ import { ANSWER_TYPES } from './answers';
 import type { AnswerType, Verdict } from './answers';
 import { Batcher } from './batcher';
 import type { Batch } from './batcher';
-import { OperationFailedError } from './errors';
-import type { Interruption, SubmitError } from './errors';
-import { diverged, forgotten, interrupted } from './failures';
+import type { Interruption } from './errors';
+import { diverged, interrupted } from './failures';
 import { Flight } from './flight';
 import type { Attempt } from './flight';
-import { KeyClaims } from './key-claims';
 import { Obstacles } from './obstacles';
 import { POLICY, resendAfterMs, smoothed } from './policy';
-import { createReceipt } from './receipt';
-import { onlyReads } from './reply-sizes';
-import type { ClientActorEvent, Settlement, Submission } from './submission';
+import { Settlements } from './settlements';
+import type { ClientActorEvent, Submission } from './submission';
 import { TagWatch } from './tag-watch';
 
 export type ClientMail =
@@ -55,7 +51,7 @@ export class ClientActor implements Actor<ClientMail> {
   private readonly flights = new Map<Id, Flight>();
   /** Commands whose last attempt is dead, and that wait for a tag or the time. */
   private retries: Flight[] = [];
-  private settled: Submission[] = [];
+  private readonly settlements: Settlements;
   private commands = 0;
   private deadlineMs = Infinity;
   /** How long commands have been taking. */
@@ -68,6 +64,7 @@ export class ClientActor implements Actor<ClientMail> {
     private readonly announcements: Announcements,
   ) {
     this.batcher = new Batcher(this.cluster.machine.listable);
+    this.settlements = new Settlements(this.batcher, this.out);
     this.tags = new TagWatch(credential, announcements, this.out);
     this.obstacles = new Obstacles(credential, this.verifier.scheme);
   }
@@ -83,10 +80,8 @@ export class ClientActor implements Actor<ClientMail> {
   receive(mail: ClientMail | SystemMail, nowMs: number): readonly Effect[] {
     this.nowMs = nowMs;
     this.handle(mail);
-    if (this.settled.length > 0) {
-      this.out.tell('callers', { type: 'settled', submissions: this.settled });
-      this.settled = [];
-    }
+    const submissions = this.settlements.take();
+    if (submissions) this.out.tell('callers', { type: 'settled', submissions });
     return this.out.take();
   }
 
@@ -187,7 +182,7 @@ export class ClientActor implements Actor<ClientMail> {
   private mayLeave({ submissions }: Batch): boolean {
     for (const submission of submissions) {
       const error = this.obstacles.to(submission, this.cluster);
-      if (error) this.settle(submission, { ok: false, error });
+      if (error) this.settlements.settle(submission, { ok: false, error });
     }
     return !submissions.some(({ settlement }) => settlement);
   }
@@ -265,58 +260,14 @@ export class ClientActor implements Actor<ClientMail> {
       this.out.emit({ type: 'retrying', id, cause: verdict.cause });
       return this.dispatch();
     }
-    if (verdict.type === 'executed') this.deliver(batch, live!, verdict);
-    else if (verdict.type === 'forgotten') this.onForgotten(batch, id);
-    else this.failAll(batch, diverged(id, batch.submissions, verdict.replies, this.cluster));
+    if (verdict.type === 'executed') this.settlements.deliver(batch, live!, verdict);
+    else if (verdict.type === 'forgotten') this.settlements.forgotten(batch, id);
+    else
+      this.settlements.failAll(
+        batch,
+        diverged(id, batch.submissions, verdict.replies, this.cluster),
+      );
     this.finish(flight);
-  }
-
-  /**
-   * An operation that writes nothing can run again unseen, so it stays unanswered and goes back in
-   * the queue. That is, unless it would then see a write that was submitted after it.
-   */
-  private onForgotten(batch: Batch, id: Id): void {
-    const later = new KeyClaims();
-    const error = forgotten(id);
-    const lost: Submission[] = [];
-    for (const submission of batch.submissions.toReversed()) {
-      const { prepared, claim } = submission;
-      const mayRepeat = onlyReads(prepared) && !later.conflictsWith(claim!);
-      if (!mayRepeat || ++submission.timesForgotten >= POLICY.readAttempts) lost.push(submission);
-      later.add(claim!);
-    }
-    for (const submission of lost.reverse()) this.settle(submission, { ok: false, error });
-    if (batch.submissions.every(({ settlement }) => settlement)) return;
-    // Large results are the first that replicas let go, so the next commands are smaller.
-    this.batcher.noteReply(batch.submissions, POLICY.replyBytesInFlight);
-    this.out.emit({ type: 'retrying', id, cause: 'forgotten' });
-  }
-
-  private deliver(batch: Batch, live: Attempt, verdict: Verdict & { type: 'executed' }): void {
-    const { id } = live;
-    const { replies, dissenting } = verdict;
-    if (dissenting.length > 0) {
-      this.out.emit({ type: 'disagreement', id, replicas: dissenting.map((one) => one.replica) });
-    }
-    const outcomes = decodeOutcomes(replies[0]!.body.results);
-    if (outcomes?.length !== batch.submissions.length) {
-      return this.failAll(batch, diverged(id, batch.submissions, replies, this.cluster));
-    }
-    const deferredAt = outcomes.findIndex((one) => !one.ok && one.code === 'deferred');
-    const ran = deferredAt < 0 ? batch.submissions : batch.submissions.slice(0, deferredAt);
-    this.batcher.noteReply(ran, replies[0]!.body.results.length);
-    batch.submissions.forEach((submission, index) => {
-      const outcome = outcomes[index]!;
-      if (outcome.ok) {
-        const receipt = submission.wantsReceipt ? createReceipt(live, replies) : undefined;
-        this.settle(submission, { ok: true, value: outcome.value, id, receipt });
-      } else if (outcome.code !== 'deferred') {
-        const { code, message, rejection } = outcome;
-        const error = new OperationFailedError(code, message, { id, rejection });
-        this.settle(submission, { ok: false, error });
-      }
-      // A deferred operation did not run. It stays unanswered, and so goes back in the queue.
-    });
   }
 
   private land(id: Id): void {
@@ -364,7 +315,7 @@ export class ClientActor implements Actor<ClientMail> {
           answering,
           attempt,
         });
-        this.settle(submission, { ok: false, error });
+        this.settlements.settle(submission, { ok: false, error });
       }
     };
     const isAbandoned = ({ batch }: Flight): boolean =>
@@ -380,15 +331,5 @@ export class ClientActor implements Actor<ClientMail> {
     }
     this.retries = this.retries.filter((flight) => !isAbandoned(flight));
     this.out.setTimer('dispatch', 0);
-  }
-
-  private failAll({ submissions }: Batch, error: SubmitError): void {
-    for (const submission of submissions) this.settle(submission, { ok: false, error });
-  }
-
-  private settle(submission: Submission, settlement: Settlement): void {
-    if (submission.settlement) return;
-    submission.settlement = settlement;
-    this.settled.push(submission);
   }
 }

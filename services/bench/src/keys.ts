@@ -16,6 +16,7 @@ export function seededRandom(seed: number): Random {
 /** Every key of a benchmark starts with this, which keeps it apart from a user's data. */
 export const KEY_PREFIX = 'bench/';
 export const HOT_KEY = `${KEY_PREFIX}hot`;
+export const COUNTER_KEY = `${KEY_PREFIX}counter`;
 export const keyName = (index: number): string => `${KEY_PREFIX}${index}`;
 
 /**

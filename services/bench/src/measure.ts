@@ -31,6 +31,7 @@ const PRELOAD_BYTES_IN_FLIGHT = 4 * 1024 * 1024;
 export const driverOf = (client: KvClient): Driver => ({
   get: (key) => client.submit({ op: 'get', key }),
   put: (key, value) => client.submit({ op: 'put', key, value }),
+  add: (key, amount) => client.submit({ op: 'add', key, amount }),
 });
 
 /** These are the clients that users get, with nothing switched off. */

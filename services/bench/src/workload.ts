@@ -1,14 +1,18 @@
-import { HOT_KEY, indexChooser, keyName, seededRandom } from './keys';
+import { COUNTER_KEY, HOT_KEY, KEY_PREFIX, indexChooser, keyName, seededRandom } from './keys';
 import type { Distribution, Random } from './keys';
 
 /** One connection to the system under test. */
 export interface Driver {
   get(key: string): Promise<unknown>;
   put(key: string, value: string): Promise<unknown>;
+  add(key: string, amount: number): Promise<unknown>;
 }
 
-/** The share of plain reads in each mix. `a`, `b`, `c` and `f` are YCSB's. */
-const READ_SHARE = { write: 0, a: 0.5, b: 0.95, c: 1, f: 0.5 };
+/**
+ * The share of plain reads in each mix. `a`, `b`, `c` and `f` are YCSB's. `add` adds
+ * to one counter, and `insert` writes keys that are new.
+ */
+const READ_SHARE = { write: 0, add: 0, insert: 0, a: 0.5, b: 0.95, c: 1, f: 0.5 };
 export type Mix = keyof typeof READ_SHARE;
 export const MIXES = Object.keys(READ_SHARE) as Mix[];
 
@@ -55,8 +59,13 @@ export function createOperation(settings: Workload): Operation {
   const readShare = READ_SHARE[settings.workload];
   const conflictShare = settings.conflict / 100;
   let written = 0;
+  const nextKey = (): string =>
+    settings.workload === 'insert'
+      ? `${KEY_PREFIX}${Math.floor(random() * 2 ** 32)}.${written}`
+      : keyName(nextIndex());
+  if (settings.workload === 'add') return (driver) => driver.add(COUNTER_KEY, 1);
   return (driver) => {
-    const key = random() < conflictShare ? HOT_KEY : keyName(nextIndex());
+    const key = random() < conflictShare ? HOT_KEY : nextKey();
     if (random() < readShare) return driver.get(key);
     const value = values[written++ % DISTINCT_VALUES]!;
     // As in YCSB, a read-modify-write is two round trips that count as one operation.

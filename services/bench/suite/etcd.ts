@@ -108,6 +108,7 @@ export async function startEtcd(): Promise<EtcdCluster> {
         const drivers = clients.map((client): Driver => ({
           get: (key) => client.get(key).string(),
           put: (key, value) => client.put(key).value(value).exec(),
+          add: () => Promise.reject(new Error('etcd has no add')),
         }));
         return runLoad(drivers, createOperation(settings), settings, hooks);
       }),

@@ -13,13 +13,24 @@ const CHANGES = 3;
 /** A prime, so that the load strides over the whole state. */
 const STRIDE = 104_729;
 
-/** The longest of the writes that are made while `during` lasts. */
-async function longestWaitMs(
+/** A write counts toward a handover if it is in flight this near to the client's hearing of that. */
+const NEAR_MS = 2000;
+
+interface Span {
+  readonly startMs: number;
+  readonly endMs: number;
+}
+
+const longestMs = (spans: readonly Span[]): number =>
+  Math.round(spans.reduce((most, { startMs, endMs }) => Math.max(most, endMs - startMs), 0));
+
+/** The writes that are made while `during` lasts. */
+async function writeThrough(
   client: KvClient,
   keys: number,
   during: () => Promise<unknown>,
-): Promise<number> {
-  let longestMs = 0;
+): Promise<Span[]> {
+  const spans: Span[] = [];
   let serial = 0;
   let running = true;
   const loop = async (): Promise<void> => {
@@ -30,31 +41,38 @@ async function longestWaitMs(
         key: keyNumbered((serial++ * STRIDE) % keys),
         value: `${VALUE}${startMs}`,
       });
-      longestMs = Math.max(longestMs, performance.now() - startMs);
+      spans.push({ startMs, endMs: performance.now() });
     }
   };
   const ended = during().finally(() => (running = false));
   await Promise.all([ended, ...Array.from({ length: IN_FLIGHT }, loop)]);
-  return longestMs;
+  return spans;
 }
 
-/** Returns the median of the changes' longest waits. */
+/** Returns the median of the handovers' longest waits. */
 async function measure(keys: number): Promise<number> {
   const cluster = await startCluster();
   try {
     const client = await cluster.connect();
     await preload(client, keys);
     await cluster.agreedCheckpoint();
-    const usualMs = await longestWaitMs(client, keys, () => sleep(QUIET_MS));
+    const usualMs = longestMs(await writeThrough(client, keys, () => sleep(QUIET_MS)));
+    console.log(`${keys} keys, no change: the longest wait is ${usualMs} ms`);
+    let heardAtMs = 0;
+    client.on('generation', () => (heardAtMs = performance.now()));
+    const isNear = ({ startMs, endMs }: Span): boolean =>
+      startMs < heardAtMs + NEAR_MS && endMs > heardAtMs - NEAR_MS;
     const waitsMs: number[] = [];
     for (let id = 0; id < CHANGES; id++) {
       const plan = { add: [cluster.ids.length + id], remove: [id] };
-      waitsMs.push(await longestWaitMs(client, keys, () => makeChange(cluster, plan)));
+      const change = (): Promise<void> => makeChange(cluster, plan).then(() => sleep(NEAR_MS));
+      const spans = await writeThrough(client, keys, change);
+      waitsMs.push(longestMs(spans.filter(isNear)));
+      const otherMs = longestMs(spans.filter((span) => !isNear(span)));
+      console.log(
+        `${keys} keys, a change: ${waitsMs.at(-1)} ms at the handover, and ${otherMs} ms before or after`,
+      );
     }
-    const waits = waitsMs.map(Math.round).join(', ');
-    console.log(
-      `${keys} keys: the longest wait is ${Math.round(usualMs)} ms with no change, and ${waits} ms with one`,
-    );
     return waitsMs.sort((a, b) => a - b)[CHANGES >> 1]!;
   } finally {
     await cluster.stop();

@@ -2,9 +2,9 @@ import { figure, percent } from '../src/report';
 import type { Panel } from './chart';
 import { fastShare, markdownTable, p50, p99, rate } from './results';
 import type { Read, Run } from './results';
-import { CONFLICTS, SIZES } from './trials';
+import { COMMUTING, CONFLICTS, SIZES } from './trials';
 
-/** A comparison with no goal: a table for the docs, and perhaps a chart. */
+/** A comparison that sets no exit code: a table for the docs, and perhaps a chart. */
 export interface Study {
   readonly name: string;
   readonly trials: readonly string[];
@@ -18,6 +18,27 @@ const PROTOCOLS = [
 ] as const;
 
 const mean = (run: Run): number | undefined => run.latencyMs?.mean;
+
+const WORK = {
+  add: 'Adds to one counter',
+  write: 'Uniform writes',
+  insert: 'Inserts under one prefix',
+};
+
+const commuting: Study = {
+  name: 'commuting',
+  trials: COMMUTING.map((workload) => `commuting/${workload}`),
+  table: (read) =>
+    markdownTable(
+      ['Work', 'ops/s', 'Beside uniform writes', 'Fast commits'],
+      COMMUTING.map((workload) => {
+        const trial = `commuting/${workload}`;
+        const ratio = read(trial, rate) / read('commuting/write', rate);
+        const fast = percent(read(trial, fastShare));
+        return [WORK[workload], figure(read(trial, rate)), `${figure(ratio)}×`, fast];
+      }),
+    ),
+};
 
 const conflict: Study = {
   name: 'conflict',
@@ -91,7 +112,7 @@ const size: Study = {
   },
 };
 
-export const STUDIES: readonly Study[] = [conflict, size];
+export const STUDIES: readonly Study[] = [commuting, conflict, size];
 
 /** The chart that goes with the table of goals. */
 export function goalPanels(read: Read): Panel[] {

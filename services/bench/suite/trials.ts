@@ -32,6 +32,8 @@ export const HOP_MS = 25;
 /** Hops so long that the protocols' message delays show, and not the CPU of two more replicas. */
 const LONG_HOPS = { delayMs: 100, jitterMs: 60 };
 export const CONFLICTS = [0, 25, 50, 75, 100];
+/** The baseline is in the middle, so that neither of the others is far from it in time. */
+export const COMMUTING = ['add', 'write', 'insert'] as const;
 export const SIZES = [6, 11, 16];
 const PROTOCOLS = ['5f+1', '7f+1'] as const;
 
@@ -103,6 +105,13 @@ export const STAGES: readonly Stage[] = [
       }),
     ),
   })),
+  {
+    cluster: { delayMs: 10, jitterMs: 8 },
+    preload: true,
+    trials: COMMUTING.map((workload) =>
+      trial(`commuting/${workload}`, { ...ACROSS_A_TURN, clients: 16, inFlight: 16, workload }),
+    ),
+  },
   ...SIZES.map((replicas) => ({
     cluster: { replicas },
     preload: false,

@@ -62,7 +62,7 @@ const withLoad = (command: Command): Command =>
   command
     .optionsGroup('Load:')
     .addOption(
-      new Option('--workload <mix>', 'only writes, or a YCSB mix')
+      new Option('--workload <mix>', 'only writes, adds to one counter, inserts, or a YCSB mix')
         .choices(MIXES)
         .default(DEFAULT_LOAD.workload),
     )
