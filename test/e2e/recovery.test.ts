@@ -177,6 +177,9 @@ describe('a cluster whose disks fail', () => {
       const client = await restored.connect();
       expect(await client.submit({ op: 'get', key: 'key 299' })).toBe('key 299');
       expect(await client.submit({ op: 'get', key: 'later' })).toBeNull();
+      // No backup has the index of keys, so every replica has had to build its own.
+      const page = await client.submit({ op: 'list', prefix: '', after: 'key 298', limit: 3 });
+      expect(page.map(([key]) => key)).toEqual(['key 299', 'key 3', 'key 30']);
       await restored.agreedCheckpoint();
     });
   });

@@ -183,6 +183,20 @@ describe('a remote machine', () => {
     node.tell({ type: 'ran', session, id: command.id, result });
   };
 
+  test('whose own read meets damage brings a repair, and any other failure a crash', () => {
+    const fail = (node: Harness) => {
+      const { id } = node.commit(put(1, 'k', 1));
+      node.tell({ type: 'ran', session: 'now', id, result: new Error('the worker failed') });
+    };
+    expect(() => fail(new Harness(undefined, true))).toThrow('the worker failed');
+
+    const node = new Harness(undefined, true);
+    const { id } = node.commit(put(1, 'k', 1));
+    expect(() => node.snapshot.read({ place: '', hash: 'lost' })).toThrow('missing or damaged');
+    node.tell({ type: 'ran', session: 'now', id, result: new Error('the read failed') });
+    expect(node.told('repair')).toHaveLength(1);
+  });
+
   test('gets commuting commands side by side, and conflicting ones in turn', () => {
     const node = new Harness(undefined, true);
     const write = node.commit(put(1, 'k', 'new'));

@@ -5,7 +5,9 @@ import { z } from 'zod';
 import { change, decide } from '../../../simulator/src/schedules/handover';
 import { untilGeneration, untilReady } from '../../../simulator/src/schedules/handover';
 import { Snapshot, orderFault } from '../state';
+import { KeyOrder } from '../state/key-order';
 import { ORDER_PREFIX, orderWrite } from '../state/order-records';
+import { CatchUp } from './catch-up';
 import { REINDEX_TIMER, Reindexer } from './reindexer';
 
 /** A few hundred such keys fill a batch of the rebuild. */
@@ -118,6 +120,41 @@ test('a replica that fell a little behind writes only the keys that came and wen
   expectIndexed(sim, late);
   expect(late.eventsOf('transfer').at(-1)!.stage).toBe('finished');
   expect(seen.records).toBe(7 + 5);
+});
+
+test('a checkpoint of its own, while it compares the two tries, makes it compare them again', () => {
+  const sim = started(20);
+  const late = sim.replica(5);
+  const base = late.applied.checkpointed;
+  sim.hold({ to: 5 });
+  write(sim, 'put', 20, 1);
+  turn(sim);
+  const between = sim.replica(0).applied.checkpointed;
+  const lostFromMs = sim.world.scheduler.nowMs;
+  sim.drop({ to: 5, where: ({ sentAtMs }) => sentAtMs >= lostFromMs });
+  write(sim, 'delete', 20, 1);
+  turn(sim, 3);
+
+  // The comparison has its answer, and goes on until the replica has installed a checkpoint.
+  const { changesTo } = KeyOrder.prototype;
+  const compared = jest
+    .spyOn(KeyOrder.prototype, 'changesTo')
+    .mockImplementation(function* (this, hash) {
+      const changes = yield* changesTo.call(this, hash);
+      while (late.applied.checkpointed < between) yield;
+      return changes;
+    });
+  const { step } = CatchUp.prototype;
+  jest.spyOn(CatchUp.prototype, 'step').mockImplementation(function (this, ...given) {
+    return Math.max(1, step.apply(this, given));
+  });
+  sim.allow({ type: ['Stable', 'Parts'], where: ({ sentAtMs }) => sentAtMs >= lostFromMs });
+  sim.runUntil(() => compared.mock.calls.length > 0);
+  expect(late.applied.checkpointed).toBe(base);
+  sim.release({ to: 5 });
+  sim.runUntil(() => late.eventsOf('transfer').some(({ stage }) => stage === 'finished'));
+  expect(compared).toHaveBeenCalledTimes(2);
+  expectIndexed(sim, late);
 });
 
 test('whichever batch of a rebuild, a transfer or a checkpoint is the last, the index comes right', () => {
