@@ -1,16 +1,17 @@
 import { isUtf8 } from 'node:buffer';
 import { SHORT_TEXT_BYTES, shortAscii } from './short-text';
-import { ARRAY, BYTES, FALSE, MAP, NULL, TEXT, TRUE, UNSIGNED } from './value-format';
+import { ARRAY, BYTES, FALSE, FLOAT64, MAP, NULL, TEXT, TRUE, UNSIGNED } from './value-format';
 
 const MAX_DEPTH = 16;
 const MAX_FIELDS = 32;
 const SHORT_ARRAY_ITEMS = 16;
+const FLOAT64_BYTES = 9;
 const SMALLEST_OF_WIDTH = [24, 0x100, 0x10000];
 
 /**
  * Reads the protocol's subset of CBOR: 32-bit unsigned integers and lengths in their shortest form,
- * bytes, UTF-8, arrays, maps with distinct text keys, booleans and null. Each method returns
- * undefined for anything else.
+ * larger safe integers as doubles, bytes, UTF-8, arrays, maps with distinct text keys, booleans and
+ * null. Each method returns undefined for anything else.
  *
  * cbor-x cannot read a stranger's bytes. It builds cycles and objects from tags, and overflows the
  * stack on deep nesting. It keeps the last of two equal keys, so the first could pad a valid vote
@@ -48,6 +49,7 @@ export class CborReader {
       this.at++;
       return initial === NULL ? null : initial === TRUE;
     }
+    if (initial === FLOAT64) return this.largeInteger();
     const major = initial >> 5;
     const argument = this.head(major);
     if (major === UNSIGNED || argument === undefined) return argument;
@@ -56,6 +58,14 @@ export class CborReader {
     if (argument > 0 && depth >= MAX_DEPTH) return undefined;
     if (major === ARRAY) return this.array(argument, depth + 1);
     return major === MAP ? this.map(argument, depth + 1) : undefined;
+  }
+
+  /** A time of day does not fit in 32 bits. This is the one form in which the writer gives it. */
+  private largeInteger(): number | undefined {
+    if (this.at + FLOAT64_BYTES > this.bytes.length) return undefined;
+    const value = this.bytes.readDoubleBE(this.at + 1);
+    this.at += FLOAT64_BYTES;
+    return Number.isSafeInteger(value) && value >= 2 ** 32 ? value : undefined;
   }
 
   private longArgument(code: number): number | undefined {

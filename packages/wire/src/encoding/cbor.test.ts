@@ -80,3 +80,16 @@ describe.each([true, false])('with the addon: %s', (withAddon) => {
     expect(decode(Buffer.from(hex, 'hex'), z.unknown()) !== undefined).toBe(accepted);
   });
 });
+
+test('an integer past 32 bits, as a time of day is, comes back, and has one form', () => {
+  const { decode, encode } = load(true);
+  for (const time of [2 ** 32, 2 ** 40, Date.UTC(2030, 0, 1) + 1, Number.MAX_SAFE_INTEGER]) {
+    expect(decode(encode({ time }), z.unknown())).toEqual({ time });
+    expect(decode(encode(time).subarray(0, -1), z.unknown())).toBeUndefined();
+  }
+  for (const other of [1, 2 ** 32 - 1, 2 ** 32 + 0.5, 2 ** 53, -(2 ** 40), NaN, Infinity]) {
+    const double = Buffer.alloc(9, 0xfb);
+    double.writeDoubleBE(other, 1);
+    expect(decode(double, z.unknown())).toBeUndefined();
+  }
+});
