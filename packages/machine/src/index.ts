@@ -6,6 +6,7 @@ export type { CodeCopy } from './code';
 export { UNNAMED_KEY_BYTES, resultsIfRevoked, runCommand } from './command';
 export type { CommandResult, Rules } from './command';
 export { failuresIn } from './failures';
+export { isStackOverflow } from './faults';
 export { sweep } from './idempotency';
 export { kv } from './kv';
 export { codeHashOf, copyMachine, loadMachine, loadMachineCopy } from './load';

@@ -30,11 +30,10 @@ export function usePrefixes(sim: Simulation, prefixes: readonly string[] = []): 
   if (listed.length > 0) change(sim, authorityFields([{ prefix: '', publicKey }, ...listed]));
 }
 
-/** The first stored values that the next version could not work with. */
-export function misfitsIn(sim: Simulation, next: AnyMachine): Misfit[] {
+/** The first of the values under these keys that the next version could not work with. */
+export function misfitsIn(sim: Simulation, keys: Iterable<string>, next: AnyMachine): Misfit[] {
   sim.settle(undefined, { toRest: true });
   const replica = sim.replica(0);
-  const keys = new Set(replica.eventsOf('executed').flatMap(({ writes }) => writes));
   const entries = [...keys].flatMap((key): [string, Uint8Array][] => {
     const bytes = replica.stored(key);
     return bytes ? [[key, bytes]] : [];

@@ -1,13 +1,14 @@
 import { decodeOutcomes, describePayload } from '@fastbft/machine';
 import type { AnyMachine, Misfit, OperationOf } from '@fastbft/machine';
-import { ConfigurationError, tagOf, warnOfUnknownOptions } from '@fastbft/wire';
+import { ConfigurationError, clockToleranceOf, tagOf, warnOfUnknownOptions } from '@fastbft/wire';
 import { Violation } from '../checkers/checker';
 import type { Submission } from '../simulated-client';
-import { Simulation } from '../simulation';
-import { misfitsIn, moveTo, usePrefixes } from './changes';
+import type { Simulation } from '../simulation';
+import type { SimulatedCluster } from './simulate';
 import { submitAs } from './submit-as';
 import type { Sender } from './submit-as';
-import { show, watched } from './watched-machine';
+import { NondeterminismError, TestBed } from './test-bed';
+import { show } from './watched-machine';
 
 export interface MachineProblem {
   readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed' | 'migration';
@@ -24,7 +25,7 @@ export interface MachineReport {
   readonly failed: number;
 }
 
-export interface MachineCheck<Operation> {
+export interface MachineCheck<Operation, M extends AnyMachine = AnyMachine> {
   readonly operations: readonly Operation[];
   /** The first run takes the operations in order, and the others race them. 5 unless given. */
   readonly runs?: number;
@@ -36,7 +37,14 @@ export interface MachineCheck<Operation> {
   readonly prefixes?: readonly string[];
   /** An earlier version, and operations of its own that fill the state before each run. */
   readonly earlier?: { readonly machine: AnyMachine; readonly operations: readonly unknown[] };
+  /**
+   * Begins each run, after `earlier`. It may submit as anybody and move the clock. Operations that
+   * it returns, which can name the ids that it was given, follow `operations`.
+   */
+  readonly setUp?: (cluster: Omit<SimulatedCluster<M>, 'upgrade'>) => readonly Operation[] | void;
 }
+
+const TOO_LITTLE = 'checkMachine needs at least one operation, client and run';
 
 /** Keeps the first problem of each kind with each operation. */
 class Problems {
@@ -65,11 +73,12 @@ type Submit = (operation: unknown, sender: Sender) => Submission;
 
 /** Runs the earlier version's operations, and then hands over to `machine`. */
 function inherit(
-  sim: Simulation,
+  bed: TestBed,
   earlier: NonNullable<MachineCheck<unknown>['earlier']>,
   machine: AnyMachine,
   sender: Sender,
 ): Misfit[] {
+  const { sim } = bed;
   for (const operation of earlier.operations) {
     const submission = submitAs(sim, earlier.machine, operation, sender);
     sim.runUntil(() => submission.status !== 'pending');
@@ -79,19 +88,25 @@ function inherit(
       );
     }
   }
-  const misfits = misfitsIn(sim, machine);
-  moveTo(sim, machine);
+  const misfits = bed.misfitsFor(machine);
+  bed.moveTo(machine);
   return misfits;
 }
 
-/** Concurrent clients on a network that reorders, and a replica that restarts and replays. */
+/**
+ * Concurrent clients, whose times are anywhere within the tolerance, on a network that reorders,
+ * and a replica that restarts and replays.
+ */
 function race(
-  sim: Simulation,
+  bed: TestBed,
   operations: readonly unknown[],
   senders: readonly Sender[],
   submit: Submit,
 ): void {
+  const { sim } = bed;
   const { random, network } = sim.world;
+  const toleranceMs = clockToleranceOf(sim.cluster);
+  bed.drawErrorMs = () => random.integer(-toleranceMs, toleranceMs);
   network.weather = () => [random.integer(1, sim.cluster.deltaMs)];
   for (const operation of operations) {
     submit(operation, senders[random.integer(0, senders.length - 1)]!);
@@ -107,7 +122,7 @@ function race(
  */
 export function checkMachine<M extends AnyMachine>(
   machine: M,
-  check: MachineCheck<OperationOf<M>>,
+  check: MachineCheck<OperationOf<M>, M>,
 ): MachineReport {
   warnOfUnknownOptions('checkMachine', check, [
     'operations',
@@ -116,17 +131,16 @@ export function checkMachine<M extends AnyMachine>(
     'admins',
     'prefixes',
     'earlier',
+    'setUp',
   ]);
   const {
-    operations,
     earlier,
+    setUp,
     runs = 5,
     admins = [],
     clients = [...new Set([...admins, 'alice', 'bob'])],
   } = check;
-  if (operations.length === 0 || clients.length === 0 || runs < 1) {
-    throw new ConfigurationError('checkMachine needs at least one operation, client and run');
-  }
+  if (clients.length === 0 || runs < 1) throw new ConfigurationError(TOO_LITTLE);
   const stranger = admins.find((name) => !clients.includes(name));
   if (stranger !== undefined) {
     throw new ConfigurationError(`the admin "${stranger}" is not among checkMachine's clients`);
@@ -138,14 +152,9 @@ export function checkMachine<M extends AnyMachine>(
   const problems = new Problems();
   const submitted: Submission[] = [];
   for (let seed = 0; seed < runs; seed++) {
-    let differed = false;
-    const spied = watched(machine, (operation, first, second) => {
-      differed = true;
-      problems.add('nondeterministic', operation, `once it ${first}, and once it ${second}`);
-    });
-    const sim = new Simulation({ seed, machine: earlier?.machine ?? spied, onRefuted: 'union' });
-    usePrefixes(sim, check.prefixes);
-    for (const { key, reason } of earlier ? inherit(sim, earlier, spied, senders[0]!) : []) {
+    const bed = new TestBed(earlier?.machine ?? machine, { seed, prefixes: check.prefixes });
+    const { sim } = bed;
+    for (const { key, reason } of earlier ? inherit(bed, earlier, machine, senders[0]!) : []) {
       problems.add('migration', key, reason);
     }
     const submit: Submit = (operation, sender) => {
@@ -153,16 +162,26 @@ export function checkMachine<M extends AnyMachine>(
       return submitted.at(-1)!;
     };
     try {
-      if (seed > 0) race(sim, operations, senders, submit);
+      const operations = [...check.operations, ...(setUp?.(bed.seenBy(machine)) ?? [])];
+      if (operations.length === 0) throw new ConfigurationError(TOO_LITTLE);
+      if (seed > 0) race(bed, operations, senders, submit);
       for (const operation of seed > 0 ? [] : operations) {
         const submission = submit(operation, senders[0]!);
-        sim.runUntil(() => submission.status !== 'pending' || differed);
+        sim.runUntil(() => submission.status !== 'pending' || bed.differences.length > 0);
       }
     } catch (error) {
       // Replicas that have diverged cannot go on, and the cause has been noted.
-      if (!(error instanceof Violation && differed)) throw error;
+      const isOurs = error instanceof Violation || error instanceof NondeterminismError;
+      if (!isOurs || bed.differences.length === 0) throw error;
+    }
+    for (const { operation, message } of bed.differences) {
+      problems.add('nondeterministic', operation, message);
     }
     problems.collect(sim);
+  }
+  // Only the cluster knows which prefixes can be listed, so its client is the one to refuse them.
+  for (const { input, error } of submitted) {
+    if (error?.code === 'NOT_RUN') problems.add('undeclared-key', input, error.message);
   }
   const count = (status: string): number =>
     submitted.filter((each) => each.status === status).length;

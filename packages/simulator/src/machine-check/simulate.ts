@@ -1,10 +1,7 @@
 import type { AnyMachine, OperationOf, ResultOf } from '@fastbft/machine';
-import { ConfigurationError, warnOfUnknownOptions } from '@fastbft/wire';
-import { Simulation } from '../simulation';
-import { misfitsIn, moveTo, usePrefixes } from './changes';
-import { submitAs } from './submit-as';
+import { warnOfUnknownOptions } from '@fastbft/wire';
 import type { Sender } from './submit-as';
-import { show, watched } from './watched-machine';
+import { TestBed } from './test-bed';
 
 export interface SimulatedCluster<M extends AnyMachine> {
   /** Returns the result once every replica has it, or throws what `submit` would reject with. */
@@ -14,6 +11,10 @@ export interface SimulatedCluster<M extends AnyMachine> {
    * it. This object stays a client of the earlier one. Throws if a stored value would not fit.
    */
   upgrade<Next extends AnyMachine>(next: Next): SimulatedCluster<Next>;
+  /** What `context.now` will be. It starts at the first moment of 2030, and only `advance` moves it. */
+  readonly now: number;
+  /** Moves the clock. A negative step gives later operations an earlier time, as a cluster can. */
+  advance(ms: number): void;
 }
 
 /** Six replicas of a machine in this process, in virtual time. There is nothing to stop or close. */
@@ -25,39 +26,5 @@ export function simulate<M extends AnyMachine>(
   } = {},
 ): SimulatedCluster<M> {
   warnOfUnknownOptions('simulate', options, ['prefixes']);
-  let difference: Error | undefined;
-  const spyOn = (given: AnyMachine): AnyMachine =>
-    watched(given, (operation, first, second) => {
-      difference ??= new Error(
-        `the machine is not deterministic: on ${show(operation)}, once it ${first}, and once it ${second}`,
-      );
-    });
-  const sim = new Simulation({ machine: spyOn(machine), onRefuted: 'union' });
-  usePrefixes(sim, options.prefixes);
-
-  const seenBy = <Version extends AnyMachine>(version: Version): SimulatedCluster<Version> => ({
-    submit(operation, sender) {
-      warnOfUnknownOptions('a simulated submit', sender, ['client', 'role', 'idempotencyKey']);
-      const submission = submitAs(sim, version, operation, sender ?? {});
-      try {
-        sim.settle();
-      } catch (error) {
-        throw difference ?? error;
-      }
-      const error = difference ?? submission.error;
-      if (error) throw error;
-      return submission.output as never;
-    },
-    upgrade(next) {
-      const misfits = misfitsIn(sim, next).map(({ key, reason }) => `${show(key)}: ${reason}`);
-      if (misfits.length > 0) {
-        throw new ConfigurationError(
-          `version ${next.version} cannot use what is stored under ${misfits.join('; ')}`,
-        );
-      }
-      moveTo(sim, spyOn(next));
-      return seenBy(next);
-    },
-  });
-  return seenBy(machine);
+  return new TestBed(machine, { prefixes: options.prefixes }).seenBy(machine);
 }

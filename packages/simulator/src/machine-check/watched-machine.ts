@@ -1,7 +1,8 @@
 import { inspect } from 'node:util';
-import { meterOf } from '@fastbft/machine';
-import type { AnyMachine, State } from '@fastbft/machine';
+import { Rejection, isStackOverflow, meterOf } from '@fastbft/machine';
+import type { AnyMachine, OperationContext, OperationState } from '@fastbft/machine';
 import { messageOf } from '@fastbft/wire';
+import { Conduct } from './conduct';
 
 export const show = (value: unknown): string =>
   inspect(value, {
@@ -32,66 +33,134 @@ function withSkewedDate<Result>(skewMs: number, run: () => Result): Result {
   }
 }
 
-/** The same machine, which reports when one operation on the same values does two things. */
-export function watched(
-  machine: AnyMachine,
-  onDifference: (operation: unknown, first: string, second: string) => void,
-): AnyMachine {
-  const effects = new Map<string, string>();
+export interface Watcher {
+  /** The time of the operation with this id, which must be the same whenever it is asked for. */
+  timeOf(id: string): number;
+  /** Hears each key that an operation puts or adds to. */
+  onWrite(key: string): void;
+  onDifference(operation: unknown, first: string, second: string): void;
+}
+
+/** Notes a call that the machine makes, and its answer. */
+type Ask = <Answer>(describe: () => string, call: () => Answer) => Answer;
+
+function spiedState(
+  state: OperationState<unknown>,
+  ask: Ask,
+  watcher: Watcher,
+): OperationState<unknown> {
+  const write = (key: string, describe: () => string, call: () => void): void => {
+    ask(describe, call);
+    watcher.onWrite(key);
+  };
+  return {
+    get: (key) =>
+      ask(
+        () => `read ${show(key)}`,
+        () => state.get(key),
+      ),
+    list: (prefix, options) =>
+      ask(
+        () => `listed ${show(prefix)} with ${show(options ?? {})}`,
+        () => state.list(prefix, options),
+      ),
+    put: (key, value) =>
+      write(
+        key,
+        () => `put ${show(key)} = ${show(value)}`,
+        () => state.put(key, value),
+      ),
+    add: (key, amount) =>
+      write(
+        key,
+        () => `added ${show(amount)} to ${show(key)}`,
+        () => state.add(key, amount),
+      ),
+    delete: (key) =>
+      ask(
+        () => `deleted ${show(key)}`,
+        () => state.delete(key),
+      ),
+  };
+}
+
+function spiedContext(context: OperationContext, ask: Ask, watcher: Watcher): OperationContext {
+  function now(): number {
+    // This fails an operation that has not declared the time.
+    void context.now;
+    return watcher.timeOf(context.id);
+  }
+  const id = (): string => context.id;
+  return Object.freeze(
+    Object.defineProperties(
+      { ...context },
+      {
+        now: { get: () => ask(() => 'read context.now', now) },
+        id: { get: () => ask(() => 'read context.id', id) },
+      },
+    ),
+  );
+}
+
+const describeThrown = (error: unknown): string =>
+  error instanceof Rejection
+    ? `rejected with ${show(error.code)} and ${show(error.details)}`
+    : `threw ${show(messageOf(error))}`;
+
+/** The same machine on the watcher's time, which reports when it is told the same and does two things. */
+export function watched(machine: AnyMachine, watcher: Watcher): AnyMachine {
+  const precedents = new Map<string, string>();
   const meter = meterOf(machine);
   // Looking on calls the machine's code too, and must take nothing from the operation's budget.
   const aside = <Result>(look: () => Result): Result => (meter ? meter.uncounted(look) : look());
-  const shown = (value: unknown): string => aside(() => show(value));
   let calls = 0;
-  // Nor may it migrate a value, which could fail an operation that never reads it.
-  let isPeeking = false;
-  function peek(state: State<unknown>, key: string): unknown {
-    isPeeking = true;
+  /** That of the operation that is running. */
+  let conduct: Conduct | undefined;
+
+  const ask: Ask = (describe, call) => {
+    conduct?.did(aside(describe));
     try {
-      return state.get(key);
-    } finally {
-      isPeeking = false;
+      const answer = call();
+      conduct?.told(show(answer));
+      return answer;
+    } catch (error) {
+      conduct?.told('no');
+      throw error;
     }
+  };
+
+  function migrate(key: string, stored: unknown): unknown {
+    conduct?.told(show([key, stored]));
+    const current = machine.migrate!(key, stored);
+    conduct?.did(aside(() => `migrated ${show(key)} to ${show(current)}`));
+    return current;
   }
-  const { migrate } = machine;
+
   return {
     ...machine,
-    migrate: migrate && ((key, value) => (isPeeking ? value : migrate(key, value))),
+    migrate: machine.migrate && migrate,
     apply(operation, state, context) {
-      const { reads = [], writes = [] } = aside(() => machine.keys(operation));
-      const input = shown([
-        operation,
-        context,
-        [...reads, ...writes].map((key) => peek(state, key)),
-      ]);
-      const steps: string[] = [];
+      const run = (conduct = new Conduct());
+      run.told(aside(() => show([operation, context])));
+      const end = (act: string): void =>
+        run.end(act, precedents, (first, second) => watcher.onDifference(operation, first, second));
       const budget = meter?.left ?? Infinity;
-      const spy: State<unknown> = {
-        get: (key) => state.get(key),
-        put(key, value) {
-          steps.push(`put ${show(key)} = ${shown(value)}`);
-          state.put(key, value);
-        },
-        delete(key) {
-          steps.push(`deleted ${show(key)}`);
-          state.delete(key);
-        },
-      };
       try {
+        // A simulated cluster has the newest format, and so gives a machine all of both.
+        const spy = spiedState(state as OperationState<unknown>, ask, watcher);
+        const known = spiedContext(context as OperationContext, ask, watcher);
         const skewMs = (calls++ % SKEWS) * SKEW_MS;
-        const result = withSkewedDate(skewMs, () => machine.apply(operation, spy, context));
-        steps.push(`returned ${shown(result)}`);
+        const result = withSkewedDate(skewMs, () => machine.apply(operation, spy, known));
         // Near the budget, one replica would fail the operation and another would not.
-        if (budget < Infinity) steps.push(`took ${budget - meter!.left} steps`);
+        const steps = budget < Infinity ? ` and took ${budget - meter!.left} steps` : '';
+        end(`returned ${aside(() => show(result))}${steps}`);
         return result;
       } catch (error) {
-        steps.splice(0, steps.length, `threw ${show(messageOf(error))}`);
+        // Where the stack runs out varies, and the failure does not say.
+        if (!isStackOverflow(error)) end(aside(() => describeThrown(error)));
         throw error;
       } finally {
-        const effect = steps.join(', ');
-        const first = effects.get(input) ?? effect;
-        effects.set(input, first);
-        if (first !== effect) onDifference(operation, first, effect);
+        conduct = undefined;
       }
     },
   };
