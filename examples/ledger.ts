@@ -4,7 +4,7 @@ import type { State } from 'fastbft';
 
 const account = z.string().regex(/^[a-z0-9-]{1,64}$/);
 const amount = z.int().positive();
-const accountSchema = z.object({ owner: z.string(), balance: z.int().min(0) });
+const accountSchema = z.strictObject({ owner: z.string(), balance: z.int().min(0) });
 type Account = z.infer<typeof accountSchema>;
 
 function existing(state: State<Account>, name: string): Account {
@@ -23,12 +23,13 @@ function add(state: State<Account>, name: string, change: number): number {
 
 export default defineMachine({
   name: 'ledger',
-  version: 1,
+  version: 2,
+  accepts: [1],
   operation: z.discriminatedUnion('op', [
-    z.object({ op: z.literal('open'), account }),
-    z.object({ op: z.literal('mint'), account, amount }),
-    z.object({ op: z.literal('transfer'), from: account, to: account, amount }),
-    z.object({ op: z.literal('balances'), accounts: z.array(account) }),
+    z.strictObject({ op: z.literal('open'), account }),
+    z.strictObject({ op: z.literal('mint'), account, amount }),
+    z.strictObject({ op: z.literal('transfer'), from: account, to: account, amount }),
+    z.strictObject({ op: z.literal('balances'), accounts: z.array(account) }),
   ]),
   value: accountSchema,
   keys(operation) {

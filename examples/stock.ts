@@ -5,7 +5,7 @@ import type { State } from 'fastbft';
 const name = z.string().regex(/^[\w-]{1,64}$/);
 const quantity = z.int().min(1).max(1_000_000);
 const lines = z
-  .array(z.object({ item: name, quantity }))
+  .array(z.strictObject({ item: name, quantity }))
   .min(1)
   .max(100);
 type Lines = z.infer<typeof lines>;
@@ -30,15 +30,16 @@ function close(state: State, order: string, client: string): Lines {
 
 export default defineMachine({
   name: 'stock',
-  version: 1,
+  version: 2,
+  accepts: [1],
   operation: z.discriminatedUnion('op', [
-    z.object({ op: z.literal('restock'), item: name, quantity }),
-    z.object({ op: z.literal('reserve'), order: name, lines }),
+    z.strictObject({ op: z.literal('restock'), item: name, quantity }),
+    z.strictObject({ op: z.literal('reserve'), order: name, lines }),
     // `keys` cannot read the state, so the caller repeats the items. If it leaves one out, the
     // operation touches an undeclared key and fails.
-    z.object({ op: z.literal('cancel'), order: name, items: z.array(name).max(100) }),
-    z.object({ op: z.literal('ship'), order: name }),
-    z.object({ op: z.literal('available'), item: name }),
+    z.strictObject({ op: z.literal('cancel'), order: name, items: z.array(name).max(100) }),
+    z.strictObject({ op: z.literal('ship'), order: name }),
+    z.strictObject({ op: z.literal('available'), item: name }),
   ]),
   keys(operation) {
     switch (operation.op) {

@@ -80,8 +80,10 @@ def apply(operation, state, context):
     for field, fits in fields.items():
         if not fits(operation.get(field)):
             raise Failure(f"the operation does not fit the schema at {field}", "invalid")
+    if set(operation) - {"op", *fields}:
+        raise Failure("the operation does not fit the schema", "invalid")
     return handler(state, context, *(operation[field] for field in fields))
 
 
 if __name__ == "__main__":
-    run("ledger", 1, apply)
+    run("ledger", 2, apply)

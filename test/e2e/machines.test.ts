@@ -167,18 +167,21 @@ describe('with workers', () => {
       await admin.submit({ op: 'open', account: 'py' }, patiently);
       expect(await admin.submit(mint, { ...patiently, idempotencyKey: 'once' })).toBe(5);
       expect(await admin.submit(mint, { ...patiently, idempotencyKey: 'once' })).toBe(5);
-      // The padding makes a job of two pieces.
-      const padded = { ...mint, padding: 'x'.repeat(600_000) };
-      expect(await admin.submit(padded, patiently)).toBe(10);
+      expect(await admin.submit(mint, patiently)).toBe(10);
+      // So many names make a job of two pieces.
+      const many = Array(9000).fill('x'.repeat(64));
+      await admin.submit({ op: 'open', account: many[0] }, patiently);
+      expect(await admin.submit({ op: 'balances', accounts: many }, patiently)).toHaveLength(9000);
 
       const failures = [
         [{ op: 'transfer', from: 'py', to: 'py', amount: 11 }, 'failed'],
         [{ op: 'transfer', from: 'py', to: 'a', amount: 1 }, 'undeclared-key'],
         [{ ...mint, amount: -1 }, 'invalid'],
+        [{ ...mint, amonut: 1 }, 'invalid'],
       ] as const;
-      for (const [operation, reason] of failures) {
+      for (const [index, [operation, reason]] of failures.entries()) {
         // The key puts the message into the state, so both languages must word it alike.
-        const submitted = careless.submit(operation, { ...patiently, idempotencyKey: reason });
+        const submitted = careless.submit(operation, { ...patiently, idempotencyKey: `${index}` });
         await expect(submitted).rejects.toMatchObject({ code: 'FAILED', reason });
       }
 

@@ -1,5 +1,7 @@
 // Never run: `npm run typecheck` fails if operations or results lose their types.
+import { isSubmitError } from '@fastbft/client';
 import { defineMachine, kv } from '@fastbft/machine';
+import type { Value } from '@fastbft/wire';
 import { z } from 'zod';
 import { connect } from './connect';
 
@@ -15,6 +17,24 @@ export async function kvResults(): Promise<[null, boolean, boolean]> {
     (await client.submit({ op: 'cas', key: 'a', expect: null, value: 1 }, { receipt: true }))
       .result,
   ];
+}
+
+export async function kvPage(): Promise<[string, Value] | undefined> {
+  const client = await connect({ machine: kv });
+  (await client.submit({ op: 'add', key: 'a', amount: 1n })) satisfies null;
+  // @ts-expect-error an amount is an integer
+  await client.submit({ op: 'add', key: 'a', amount: '1' });
+  const page = await client.submit({ op: 'list', prefix: '', after: null });
+  // @ts-expect-error a key is a string
+  page satisfies [number, Value][];
+  return page[0];
+}
+
+export function rejectionOf(error: unknown): { code: string; details: Value } | undefined {
+  if (!isSubmitError(error)) return undefined;
+  // @ts-expect-error only an operation that failed can have one
+  void error.rejection;
+  return error.code === 'FAILED' ? error.rejection : undefined;
 }
 
 export async function ownResult(): Promise<number> {

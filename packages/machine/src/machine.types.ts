@@ -66,6 +66,25 @@ defineMachine({
   apply: (key, state) => state.get(key)?.cents,
 });
 
+export const board = defineMachine({
+  name: 'board',
+  version: 1,
+  listable: ['notes/'],
+  operation: z.strictObject({ op: z.enum(['post', 'page', 'count']) }),
+  value: z.union([z.strictObject({ at: z.int() }), z.int()]),
+  keys: (_, { id }) => ({ writes: [`notes/${id}`], adds: ['n'], lists: ['notes/'], time: true }),
+  apply: {
+    post(_, state, { id, now }) {
+      state.put(`notes/${id}`, { at: now });
+      // @ts-expect-error An amount is an integer.
+      state.add('n', '1');
+      return id;
+    },
+    page: (_, state) => state.list('notes/', { after: null, limit: 1 }),
+    count: (_, state) => state.add('n', 1n),
+  },
+});
+
 // A user's own zod is another copy than ours, and may be older.
 export const onZod3 = defineMachine({
   name: 'three',
@@ -107,6 +126,11 @@ export type Claims = Holds<
     Same<ResultOf<typeof kv, { op: 'get'; key: string }>, Value>,
     Same<ResultOf<typeof kv, { op: 'delete'; key: string }>, boolean>,
     Same<ResultOf<typeof kv, { op: 'txn' }>, { succeeded: boolean; results: Value[] }>,
+    Same<ResultOf<typeof kv, { op: 'list'; prefix: string }>, [key: string, value: Value][]>,
+    Same<ResultOf<typeof kv, { op: 'add' }>, null>,
+    Same<ResultOf<typeof board, { op: 'post' }>, string>,
+    Same<ResultOf<typeof board, { op: 'page' }>, [key: string, value: number | { at: number }][]>,
+    Same<ResultOf<typeof board, { op: 'count' }>, null>,
     Same<ResultOf<AnyMachine>, Value>,
     Same<OperationOf<typeof onZod3>, { key: string; add?: number | undefined }>,
     Same<ResultOf<typeof onZod3>, number>,
