@@ -52,9 +52,7 @@ test('the escrow runs on real processes and real time, through its change to ver
   expect(Date.now()).toBeGreaterThan(lapsed.deadline);
 
   const listed = await allDeals(await cluster.connect(escrow, 'globex'), 3);
-  expect(listed.map(({ id }) => id)).toEqual(
-    [kept, lapsed, ...sold].map(({ id }) => id).sort(),
-  );
+  expect(listed.map(({ id }) => id)).toEqual([kept, lapsed, ...sold].map(({ id }) => id).sort());
   await acme({ op: 'forget' });
   expect(await acme({ op: 'deals' })).toMatchObject({ deals: [kept], next: null });
   const money = [acme({ op: 'balance' }), globex({ op: 'balance' }), admin({ op: 'fees' })];
