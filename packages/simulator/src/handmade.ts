@@ -1,7 +1,7 @@
 import { assemble, prepare } from '@fastbft/machine';
 import { ALL_REPLICAS, asTag, asView, coordinatorOf, digestOf } from '@fastbft/wire';
 import { encodeContent, requestId, sortedSet } from '@fastbft/wire';
-import type { Dependencies, Id } from '@fastbft/wire';
+import type { Dependencies, Id, Listable } from '@fastbft/wire';
 import type { Message } from './message';
 import type { World } from './world';
 
@@ -27,6 +27,10 @@ export interface RequestOptions {
   readonly operations?: readonly unknown[];
   /** A key to declare in place of those that it writes. Its writes then must not take effect. */
   readonly falseKey?: string;
+  /** What it takes to be listable, in place of what its generation says. Null is nothing. */
+  readonly listable?: Listable | null;
+  /** The time that it claims, or null for none. The right one, if an operation needs it, unless given. */
+  readonly time?: number | null;
   readonly label?: string;
   readonly client?: string;
   /** The newest generation's first tag unless given. */
@@ -65,20 +69,31 @@ export function makeRequest(world: World, options: RequestOptions): HandmadeRequ
   const prepared = operations.map((operation) =>
     prepare(machine, operation, {}, world.authorOf(client)),
   );
+  const rightTime = prepared.some((one) => one.time) ? Math.round(world.clocks.nowMs) : null;
+  const { listable = cluster.machine.listable, time = rightTime } = options;
   const batch = {
-    ...assemble(client, prepared, cluster.machine.listable),
+    ...assemble(client, prepared, listable ?? undefined),
     ...(falseKey && { writes: [falseKey] }),
   };
   const credential = world.credentialOf(client);
 
   for (let nonce = 0; nonce < MAX_NONCES; nonce++) {
     const content = encodeContent({ ...batch, nonce: `${serial}.${nonce}` });
-    const id = requestId(cluster, client, asTag(tag), 0, digestOf(content), credential.role);
+    const digest = digestOf(content);
+    const id = requestId(
+      cluster,
+      client,
+      asTag(tag),
+      0,
+      digest,
+      credential.role,
+      time ?? undefined,
+    );
     if ((below && id >= idOf(below)) || (above && id <= idOf(above))) continue;
     if (coordinator !== undefined && coordinatorOf(id, asView(1), cluster) !== coordinator)
       continue;
 
-    const body = { credential, attempt: 0, content, proof: [] };
+    const body = { credential, attempt: 0, content, proof: [], ...(time !== null && { time }) };
     const draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body } as const;
     const message = world.sign(client, draft) as Message<'Request'>;
     referee.onRequest(message);

@@ -83,17 +83,14 @@ export class SimulatedClient implements Endpoint {
     const { referee, machine } = this.world;
     const { history, idempotency } = referee;
     const { idempotencyKey } = options;
-    const call = this.send(
-      input,
-      prepare(options.machine ?? machine, input, options, this.world.authorOf(this.name)),
-      options,
-      () => {
-        if (call.status === 'ok') history.record(call);
-        else if (call.status !== 'MAY_HAVE_RUN') history.withdraw(call);
-        if (idempotencyKey !== undefined) idempotency.onAnswer(this.name, idempotencyKey, call);
-      },
-    );
-    history.record(call);
+    const author = this.world.authorOf(this.name);
+    const prepared = prepare(options.machine ?? machine, input, options, author);
+    const call = this.send(input, prepared, options, () => {
+      if (call.status === 'ok') history.record(call);
+      else if (call.status !== 'MAY_HAVE_RUN') history.withdraw(call);
+      if (idempotencyKey !== undefined) idempotency.onAnswer(this.name, idempotencyKey, call);
+    });
+    history.begin(call, this.name, prepared.bytes);
     return call;
   }
 

@@ -107,7 +107,13 @@ export class World {
     const first = options.resize?.(cluster) ?? cluster;
     this.lineage = new Lineage(first, this.signatures, options.ownVerifiers);
     const model = options.model ?? (machine === kv ? kvTxnModel : undefined);
-    this.referee = new Referee(this.lineage, options.byzantine ?? [], model, this.scheduler);
+    this.referee = new Referee(
+      this.lineage,
+      options.byzantine ?? [],
+      model,
+      this.scheduler,
+      this.clocks,
+    );
     const delays = [(options.delayDeltas ?? 0.1) * this.cluster.deltaMs];
     this.network = new Network(this.scheduler, this.lineage, () => delays);
     this.network.onlookers.push((message) => this.referee.onSend(message));

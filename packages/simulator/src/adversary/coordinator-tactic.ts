@@ -1,5 +1,6 @@
 import { isCloseId, replicaOf, sortedSet } from '@fastbft/wire';
 import type { Body, Decision, Dependencies, Id } from '@fastbft/wire';
+import { dependencies } from '../handmade';
 import type { Message } from '../message';
 import type { Liar, Tactic } from './liar';
 import { falseStatus } from './voting-tactics';
@@ -16,10 +17,12 @@ const supported = <Item>(items: readonly Item[], threshold: number): Item[] => {
   return items.filter((_, at) => texts.filter((text) => text === texts[at]).length >= threshold);
 };
 
-const unionOf = (values: readonly Dependencies[]): Dependencies => ({
-  anchors: sortedSet(values.flatMap(({ anchors }) => anchors)),
-  explicit: sortedSet(values.flatMap(({ explicit }) => explicit)),
-});
+const unionOf = (values: readonly Dependencies[]): Dependencies =>
+  dependencies(
+    values.flatMap(({ explicit }) => explicit),
+    values.flatMap(({ anchors }) => anchors),
+    values.flatMap(({ marks = [] }) => marks),
+  );
 
 /**
  * Leads its views itself. It picks a quorum for each of two audiences, with false statuses of

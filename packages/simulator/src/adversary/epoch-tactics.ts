@@ -77,10 +77,14 @@ export function falseSnapshots({ random }: Liar): Tactic {
   };
 }
 
-/** Lies about its tags and its commits, and claims to have lost its votes. */
+/** Lies about its tags, its commits and the time, and claims to have lost its votes. */
 export function falseHeartbeats(liar: Liar): Tactic {
   const { random } = liar;
   const near = (tag: number): Tag => asTag(Math.max(0, tag + random.pick([-2, -1, 0, 1, 2, 1000])));
+  const time = (): { time: number } | false =>
+    liar.isMixed && {
+      time: Math.round(liar.simulation.world.clocks.nowMs * random.pick([0, 1, 2])),
+    };
   return {
     rewrite: {
       Heartbeat: ({ body }) => ({
@@ -89,7 +93,7 @@ export function falseHeartbeats(liar: Liar): Tactic {
         mutedThrough: random.chance(0.1) ? near(body.open) : asTag(0),
         progress: { ...body.progress, ids: [liar.someId(closeId(body.open))] },
       }),
-      Announce: ({ body }) => ({ open: near(body.open) }),
+      Announce: ({ body }) => ({ open: near(body.open), ...time() }),
     },
   };
 }

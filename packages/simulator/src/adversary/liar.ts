@@ -2,8 +2,10 @@ import { isCloseId, sortedSet, tagOf } from '@fastbft/wire';
 import { asTag, commandId, digestOf } from '@fastbft/wire';
 import type { Body, Cluster, Decision, Dependencies, Id, MessageType } from '@fastbft/wire';
 import { conflict } from '../checkers/conflicts';
+import { dependencies } from '../handmade';
 import type { Message, Who } from '../message';
 import type { Random } from '../random';
+import { mixedMachine } from '../scenario/mixed-machine';
 import type { Lie, Simulation } from '../simulation';
 
 /** One way to misbehave. A Byzantine replica runs a correct node, and its tactics lie for it. */
@@ -28,6 +30,11 @@ export class Liar {
     readonly random: Random,
     readonly cluster: Cluster,
   ) {}
+
+  /** It lies about marks and times only in the runs that have them. */
+  get isMixed(): boolean {
+    return this.cluster.machine.name === mixedMachine.name;
+  }
 
   remember(message: Message): void {
     const topic = `${message.type} ${message.instance}`;
@@ -119,7 +126,9 @@ export class Liar {
       () => ({ anchors: sortedSet([...anchors, this.someId(id)]), explicit }),
       () => ({ anchors: [], explicit: sortedSet(random.subset(this.nameable(id), 0.8)) }),
     ];
-    return theirs.length > 0 && random.chance(0.4) ? random.pick(theirs) : random.pick(choices)();
+    const lie =
+      theirs.length > 0 && random.chance(0.4) ? random.pick(theirs) : random.pick(choices)();
+    return this.isMixed && random.chance(0.4) ? this.falselyMarked(id, lie, truth) : lie;
   }
 
   /** Noop, a value that a correct replica has voted for in any view, or a false set. */
@@ -127,5 +136,23 @@ export class Liar {
     const votes = this.recall('Vote', id);
     if (votes.length > 0 && this.random.chance(0.6)) return this.random.pick(votes).body.value;
     return this.random.chance(0.3) ? null : this.falseDependencies(id);
+  }
+
+  /** Its true marks, or any executed commands of the two tags, or whatever `someId` gives. */
+  private falselyMarked(
+    id: Id,
+    { anchors, explicit }: Dependencies,
+    truth: Dependencies,
+  ): Dependencies {
+    const { random } = this;
+    const { executedIn } = this.simulation.world.referee.ledger;
+    const executed = [tagOf(id) - 1, tagOf(id)].flatMap((tag) => executedIn.get(tag) ?? []);
+    const marks = random.pick([
+      () => truth.marks ?? [],
+      () => random.shuffled(executed).slice(0, 2),
+      () => executed.slice(-1),
+      () => [this.someId(id)],
+    ])();
+    return dependencies(explicit, anchors, marks);
   }
 }

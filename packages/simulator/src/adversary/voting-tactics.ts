@@ -1,3 +1,4 @@
+import { isSystemKey } from '@fastbft/machine';
 import { asView, isCloseId, sortedSet, tagOf } from '@fastbft/wire';
 import type { Body, Id } from '@fastbft/wire';
 import type { Liar, Tactic } from './liar';
@@ -58,7 +59,8 @@ export function falseWaits(liar: Liar): Tactic {
   let minted = 0;
   const waitsFor = (id: Id): Id[] => {
     if (random.chance(0.5)) return [];
-    const key = simulation.world.referee.ledger.commands.get(id)?.writes[0];
+    const command = simulation.world.referee.ledger.commands.get(id);
+    const key = command?.writes.find((each) => !isSystemKey(each));
     // Ids that start this low leave too few below them to find one quickly.
     if (!key || id[9]! < '3' || random.chance(0.5) || ++minted > MAX_FRESH_REQUESTS) {
       return sortedSet([liar.someId(id)]);

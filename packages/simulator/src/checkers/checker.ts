@@ -15,6 +15,8 @@ export type Property =
   | 'promises'
   | 'anchors'
   | 'generations'
+  | 'prefixes'
+  | 'time'
   | 'cost'
   | 'fairness'
   | 'robustness';

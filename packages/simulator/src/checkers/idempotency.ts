@@ -48,6 +48,11 @@ export class Idempotency implements Checker {
     }
   }
 
+  /** Whether a record answers the operation of an executed command that writes this key. */
+  isRepeat(id: Id, key: string): boolean {
+    return key.startsWith(RECORD_PREFIX) && this.runs.get(`${id} ${key}`)?.first !== id;
+  }
+
   onAnswer(client: string, key: string, call: Submission): void {
     const run = this.runs.get(`${call.id} ${RECORD_PREFIX}${client}/${key}`);
     if (!run) return;

@@ -3,86 +3,114 @@ import type { NodeEvent } from '@fastbft/execution';
 import { decodeOutcomes } from '@fastbft/machine';
 import type { Id } from '@fastbft/wire';
 import { checkLinearizable, kvTxnModel } from '../linearizability';
-import type { Call, Model } from '../linearizability';
+import type { Model } from '../linearizability';
 import { Partitions } from '../linearizability/partitions';
+import { needsPlainModel, plainModel } from '../linearizability/plain-model';
 import { Violation } from './checker';
 import type { Checker } from './checker';
+import type { Ledger } from './ledger';
+import type { TracedCall, Witness } from './witness';
+
+/** Each of its positions holds the whole state. */
+const PLAIN_SEARCH_STEPS = 50_000;
 
 /** What correct clients were told is what one machine, taking one call at a time, could say. */
 export class Linearizability implements Checker {
-  private readonly partitions: Partitions<unknown, unknown>;
+  /** How often the order of execution did not explain the calls, so that others were tried. */
+  searches = 0;
+  private partitions: Partitions<unknown, unknown>;
   /** Calls whose partitions may have stopped being linearizable since the last audit. */
-  private changed: Call<unknown>[] = [];
+  private changed: TracedCall[] = [];
   private readonly handmade = new Map<Id, { operations: readonly unknown[]; startMs: number }>();
-  /** When a correct replica first executed each command. */
-  private readonly executedAtMs = new Map<Id, number>();
 
   constructor(
-    private readonly model: Model<unknown, unknown> | undefined,
+    private model: Model<unknown, unknown> | undefined,
     private readonly clock: { readonly nowMs: number },
-    /** For the first search, which has only the calls to go by. */
-    private readonly maxSteps?: number,
+    private readonly ledger: Ledger,
+    private readonly witness: Witness,
   ) {
     this.partitions = new Partitions(model ?? {});
   }
 
-  /** Adds a call, or notes that one has ended. Its client keeps the entry itself up to date. */
-  record(call: Call<unknown>): void {
+  /** Adds a call that has just started. Its client keeps the entry itself up to date. */
+  begin(call: TracedCall, client: string, operation: Uint8Array): void {
+    if (this.model) this.witness.expect(call, client, operation);
+    this.record(call);
+  }
+
+  /** Adds a call, or notes that one has ended. */
+  record(call: TracedCall): void {
+    if (this.model === kvTxnModel && needsPlainModel(call.input)) this.usePlainModel();
     this.partitions.of(call).calls.add(call);
     if (call.endMs !== null) this.changed.push(call);
   }
 
   /** Takes out a call that is said to have had no effect. If it has one, a read will show it. */
-  withdraw(call: Call<unknown>): void {
+  withdraw(call: TracedCall): void {
     this.partitions.of(call).calls.delete(call);
     this.changed.push(call);
   }
 
   /**
-   * Notes a command that no client waits for. On the key-value machine it is one call, which ends
-   * when a correct replica first executes it, with the results that it has there.
+   * Notes a command that no client waits for. With the simulator's own models it is one call, which
+   * ends when a correct replica first executes it, with the results that it has there.
    */
   recordHandmade(id: Id, operations: readonly unknown[]): void {
     const startMs = this.clock.nowMs;
-    if (this.model === kvTxnModel) this.handmade.set(id, { operations, startMs });
+    const hasCommands = this.model === kvTxnModel || this.model === plainModel;
+    if (hasCommands) this.handmade.set(id, { operations, startMs });
     else for (const input of operations) this.record({ input, startMs, endMs: null });
   }
 
   onEvent(_: number, event: NodeEvent): void {
-    if (event.type !== 'executed') return;
-    if (!this.executedAtMs.has(event.id)) this.executedAtMs.set(event.id, this.clock.nowMs);
-    const command = this.handmade.get(event.id);
+    if (event.type !== 'executed' || !this.model) return;
+    const { id, results } = event;
+    const { nowMs } = this.clock;
+    this.witness.onExecuted(this.ledger.commands.get(id)!, results, nowMs);
+    const command = this.handmade.get(id);
     if (!command) return;
-    this.handmade.delete(event.id);
-    const outcomes = decodeOutcomes(event.results) ?? [];
+    this.handmade.delete(id);
+    const outcomes = decodeOutcomes(results) ?? [];
     const operations = command.operations.filter((_, at) => outcomes[at]?.ok);
     const output = outcomes.flatMap((outcome) => (outcome.ok ? [outcome.value] : []));
     const { startMs } = command;
-    this.record({ input: { op: 'command', operations }, output, startMs, endMs: this.clock.nowMs });
+    this.record({ id, input: { op: 'command', operations }, output, startMs, endMs: nowMs });
   }
 
   audit(): void {
     const partitions = new Set(this.changed.map((call) => this.partitions.of(call)));
     this.changed = [];
-    if (!this.model) return;
-    const history = [...partitions].flatMap(({ calls }) => [...calls]);
-    const result = checkLinearizable(history, this.model, { maxSteps: this.maxSteps });
-    if (result.verdict === 'linearizable') return;
-    // Calls that waited long overlap in too many ways. An order that fits parts of their spans fits the whole.
-    if (result.verdict === 'undecided') {
-      const narrowed = history.map((call) => this.narrowed(call));
-      if (checkLinearizable(narrowed, this.model).verdict === 'linearizable') return;
+    const { model } = this;
+    if (!model) return;
+    for (const { calls } of partitions) {
+      if (this.isExplained([...calls], model)) continue;
+      this.searches++;
+      const maxSteps = model === plainModel ? PLAIN_SEARCH_STEPS : undefined;
+      const result = checkLinearizable(calls, model, { maxSteps });
+      if (result.verdict === 'linearizable') continue;
+      const stuck = inspect(result.stuck, { depth: 6, breakLength: Infinity, compact: true });
+      const finding =
+        result.verdict === 'undecided'
+          ? 'the order of execution does not fit, and the search gave up at'
+          : 'no order explains';
+      throw new Violation('linearizability', `${finding} ${stuck}`);
     }
-    const calls = inspect(result.stuck, { depth: 6, breakLength: Infinity, compact: true });
-    const finding = result.verdict === 'undecided' ? 'the search gave up at' : 'no order explains';
-    throw new Violation('linearizability', `${finding} ${calls}`);
   }
 
-  /** The call as if it had taken no time, at the moment in its span when its command ran. */
-  private narrowed(call: Call<unknown> & { readonly id?: Id }): Call<unknown> {
-    const atMs = call.id && this.executedAtMs.get(call.id);
-    const { startMs, endMs } = call;
-    if (atMs === undefined || endMs === null || atMs < startMs || atMs > endMs) return call;
-    return { ...call, startMs: atMs, endMs: atMs };
+  /** Calls that waited long overlap in too many ways to search, so the likeliest order comes first. */
+  private isExplained(calls: readonly TracedCall[], model: Model<unknown, unknown>): boolean {
+    const sequence = this.witness.order(calls);
+    if (!sequence) return false;
+    if (sequence.length === 0) return true;
+    const specification = model.specify(sequence);
+    let state = specification.initial;
+    return sequence.every((call) => (state = specification.step(state, call)) !== undefined);
+  }
+
+  private usePlainModel(): void {
+    const calls = [...this.partitions.all].flatMap((partition) => [...partition.calls]);
+    this.model = plainModel;
+    this.partitions = new Partitions(this.model);
+    for (const call of calls) this.partitions.of(call).calls.add(call);
   }
 }

@@ -3,6 +3,7 @@ import { commandOf } from '@fastbft/wire';
 import type { Lineage } from '../lineage';
 import type { Model } from '../linearizability';
 import type { Message } from '../message';
+import type { WallClocks } from '../wall-clocks';
 import { Agreement } from './agreement';
 import { Anchors } from './anchors';
 import { AtMostOnce } from './at-most-once';
@@ -18,7 +19,9 @@ import { Applied, Order } from './order';
 import { Promises } from './promises';
 import { Revocation } from './revocation';
 import { Robustness } from './robustness';
+import { Timeliness } from './timeliness';
 import { Visibility } from './visibility';
+import { Witness } from './witness';
 
 /**
  * Shows every checker what the correct replicas do. It keeps the first violation and does not
@@ -30,6 +33,7 @@ export class Referee {
   readonly history: Linearizability;
   readonly idempotency: Idempotency;
   readonly generations: Generations;
+  private readonly timeliness: Timeliness;
   private readonly applied: Applied[] = [];
   private readonly checkers: readonly Checker[];
 
@@ -38,11 +42,14 @@ export class Referee {
     private readonly byzantine: readonly number[],
     model: Model<unknown, unknown> | undefined,
     clock: { readonly nowMs: number },
+    wallClocks: WallClocks,
   ) {
     const ledger = new Ledger(lineage, byzantine);
     const appliedAt = (replica: number): Applied => this.appliedAt(replica);
     this.ledger = ledger;
-    this.history = new Linearizability(model, clock);
+    const witness = new Witness((id, key) => this.idempotency.isRepeat(id, key));
+    this.history = new Linearizability(model, clock, ledger, witness);
+    this.timeliness = new Timeliness(wallClocks, (replica) => this.isCorrect(replica));
     this.idempotency = new Idempotency(this.history, lineage.first.epoch.idempotencySpan);
     this.generations = new Generations(lineage, ledger, appliedAt);
     lineage.onFollow = (next) => this.consult((checker) => checker.onFollow?.(next));
@@ -59,6 +66,7 @@ export class Referee {
       new Promises(),
       new Anchors(ledger),
       new Revocation(ledger),
+      this.timeliness,
       this.idempotency,
       this.history,
     ];
@@ -76,7 +84,9 @@ export class Referee {
   onRequest(message: Message<'Request'>): void {
     const id = message.instance!;
     const command = !this.ledger.commands.has(id) && commandOf(id, message.body);
-    if (command) this.ledger.addCommand(command);
+    if (!command) return;
+    this.ledger.addCommand(command);
+    this.timeliness.onRequest(command, message.cluster!);
   }
 
   onSend(message: Message): void {

@@ -25,7 +25,7 @@ const MISSING: KvState = { kind: 'missing', from: 0, to: 0, length: 0 };
 const LOOKAHEAD_CALLS = 256;
 
 /** Equal values, and only those, have equal text. A string's text grows as the string does. */
-function textOf(value: unknown): string {
+export function textOf(value: unknown): string {
   if (typeof value === 'string') return `"${value}`;
   if (typeof value === 'bigint') return `${value}n;`;
   if (ArrayBuffer.isView(value)) return `<${(value as Uint8Array).join()}>`;

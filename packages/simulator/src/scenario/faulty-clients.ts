@@ -4,6 +4,7 @@ import type { HandmadeRequest } from '../handmade';
 import type { Message } from '../message';
 import type { Random } from '../random';
 import type { Simulation } from '../simulation';
+import type { Mix } from './mix';
 
 /** What clients with real credentials can do wrong. */
 export class FaultyClients {
@@ -11,20 +12,24 @@ export class FaultyClients {
     private readonly random: Random,
     private readonly simulation: Simulation,
     private readonly keys: readonly string[],
+    private readonly mix?: Mix,
   ) {}
 
-  /** A client that sends to only some replicas, with any tag, and perhaps with false keys. */
+  /** A client that sends to only some replicas, with any tag, and perhaps with false keys or times. */
   misbehave(): void {
     const { random, simulation, keys } = this;
     const opened = random.pick(simulation.correct).openTag;
     const writes = random.subset(keys, 0.7);
-    const request = simulation.request({
-      client: 'mallory',
-      tag: Math.max(1, opened + random.pick([0, 0, 0, 0, -1, 1])),
-      writes,
-      reads: keys.filter((key) => !writes.includes(key)),
-      falseKey: writes.length > 0 && random.chance(0.15) ? 'elsewhere' : undefined,
-    });
+    const tag = Math.max(1, opened + random.pick([0, 0, 0, 0, -1, 1]));
+    const request =
+      this.mix?.cheat('mallory', tag) ??
+      simulation.request({
+        client: 'mallory',
+        tag,
+        writes,
+        reads: keys.filter((key) => !writes.includes(key)),
+        falseKey: writes.length > 0 && random.chance(0.15) ? 'elsewhere' : undefined,
+      });
     this.sendToSome(request.message);
     if (random.chance(0.3))
       simulation.after(random.between(0, 15), () => this.sendToSome(request.message));

@@ -1,8 +1,8 @@
-import type { KvInput, KvTxn } from '../linearizability';
 import type { Random } from '../random';
 import type { SimulatedClient } from '../simulated-client';
 import type { Simulation } from '../simulation';
 import { FaultyClients } from './faulty-clients';
+import type { Mix } from './mix';
 import { Operations } from './operations';
 import type { Plan } from './plan';
 
@@ -15,7 +15,7 @@ const MOST_DELTAS = 300;
 
 /** Clients that each submit one operation after another, through the faults and after them. */
 export class LongWorkload {
-  private readonly shared: Operations;
+  private readonly shared: { next(): unknown };
   private readonly faulty: FaultyClients;
   private readonly keys = new Set(SHARED_KEYS);
   private isStopped = false;
@@ -24,9 +24,10 @@ export class LongWorkload {
     private readonly random: Random,
     private readonly simulation: Simulation,
     private readonly plan: Plan,
+    mix?: Mix,
   ) {
-    this.shared = new Operations(random, SHARED_KEYS);
-    this.faulty = new FaultyClients(random, simulation, SHARED_KEYS);
+    this.shared = mix ?? new Operations(random, SHARED_KEYS);
+    this.faulty = new FaultyClients(random, simulation, SHARED_KEYS, mix);
   }
 
   schedule(): void {
@@ -84,7 +85,7 @@ export class LongWorkload {
   }
 
   /** Some operations have an idempotency key, and are repeated within its span or after it. */
-  private work(client: SimulatedClient, draw: () => KvInput | KvTxn): void {
+  private work(client: SimulatedClient, draw: () => unknown): void {
     const { random, simulation } = this;
     const keyed: { input: unknown; idempotencyKey?: string }[] = [];
     const choose = (): (typeof keyed)[number] => {

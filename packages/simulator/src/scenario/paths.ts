@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { NodeEvent } from '@fastbft/execution';
 import { isCloseId } from '@fastbft/wire';
 import type { Simulation } from '../simulation';
@@ -32,12 +33,19 @@ const SHORT_PATHS = {
   resubmission: 'a client resubmits',
   unknownOutcome: 'a client is left in doubt',
   handover: 'a generation follows another',
+  relisted: 'a generation has other listable prefixes',
   secondHandover: 'a third generation',
   startFetched: "a member fetches its generation's first state",
   lateAnswer: 'a generation that has ended answers a client',
   carriedOver: 'an attempt goes on in the next generation',
   lostAgain: 'a lost disk stays lost in the next generation',
   forgedHandover: 'a forged handover',
+} as const;
+
+/** The tags of long runs are too small for these. */
+const MARK_PATHS = {
+  marked: 'commit with marks on the fast path',
+  markedInRecovery: 'commit with marks in recovery',
 } as const;
 
 /** The limits that only long runs reach. */
@@ -51,12 +59,12 @@ const LONG_PATHS = {
   idempotencyExpiry: 'an idempotency key expires',
 } as const;
 
-export const PATHS = { ...SHORT_PATHS, ...LONG_PATHS };
+export const PATHS = { ...SHORT_PATHS, ...MARK_PATHS, ...LONG_PATHS };
 export type Path = keyof typeof PATHS;
 
 /** The paths that a sweep of short or of long runs must reach. */
 export const pathsDemanded = (long: boolean): Path[] =>
-  Object.keys(long ? PATHS : SHORT_PATHS) as Path[];
+  Object.keys({ ...SHORT_PATHS, ...(long ? LONG_PATHS : MARK_PATHS) }) as Path[];
 
 const PROPOSALS = {
   voted: 'proposeVoted',
@@ -79,6 +87,7 @@ function pathsOf(event: NodeEvent): Path[] {
       return [
         event.view === 0 ? 'fast' : 'recovered',
         ...(event.value.anchors.length > 0 ? (['anchored'] as const) : []),
+        ...(event.value.marks ? ([event.view === 0 ? 'marked' : 'markedInRecovery'] as const) : []),
       ];
     case 'proposed':
       return isCloseId(event.id) ? [] : [PROPOSALS[event.case]];
@@ -130,6 +139,8 @@ export function pathsReached(simulation: Simulation, long: boolean): Path[] {
   for (const { submissions } of simulation.clients.values()) {
     if (submissions.some(({ status }) => status === 'MAY_HAVE_RUN')) paths.add('unknownOutcome');
   }
+  const listables = simulation.world.lineage.all.map(({ machine }) => machine.listable);
+  if (listables.some((one) => !isDeepStrictEqual(one, listables[0]))) paths.add('relisted');
   for (const path of handoverPaths(simulation)) paths.add(path);
   return [...paths, ...(long ? limitsReached(simulation) : [])].sort();
 }

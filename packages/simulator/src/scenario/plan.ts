@@ -7,6 +7,7 @@ import type { Random } from '../random';
 import type { SiegePlan } from '../siege';
 import { drawSiege } from './besiege';
 import type { ChangePlan } from './change-plan';
+import type { MixPlan } from './mix-plan';
 
 /** What the user fixes. Each seed draws the rest. */
 export interface Constraints {
@@ -37,6 +38,9 @@ export interface Plan extends Required<Constraints> {
   readonly unlucky: readonly number[];
   /** The changes of generation, in order. `byzantine` includes their joiners. */
   readonly changes: readonly ChangePlan[];
+  /** Set if it runs the mixed machine, and not the key-value one. */
+  readonly mix?: MixPlan;
+  readonly clockToleranceMs?: number;
   /** From here on no message is lost or takes over Δ, and every correct replica runs. */
   readonly gstDeltas: number;
   /** Whether each node's actors mail each other through a bus. */

@@ -4,6 +4,7 @@ import { falseHandovers } from '../adversary/false-handovers';
 import { Violation } from '../checkers/checker';
 import type { Property } from '../checkers/checker';
 import { checkKeyOrder } from '../checkers/key-order';
+import { plainModel } from '../linearizability/plain-model';
 import { Random } from '../random';
 import { Simulation } from '../simulation';
 import { besiege } from './besiege';
@@ -11,6 +12,9 @@ import { withChanges } from './change-plan';
 import { Changes } from './changes';
 import { LongWorkload } from './long-workload';
 import { equip, scheduleMishaps } from './mishaps';
+import { Mix } from './mix';
+import { withMix } from './mix-plan';
+import { mixedMachine } from './mixed-machine';
 import { pathsReached } from './paths';
 import type { Path } from './paths';
 import { drawPlan } from './plan';
@@ -43,11 +47,14 @@ export function runSeed(
 ): SeedResult {
   // The world draws from the seed itself.
   const random = new Random(seed + 2 ** 48);
-  // Changes have a source of their own, which leaves the runs without any as they are.
+  // Changes and the mix have sources of their own, which leaves the runs without them as they are.
   const changing = new Random(seed + 2 ** 49);
-  const plan = withChanges(changing.fork(), drawPlan(random.fork(), constraints), constraints);
+  const mixing = new Random(seed + 2 ** 50);
+  const outline = withChanges(changing.fork(), drawPlan(random.fork(), constraints), constraints);
+  const plan = withMix(mixing.fork(), outline);
   const byzantine = plan.byzantine.map(({ id }) => id);
-  const simulation = new Simulation({ ...plan, seed, byzantine }, (replica) =>
+  const machine = plan.mix && { machine: mixedMachine, model: plainModel };
+  const simulation = new Simulation({ ...plan, ...machine, seed, byzantine }, (replica) =>
     equip(replica, random.fork(), plan, DEFAULT_DELTA_MS),
   );
   for (const id of plan.changes.flatMap(({ options }) => options.add)) simulation.enrol(id);
@@ -55,7 +62,8 @@ export function runSeed(
   simulation.world.network.weather = drawWeather(random.fork(), simulation, plan);
   for (const { id, behaviour } of plan.byzantine) corrupt(simulation, id, behaviour, random.fork());
   scheduleMishaps(random.fork(), simulation, plan);
-  const workload = new (plan.long ? LongWorkload : Workload)(random.fork(), simulation, plan);
+  const mix = plan.mix && new Mix(mixing.fork(), simulation, plan.mix);
+  const workload = new (plan.long ? LongWorkload : Workload)(random.fork(), simulation, plan, mix);
   workload.schedule();
   const changes = new Changes(changing.fork(), simulation, plan, () => workload.stir());
   if (plan.changes.length > 0) {
@@ -79,6 +87,7 @@ export function runSeed(
       simulation.settle(CONVERGENCE_DELTAS);
     }
     workload.readBack();
+    for (const read of mix?.readBack ?? []) simulation.client('reader').submit(read);
     simulation.settle(CONVERGENCE_DELTAS, { toRest: plan.long });
     checkKeyOrder(simulation, CONVERGENCE_DELTAS);
   } catch (error) {

@@ -3,6 +3,7 @@ import type { Message, Who } from '../message';
 import type { Weather } from '../network';
 import type { Random } from '../random';
 import type { Simulation } from '../simulation';
+import { OPENING_DELTAS } from './mix';
 import type { Plan } from './plan';
 
 const EMBARGOED_TYPES: readonly MessageType[] = [
@@ -94,6 +95,7 @@ function spotRepeats(): (message: Message, to: Who) => boolean {
 export function drawWeather(random: Random, simulation: Simulation, plan: Plan): Weather {
   const { deltaMs } = simulation.cluster;
   const gstMs = plan.gstDeltas * deltaMs;
+  const openingMs = plan.mix?.marks ? OPENING_DELTAS * deltaMs : 0;
   const harsh = plan.theme === 'conflicts';
   const usualMs = random.pick(harsh ? [0.2, 0.5, 1] : [0.1, 0.2, 0.5]) * deltaMs;
   const loss = random.pick([0, 0, 0.02, harsh ? 0.15 : 0.05]);
@@ -114,6 +116,7 @@ export function drawWeather(random: Random, simulation: Simulation, plan: Plan):
 
   return (message, to) => {
     const nowMs = message.sentAtMs;
+    if (nowMs < openingMs) return [openingMs / 20];
     if (nowMs >= gstMs) return [usual()];
     const isCut = (cut: Partition): boolean =>
       nowMs >= cut.startMs &&

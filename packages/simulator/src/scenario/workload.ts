@@ -2,23 +2,25 @@ import type { Random } from '../random';
 import type { SimulatedClient } from '../simulated-client';
 import type { Simulation } from '../simulation';
 import { FaultyClients } from './faulty-clients';
+import type { Mix } from './mix';
 import { Operations } from './operations';
 import type { Plan } from './plan';
 
 /** Correct and faulty clients, on so few keys that they keep meeting. */
 export class Workload {
   readonly keys: readonly string[];
-  private readonly operations: Operations;
+  private readonly operations: { next(): unknown };
   private readonly faulty: FaultyClients;
 
   constructor(
     private readonly random: Random,
     private readonly simulation: Simulation,
     private readonly plan: Plan,
+    mix?: Mix,
   ) {
     this.keys = ['a', 'b', 'c'].slice(0, random.pick([1, 1, 2, 3]));
-    this.operations = new Operations(random, this.keys);
-    this.faulty = new FaultyClients(random, simulation, this.keys);
+    this.operations = mix ?? new Operations(random, this.keys);
+    this.faulty = new FaultyClients(random, simulation, this.keys, mix);
   }
 
   /** Operations come in bursts, since only those that are sent together can split the votes. */
