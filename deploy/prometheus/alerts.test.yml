@@ -24,6 +24,8 @@ tests:
       - { series: 'fastbft_standing{replica="6",standing="member"}', values: 0x30 }
       - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0x14 1x15 }
       - { series: 'fastbft_checkpoint_write_seconds{replica="0"}', values: 1x30 }
+      - { series: 'fastbft_clock_offset_seconds{replica="0"}', values: '0.2x9 9 0.2x19' }
+      - { series: 'fastbft_clock_tolerance_seconds{replica="0"}', values: 10x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 2000000x30 }
     promql_expr_test:
       - { expr: 'count_over_time(ALERTS[1h])', eval_time: 30m, exp_samples: [] }
@@ -53,6 +55,8 @@ tests:
       - { series: 'fastbft_standing{replica="0",standing="member"}', values: 1x30 }
       - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0+9x30 }
       - { series: 'fastbft_checkpoint_write_seconds{replica="1"}', values: 0+60x30 }
+      - { series: 'fastbft_clock_offset_seconds{replica="0"}', values: '-3x30' }
+      - { series: 'fastbft_clock_tolerance_seconds{replica="0"}', values: 10x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 1000000x30 }
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
@@ -65,6 +69,7 @@ tests:
           - { labels: '{alertname="FastbftReplicaBehind"}', value: 1 }
           - { labels: '{alertname="FastbftNotReady"}', value: 1 }
           - { labels: '{alertname="FastbftSlowDisk"}', value: 2 }
+          - { labels: '{alertname="FastbftWrongClock"}', value: 1 }
           - { labels: '{alertname="FastbftSlowPath"}', value: 1 }
           - { labels: '{alertname="FastbftMisbehaviour"}', value: 1 }
           - { labels: '{alertname="FastbftDiverged"}', value: 2 }

@@ -47,6 +47,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'The disk of replica {{ $labels.replica }} is slow, or hangs.'
+      - alert: FastbftWrongClock
+        expr: abs(fastbft_clock_offset_seconds) > fastbft_clock_tolerance_seconds / 4
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The clock of replica {{ $labels.replica }} is {{ $value }} s from the others.'
       - alert: FastbftSlowPath
         expr: >-
           sum by (cluster) (rate(fastbft_commits_total{path="recovered"}[5m]))

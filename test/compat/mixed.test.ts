@@ -103,7 +103,9 @@ const PATIENT = { timeoutMs: 120_000, restMs: 10 };
     loads.push(load);
     await expectAllToTakePart(load);
 
-    await proposeChange(cluster, { flags: ['--format=2'] });
+    expect((await cluster.cli('kv', 'list')).stderr).toMatch(/need format 2/);
+    const { changes } = await proposeChange(cluster, { flags: ['--format=2'] });
+    expect(changes).toContainEqual(expect.stringMatching(/^changes machine.listable from none/));
     await cliJson(cluster, 'change', 'approve');
     expect(await cliJson(cluster, 'change', 'apply')).toMatchObject({ generation: 1, format: 2 });
     await cluster.restart(2);
@@ -112,5 +114,8 @@ const PATIENT = { timeoutMs: 120_000, restMs: 10 };
     expect(
       await cluster.connect().then((client) => client.submit({ op: 'get', key: 'once' })),
     ).toBe('x');
+    expect(await cliJson(cluster, 'kv', 'list', '--after=onc', '--limit=1')).toEqual([
+      ['once', 'x'],
+    ]);
   });
 });

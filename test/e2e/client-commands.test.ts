@@ -35,6 +35,26 @@ test('kv runs each operation', async () => {
   expect(await printed('submit', '{"op":"get","key":"n"}')).toBe('[{"$bigint":"5"}]');
 });
 
+test('kv adds amounts of either sign and up to 128 bits, and lists in pages', async () => {
+  const big = 2n ** 127n - 1n;
+  await Promise.all([
+    printed('kv', 'add', 'sums/a', '-3'),
+    printed('kv', 'add', 'sums/b', `-${big}`),
+    client.submit({ op: 'put', key: 'sums/c\n\x1b', value: '\x9b' }),
+  ]);
+  const [all, page, fraction, unended] = await Promise.all([
+    printed('kv', 'list', 'sums/'),
+    cluster.cli('kv', 'list', 'sums/', '--reverse', '--after', 'sums/c', '--limit', '1'),
+    cluster.cli('kv', 'add', 'sums/a', '1.5'),
+    cluster.cli('kv', 'list', 'sums'),
+  ]);
+  const second = `sums/b\t{"$bigint":"-${big}"}`;
+  expect(all.split('\n')).toEqual(['sums/a\t-3', second, 'sums/c\\u000a\\u001b\t"\\u009b"']);
+  expect(page).toMatchObject({ ...refused(0, /page is full/), stdout: `${second}\n` });
+  expect(fraction).toMatchObject(refused(2, /must be an integer/));
+  expect(unended).toMatchObject(refused(2, /must be empty or end in "\/"/));
+});
+
 test('a file saved by Windows runs in order, goes on past a failure, and can be run again', async () => {
   const lines = [
     '{"op":"append","key":"log","value":"é"}',

@@ -62,6 +62,15 @@ test('an operation goes in as JSON, and its result comes back, with a receipt if
   expect(verifyReceipt(receipt, { dir: cluster.dir }).operation).toEqual(body);
 });
 
+test('kv adds and lists', async () => {
+  for (const amount of [{ $bigint: '18446744073709551616' }, -1]) {
+    await call(open, { body: { op: 'add', key: 'sums/a', amount } });
+  }
+  expect((await call(open, { body: { op: 'list', prefix: 'sums/', limit: 5 } })).body).toEqual({
+    result: [['sums/a', { $bigint: '18446744073709551615' }]],
+  });
+});
+
 test('two gateways given one Idempotency-Key at the same moment apply it once', async () => {
   const body = { op: 'append', key: 'once', value: 'x' };
   for (let round = 0; round < 10; round++) {

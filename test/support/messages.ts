@@ -103,7 +103,13 @@ export class PaperCluster {
   request(writes = ['key'], payload = new Uint8Array()): Published & { id: Id } {
     const publicKey = toBase64(this.client.publicKey);
     const credential = issueCredential({ name: 'ann', role: 'client', publicKey }, this.authority);
-    const content = encodeContent({ nonce: `${this.requests++}`, reads: [], writes, payload });
+    const content = encodeContent({
+      nonce: `${this.requests++}`,
+      reads: [],
+      writes,
+      adds: [],
+      payload,
+    });
     const id = requestId(this.cluster, 'ann', asTag(1), 0, digestOf(content), 'client');
     const body = { credential, attempt: 0, content, proof: [] };
     const draft: Draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body };

@@ -28,7 +28,7 @@ export const DEFAULT_DIR = '.fastbft';
 
 const identity = identitySchema.shape;
 
-const clusterFileSchema = z.strictObject({
+export const clusterFileSchema = z.strictObject({
   version: formatSchema,
   format: formatSchema.optional(),
   name: identity.name,

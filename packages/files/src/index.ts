@@ -10,6 +10,7 @@ export * from './json-file';
 export * from './keep-current';
 export * from './kept-code';
 export * from './key-file';
+export * from './listable';
 export * from './machine-file';
 export * from './network-settings';
 export * from './text-file';

@@ -18,7 +18,7 @@ export type { Misfit } from './misfits';
 export { decodeOutcomes } from './outcome';
 export type { Failure, FailureCode, Outcome, RejectionData } from './outcome';
 export { assemble, countOperations, describePayload, entriesOf, hasExtras } from './payload';
-export { claimPrefixKeys, listsOrOwns, prefixOfKey, prefixesFault } from './prefixes';
+export { claimPrefixKeys, listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';
 export {
   BATCH_LIMITS,
   InvalidOperationError,

@@ -102,3 +102,21 @@ export function listsOrOwns({ reads, writes }: Footprint): boolean {
   const isListKey = (key: string): boolean => isSystemKey(key) && key.startsWith(LIST_PREFIX);
   return reads.some(isListKey) || writes.some(isListKey);
 }
+
+/** The table read backwards, for tools. A prefix that is owned is given as nothing else. */
+export function prefixesIn({
+  reads,
+  writes,
+  adds,
+}: Footprint): Record<'owns' | 'lists' | 'writesUnder', string[]> {
+  const under = (start: string, keys: readonly string[]): string[] =>
+    keys.filter((key) => key.startsWith(start)).map((key) => key.slice(start.length));
+  const owned = new Set(under(OWNER_PREFIX, writes));
+  // A list key that is both read and added to is written.
+  const both = under(LIST_PREFIX, writes).filter((prefix) => !owned.has(prefix));
+  return {
+    owns: [...owned],
+    lists: under(LIST_PREFIX, reads).concat(both),
+    writesUnder: under(LIST_PREFIX, adds).concat(both),
+  };
+}

@@ -5,6 +5,7 @@ import {
   clusterPath,
   inFormat,
   keptClusterPath,
+  machineAfterFormat1,
   replicaDataPath,
   replicaKeyPath,
   writeJsonFile,
@@ -30,6 +31,8 @@ export interface NewCluster {
 export interface Changes {
   readonly machine?: ClusterFile['machine'];
   readonly format?: Format;
+  /** Where the folder's own machine is, if not where cluster.json says. Only a new format reads it. */
+  readonly machineFile?: string;
   readonly earlier?: ClusterFile['earlier'];
 }
 
@@ -79,6 +82,15 @@ function asFirstGeneration({ file, cluster }: ClusterFolder, format: Format): Cl
   };
 }
 
+async function machineOf(
+  folder: ClusterFolder,
+  { machine, format, machineFile }: Changes,
+): Promise<ClusterFile['machine']> {
+  if (machine) return machine;
+  if (format === undefined || format === formatOf(folder.cluster)) return folder.file.machine;
+  return { ...folder.file.machine, ...(await machineAfterFormat1(folder, machineFile)) };
+}
+
 export const localReplicas = ({ dir, cluster }: ClusterFolder): number[] =>
   cluster.replicaIds.filter((id) => existsSync(replicaKeyPath(dir, id)));
 
@@ -106,9 +118,10 @@ export async function startNewCluster(
   changes: Changes,
 ): Promise<NewCluster> {
   const folder = reconcile(given, backup);
-  const { machine = folder.file.machine, format = formatOf(folder.cluster) } = changes;
+  const { format = formatOf(folder.cluster) } = changes;
   checkMachine(folder, backup);
   checkFormat(format, folder, backup);
+  const machine = await machineOf(folder, changes);
   const { dir } = folder;
   const { stateHash } = backup.stable.checkpoint;
   // A second restore from one backup must not bring back the id that the first one made.

@@ -81,6 +81,22 @@ test('an upgrade keeps every earlier identity in cluster.json, through a later r
 });
 
 test.each([
+  ['an upgrade', upgradeCluster],
+  ['a restore', startNewCluster],
+])('%s to format 2 gives the cluster the "listable" of its machine', async (_, move) => {
+  const { cluster } = await move(folderIn(third), await backupOf(third, 12), { format: 2 });
+  expect(cluster.machine.listable).toEqual({ prefixes: [''], depth: 3 });
+});
+
+test('a new cluster keeps the tolerance of the old', async () => {
+  const identity = { ...identityOf(first), format: 2, clockToleranceMs: 500 };
+  const dir = join(scratch, `${made++}`);
+  const folder = writeCluster(dir, { version: 2, ...identity, replicas: membersOf(first) });
+  await startNewCluster(folder, await backupOf(first, 3), {});
+  expect(readCluster(dir).cluster).toMatchObject({ clockToleranceMs: 500, genesis: { epoch: 3 } });
+});
+
+test.each([
   ['the same generation', third, third, 12],
   ['an earlier one', third, first, 3],
   ['a later one than cluster.json has', first, third, 12],

@@ -1,7 +1,12 @@
 import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { changePath, readChange, readCluster, readReplicaKey } from '@fastbft/files';
-import { replicaKeyPath, writeChange } from '@fastbft/files';
+import {
+  listableDifference,
+  loadClusterMachine,
+  replicaKeyPath,
+  writeChange,
+} from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { loadMachine, machineIdentityOf } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
@@ -62,6 +67,26 @@ async function proposedMachine(path: string, { identity }: ChangeFile): Promise<
   );
 }
 
+/** A proposal that keeps the version can still bring a `listable`. A host with no machine file cannot check it. */
+async function checkListable(
+  folder: ClusterFolder,
+  { identity }: ChangeFile,
+  file: string | undefined,
+): Promise<void> {
+  const [present, next] = [folder.cluster, identity].map((each) =>
+    JSON.stringify([formatOf(each), each.machine.listable]),
+  );
+  if (present === next) return;
+  const machine = await loadClusterMachine(folder, file).catch((error: unknown) => {
+    if (file !== undefined) throw error;
+  });
+  const difference = machine && listableDifference(machine, identity);
+  if (!difference) return;
+  throw new ConfigurationError(
+    `${difference} in the proposal: check that this host and the proposer's have the same machine`,
+  );
+}
+
 /** G1: signs the folder's proposal with the replicas' own keys, and adds that to change.json. */
 export async function approve(options: ApproveOptions): Promise<Approval> {
   const folder = readCluster(options.dir);
@@ -84,6 +109,8 @@ export async function approve(options: ApproveOptions): Promise<Approval> {
     }
     const machine = await proposedMachine(resolve(dir, machineFile), proposal);
     await options.tryMachine?.(machine);
+  } else {
+    await checkListable(folder, proposal, options.machine);
   }
   const signed = approvedBy.map((id) =>
     pledge('approves', identity, id, readReplicaKey(folder, id).signer),

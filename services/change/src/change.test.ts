@@ -55,6 +55,42 @@ test('an operator is shown all that a proposal changes', async () => {
   ]);
 });
 
+test('a new tolerance and a new "listable" are shown', async () => {
+  const machine = machineFile('lists.ts', "name: 'bank', version: 3, listable: ['a/']");
+  const { identity } = await propose({ dir, machine, clockToleranceMs: 2000 });
+  expect(describeChange(readCluster(dir).cluster, identity)).toEqual([
+    'changes machine.version from 2 to 3',
+    'changes machine.listable from {"prefixes":[""],"depth":3} to {"prefixes":["a/"],"depth":3}',
+    'changes clockToleranceMs from 10000 to 2000',
+  ]);
+});
+
+describe('in format 1', () => {
+  const old = join(dir, 'old');
+  const shop = (name: string, listable: string) =>
+    machineFile(name, `name: 'shop', listable: ${listable}`);
+
+  test('a new cluster can have neither "listable" nor a tolerance', async () => {
+    const init = (options) => initCluster({ dir: old, format: 1, ...options });
+    await expect(init({ machine: shop('a.ts', "['a/']") })).rejects.toThrow(/needs format 2/);
+    await expect(init({ clockToleranceMs: 500 })).rejects.toThrow(/needs format 2/);
+    await init({ machine: shop('gone.ts', '[]') });
+    await expect(propose({ dir: old, clockToleranceMs: 500 })).rejects.toThrow(/needs format 2/);
+  });
+
+  test('the move to format 2 takes "listable" from the present machine, and approvers check it', async () => {
+    rmSync(join(dir, 'gone.ts'));
+    await expect(propose({ dir: old, format: 2 })).rejects.toThrow(/--machine can name/);
+    const change = await propose({ dir: old, format: 2, machine: join(dir, 'a.ts') });
+    expect(change.identity.machine.listable).toEqual({ prefixes: ['a/'], depth: 3 });
+    expect(change.machineFile).toBeUndefined();
+    await expect(approve({ dir: old, machine: shop('b.ts', "['b/']") })).rejects.toThrow(
+      /"b\/".* in the machine, and .*"a\/".* in the proposal/,
+    );
+    await expect(approve({ dir: old, id: 0 })).resolves.toMatchObject({ approvedBy: [0] });
+  });
+});
+
 test('approvals add up, and count for their own proposal alone', async () => {
   const missing = (identity, pledges) =>
     changeFaults({ identity, pledges }, readCluster(dir).cluster, ed25519);

@@ -1,4 +1,10 @@
-import { faultsTolerated, formatOf, identityOf, membersBeyond } from '@fastbft/wire';
+import {
+  clockToleranceOf,
+  faultsTolerated,
+  formatOf,
+  identityOf,
+  membersBeyond,
+} from '@fastbft/wire';
 import type { Identity } from '@fastbft/wire';
 import { describeAuthorities } from './authorities';
 
@@ -13,6 +19,7 @@ function settingsOf(given: Identity): Map<string, unknown> {
     ['the faults tolerated', faultsTolerated(replicas.length, rest.protocol)],
     ...within('machine', machine),
     ...Object.entries({ ...rest, ...apart, format: formatOf(rest) }),
+    ['clockToleranceMs', clockToleranceOf(rest)],
     ...within('epoch', epoch),
   ]);
 }

@@ -1,7 +1,8 @@
 import { relative, resolve } from 'node:path';
 import { findChange, readCluster, readJsonFile, writeChange } from '@fastbft/files';
+import { machineAfterFormat1, nextMachineIdentity } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
-import { loadMachine, machineIdentityOf } from '@fastbft/machine';
+import { loadMachine } from '@fastbft/machine';
 import { joinersOf, operatorSchema } from '@fastbft/mesh';
 import { ConfigurationError, FILE_VERSION, amend, clusterIdOf, ed25519 } from '@fastbft/wire';
 import {
@@ -28,6 +29,7 @@ export interface ProposeOptions extends AuthorityOptions {
   readonly protocol?: Protocol;
   readonly onRefuted?: Identity['onRefuted'];
   readonly format?: Format;
+  readonly clockToleranceMs?: number;
   readonly epoch?: Partial<EpochSettings>;
 }
 
@@ -39,22 +41,25 @@ function memberOf(joiner: string | Member): Member {
 }
 
 async function nextMachine(
-  { cluster }: ClusterFolder,
-  file: string,
-  format = formatOf(cluster),
+  folder: ClusterFolder,
+  { machine: file, format = formatOf(folder.cluster) }: ProposeOptions,
 ): Promise<Identity['machine']> {
-  const machine = machineIdentityOf(await loadMachine(resolve(file)), format);
-  if (machine.name === cluster.machine.name && machine.version === cluster.machine.version) {
-    throw new ConfigurationError(
-      `${file} has version ${machine.version}, which the cluster runs already: raise its version`,
-    );
+  const { machine: present } = folder.cluster;
+  if (file !== undefined) {
+    const machine = await loadMachine(resolve(file));
+    const isPresent = machine.name === present.name && machine.version === present.version;
+    if (!isPresent) return nextMachineIdentity(machine, format);
   }
-  return machine;
+  if (format > formatOf(folder.cluster)) return machineAfterFormat1(folder, file);
+  if (file === undefined) return present;
+  throw new ConfigurationError(
+    `${file} has version ${present.version}, which the cluster runs already: raise its version`,
+  );
 }
 
 async function amendmentsOf(folder: ClusterFolder, options: ProposeOptions): Promise<Amendments> {
   const { cluster } = folder;
-  const { add = [], remove = [], machine, protocol, onRefuted, format } = options;
+  const { add = [], remove = [], protocol, onRefuted, format, clockToleranceMs } = options;
   const stranger = remove.find((id) => !cluster.replicaIds.some((member) => member === id));
   if (stranger !== undefined) {
     throw new ConfigurationError(
@@ -70,7 +75,8 @@ async function amendmentsOf(folder: ClusterFolder, options: ProposeOptions): Pro
     remove,
     ...nextAuthorities(cluster, options),
     epoch: { ...cluster.epoch, ...Object.fromEntries(caps) },
-    ...(machine !== undefined && { machine: await nextMachine(folder, machine, format) }),
+    machine: await nextMachine(folder, options),
+    ...(clockToleranceMs !== undefined && { clockToleranceMs }),
     ...(protocol && { protocol }),
     ...(onRefuted && { onRefuted }),
     ...(format && formatField(format)),
@@ -92,11 +98,12 @@ export async function propose(options: ProposeOptions): Promise<ChangeFile> {
   }
   const id = clusterIdOf(identity);
   const earlier = findChange(dir);
+  const file = identity.machine.version === cluster.machine.version ? undefined : options.machine;
   const change: ChangeFile = {
     version: FILE_VERSION,
     id,
     identity,
-    ...(options.machine !== undefined && { machineFile: relative(dir, options.machine) }),
+    ...(file !== undefined && { machineFile: relative(dir, file) }),
     joiners: joinersOf(folder, options.add ?? [], options.hosts),
     approvals: earlier?.id === id ? earlier.approvals : [],
   };

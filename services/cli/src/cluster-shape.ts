@@ -1,10 +1,19 @@
 import { integer, protocolOption } from '@fastbft/terminal';
 import { DEFAULT_DELTA_MS, DEFAULT_ON_REFUTED, LIMITS, NEWEST_FORMAT } from '@fastbft/wire';
+import { DEFAULT_CLOCK_TOLERANCE_MS } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
 
 export const formatOption = (description: string): Option =>
   new Option('--format <n>', description).argParser(integer(1, NEWEST_FORMAT));
+
+export const clockToleranceOption = (
+  byDefault: string | number = DEFAULT_CLOCK_TOLERANCE_MS,
+): Option =>
+  new Option(
+    '--clock-tolerance-ms <ms>',
+    `how far an operation's time may be from a replica's clock (default: ${byDefault})`,
+  ).argParser(integer(100, 86_400_000));
 
 /** Adds the options that say what kind of cluster to make. */
 export const withShape = (command: Command): Command =>

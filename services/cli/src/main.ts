@@ -13,12 +13,11 @@ import {
   withExamples,
 } from '@fastbft/terminal';
 import type { JsonOptions } from '@fastbft/terminal';
-import { messageOf } from '@fastbft/wire';
 import { CommanderError } from 'commander';
 import type { Command } from 'commander';
 import { description, version } from '../../../package.json';
 import * as commands from './commands';
-import { errorJson, isBadUsage } from './error-json';
+import { errorJson, errorText, isBadUsage } from './error-json';
 import { strayVariables } from './stray-variables';
 
 const FAILURE = 1;
@@ -47,7 +46,7 @@ function createProgram(): Command {
 /** Says in one line what went wrong, and returns the exit code. */
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : BAD_USAGE;
-  complain(messageOf(error));
+  complain(errorText(error));
   if (process.env.FASTBFT_DEBUG) printNote(inspect(error));
   return isBadUsage(error) ? BAD_USAGE : FAILURE;
 }

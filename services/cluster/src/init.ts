@@ -9,6 +9,7 @@ import {
   credentialPath,
   generateKey,
   inFormat,
+  listableFormatFault,
   replicaDataPath,
   replicaKeyPath,
   signerOf,
@@ -47,6 +48,7 @@ export interface InitOptions {
   readonly protocol?: Protocol;
   readonly onRefuted?: ClusterSettings['onRefuted'];
   readonly deltaMs?: number;
+  readonly clockToleranceMs?: number;
   /** By default, the newest. */
   readonly format?: Format;
   /** The path of the machine's file. By default, the key-value machine. */
@@ -79,8 +81,10 @@ async function machineOf({
   format = NEWEST_FORMAT,
 }: InitOptions): Promise<ClusterSettings['machine']> {
   if (machine === undefined) return machineIdentityOf(kv, format);
-  const identity = machineIdentityOf(await loadMachine(resolve(machine)), format);
-  return { ...identity, file: relative(dir, machine) };
+  const loaded = await loadMachine(resolve(machine));
+  const fault = listableFormatFault(loaded, format);
+  if (fault) throw new ConfigurationError(`${fault}: leave out --format 1`);
+  return { ...machineIdentityOf(loaded, format), file: relative(dir, machine) };
 }
 
 /** Checks everything, so that nothing is written for a cluster that will be refused. */
@@ -89,7 +93,7 @@ async function settingsOf(
   members: readonly Member[],
   authority: KeyFile,
 ): Promise<ClusterSettings> {
-  const { dir, onRefuted, deltaMs, genesis, natsUrl, tls } = options;
+  const { dir, onRefuted, deltaMs, clockToleranceMs, genesis, natsUrl, tls } = options;
   refuseToOverwrite([clusterPath(dir), authorityPath(dir), credentialPath(dir, DEFAULT_CLIENT)]);
   natsUrl?.split(',').forEach(checkNatsUrl);
   const settings: ClusterSettings = {
@@ -106,6 +110,7 @@ async function settingsOf(
       idempotencySpan: idempotencySpanFor(deltaMs ?? DEFAULT_DELTA_MS),
       ...options.epoch,
     },
+    clockToleranceMs,
     genesis,
     natsUrl,
     tls,

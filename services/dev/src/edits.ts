@@ -3,6 +3,7 @@ import { relative } from 'node:path';
 import type { LocalCluster } from '@fastbft/cluster';
 import type { Client } from '@fastbft/connect';
 import { findKeptCode, forgetKeptCode, machinePath, readKeptCode } from '@fastbft/files';
+import { listableDifference } from '@fastbft/files';
 import { copyMachine } from '@fastbft/machine';
 import type { CodeCopy } from '@fastbft/machine';
 import { printNote, printable } from '@fastbft/terminal';
@@ -71,7 +72,10 @@ export class Edits {
       this.paths = edit.copy.map(({ path }) => path);
       // A file that it imports only now was not in the stamp.
       if (isWider) return await this.takeUp();
-      const isRunning = (): boolean => textOf(this.runningCode() ?? []) === textOf(edit.copy);
+      // Code that `dev` started with may have been edited since the identity took its `listable`.
+      const isRunning = (): boolean =>
+        textOf(this.runningCode() ?? []) === textOf(edit.copy) &&
+        !listableDifference(edit.machine, this.local.folder.cluster);
       const isNews = !isRunning();
       if (isNews) await move(this.local, this.client, edit, this.stopping);
       else withdrawOwnProposal(this.local.dir);

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { initCluster } from '@fastbft/cluster';
 import { clusterPath, readCluster, runningDev } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
-import { ConfigurationError, formatOf } from '@fastbft/wire';
+import { ConfigurationError, clockToleranceOf, formatOf } from '@fastbft/wire';
 import type { DevOptions } from './options';
 import { reset } from './reset';
 
@@ -15,6 +15,7 @@ function checkExisting({ cluster }: ClusterFolder, options: DevOptions): void {
     ['--delta-ms', options.deltaMs, cluster.deltaMs],
     ['--on-refuted', options.onRefuted, cluster.onRefuted],
     ['--format', options.format, formatOf(cluster)],
+    ['--clock-tolerance-ms', options.clockToleranceMs, clockToleranceOf(cluster)],
   ];
   for (const [name, given, has] of settings) {
     if (given === undefined || given === has) continue;

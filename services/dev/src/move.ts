@@ -9,13 +9,13 @@ import {
   keepCode,
   keptCodeFolder,
   keptCodePath,
+  nextMachineIdentity,
   readReplicaKey,
   removeChange,
   replicaKeyPath,
   writeChange,
 } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
-import { machineIdentityOf } from '@fastbft/machine';
 import type { AnyMachine, CodeCopy } from '@fastbft/machine';
 import { askMembers } from '@fastbft/replica';
 import { FILE_VERSION, amend, clusterIdOf, formatOf, pledge } from '@fastbft/wire';
@@ -106,7 +106,7 @@ async function checkValues(machine: AnyMachine, { dir, access }: LocalCluster): 
 
 function propose(folder: ClusterFolder, { machine, copy }: Edit): void {
   const { dir, cluster } = folder;
-  const identity = amend(cluster, { machine: machineIdentityOf(machine, formatOf(cluster)) });
+  const identity = amend(cluster, { machine: nextMachineIdentity(machine, formatOf(cluster)) });
   const id = clusterIdOf(identity);
   const approvals = cluster.replicaIds
     .filter((member) => existsSync(replicaKeyPath(dir, member)))

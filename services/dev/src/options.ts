@@ -7,6 +7,7 @@ import type { ClusterOptions, LogOptions } from '@fastbft/terminal';
 export interface DevOptions extends ClusterOptions, Partial<ShapeOptions>, LogOptions {
   readonly name?: string;
   readonly machine?: string;
+  readonly clockToleranceMs?: number;
   readonly port?: number;
   readonly monitorPort?: number;
   readonly natsPort?: number;

@@ -31,7 +31,9 @@ function settingsOf(folder: ClusterFolder, options: DevOptions): InitOptions {
   const { dir, format, deltaMs = first.deltaMs, machine = machinePath(folder) } = options;
   const replicas = options.replicas ?? (protocol === first.protocol ? first.n : undefined);
   const epoch = deltaMs === first.deltaMs ? first.epoch : undefined;
-  return { dir, name, protocol, onRefuted, format, deltaMs, machine, replicas, epoch };
+  const { clockToleranceMs = format === 1 ? undefined : first.clockToleranceMs } = options;
+  const shape = { protocol, onRefuted, format, deltaMs, clockToleranceMs, replicas, epoch };
+  return { dir, name, machine, ...shape };
 }
 
 /** Throws whatever `init` would, and returns the ids that it would make. */

@@ -36,3 +36,9 @@ test('a zod 3 schema is said to have no JSON Schema', () => {
 test("an older cluster's document gives its own time for an idempotency key", () => {
   expect(JSON.stringify(documentOf(z.string()))).toContain('at least 11 minutes');
 });
+
+test('a bigint is described as it is written in JSON', () => {
+  const { amount } = documentOf(z.object({ amount: z.bigint() })).components.schemas.Operation
+    .properties;
+  expect(amount).toMatchObject({ type: 'object', required: ['$bigint'] });
+});

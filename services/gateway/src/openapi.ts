@@ -21,6 +21,15 @@ const PROBLEM = {
     code: { enum: ['NOT_RUN', 'FAILED', 'MAY_HAVE_RUN'] },
     reason: { type: 'string' },
     id: { type: 'string', description: 'The command that carried the operation.' },
+    rejection: {
+      type: 'object',
+      description: 'Given if the machine threw a Rejection.',
+      required: ['code', 'details'],
+      properties: {
+        code: { type: 'string' },
+        details: { description: 'Any value, written as a result is. Null if there are none.' },
+      },
+    },
   },
 };
 
@@ -60,7 +69,9 @@ const submit = (cluster: IdempotencySettings): object => ({
     403: problem("The request came from a web page, or the gateway's credential is revoked."),
     413: problem(`The body has more than ${MAX_BODY_BYTES} bytes.`),
     415: problem('The body is not application/json.'),
-    422: problem('The operation ran and failed, or its idempotency key was used for another.'),
+    422: problem(
+      'The operation ran and failed or was rejected, or its idempotency key was used for another.',
+    ),
     502: problem('The operation may have run: the replicas gave no common result.'),
     503: problem(
       'The operation did not run: too few replicas answer, or the gateway is full or outdated.',

@@ -3,6 +3,13 @@ import { z } from 'zod';
 
 const ROOT = 'Operation';
 
+const BIGINT = {
+  type: 'object',
+  required: ['$bigint'],
+  properties: { $bigint: { type: 'string', pattern: '^-?[0-9]+$' } },
+  additionalProperties: false,
+};
+
 const pathOf = (name: string): string => `#/components/schemas/${name}`;
 export const reference = (name: string): object => ({ $ref: pathOf(name) });
 
@@ -23,7 +30,14 @@ export function operationSchemas(
 ): Record<string, object> {
   let whole;
   try {
-    whole = z.toJSONSchema(operation, { io: 'input', unrepresentable: 'any' });
+    whole = z.toJSONSchema(operation, {
+      io: 'input',
+      unrepresentable: 'any',
+      override({ zodSchema: { _zod }, jsonSchema }) {
+        // One that coerces takes a number or a text as well.
+        if (_zod.def.type === 'bigint' && !_zod.def.coerce) Object.assign(jsonSchema, BIGINT);
+      },
+    });
   } catch {
     return { [ROOT]: { description: "The machine's schema is not one that zod 4 can describe." } };
   }

@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import { isSubmitError } from '@fastbft/client';
+import { isSubmitError, toJson } from '@fastbft/client';
 import type { SubmitError } from '@fastbft/client';
 
 export const PROBLEM_TYPE = 'application/problem+json';
@@ -15,6 +15,8 @@ export interface Problem {
   readonly code: SubmitError['code'];
   readonly reason: string;
   readonly id?: string;
+  /** The `code` and `details` of the machine's `Rejection`, as JSON. */
+  readonly rejection?: unknown;
 }
 
 /** The gateway turns a request away before submitting anything. */
@@ -55,7 +57,9 @@ function problem(status: number, members: Omit<Problem, 'type' | 'title' | 'stat
 export function problemOf(error: unknown): Problem {
   if (isSubmitError(error)) {
     const { message: detail, code, reason, id } = error;
-    return problem(statusOf(error), { detail, code, reason, id });
+    const rejection =
+      error.code === 'FAILED' && error.rejection ? toJson(error.rejection) : undefined;
+    return problem(statusOf(error), { detail, code, reason, id, rejection });
   }
   const refusal = refusalOf(error);
   if (refusal) {

@@ -38,7 +38,7 @@ function accountTable({ replicas }: InstanceView): HTMLElement {
 }
 
 export function instanceDetail(instance: InstanceView): Child[] {
-  const { id, verdict, result, hasFailed, client, reads, writes, timeline, graph } = instance;
+  const { id, verdict, result, hasFailed, client, time, timeline, graph } = instance;
   const outcome = graph.nodes[0]?.outcome ?? null;
   const omitted = graph.omitted > 0 ? ` ${graph.omitted} more are not drawn.` : '';
   return [
@@ -52,8 +52,13 @@ export function instanceDetail(instance: InstanceView): Child[] {
     html('p', {}, verdict),
     result !== null && html('p', { class: hasFailed ? 'failure' : '' }, result),
     labelled('Client', client === null ? [] : [client]),
-    labelled('Writes', writes),
-    labelled('Reads', reads),
+    labelled('Time', time === null ? [] : [time]),
+    labelled('Writes', instance.writes),
+    labelled('Adds to', instance.adds),
+    labelled('Owns', instance.owns),
+    labelled('Reads', instance.reads),
+    labelled('Lists', instance.lists),
+    labelled('Writes under', instance.writesUnder),
     html('h3', {}, 'Messages'),
     ...(timeline.length > 0
       ? [timelineLegend(instance), timelineChart(instance)]
@@ -62,7 +67,7 @@ export function instanceDetail(instance: InstanceView): Child[] {
     ...(graph.edges.length > 0
       ? [
           dependencyGraph(graph),
-          note(`A dashed arrow is an anchor, and a red one a wait.${omitted}`),
+          note(`A dashed arrow is an anchor, a dotted one a mark, and a red one a wait.${omitted}`),
         ]
       : [note('None known.')]),
     folding('accounts', 'What each replica says', accountTable(instance)),

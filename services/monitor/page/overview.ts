@@ -13,6 +13,7 @@ import {
 
 const HEALTH_TONES: Record<Health, Tone> = {
   healthy: 'green',
+  'wrong clock': 'amber',
   'slow disk': 'amber',
   behind: 'amber',
   rejoining: 'amber',
@@ -74,6 +75,14 @@ export function replicaCard({ id, health, figures }: ReplicaView, isAccused: boo
       'CPU, memory',
       `${figures.cpuShare === null ? NOTHING : `${Math.round(100 * figures.cpuShare)}%`}, ${Math.round(figures.memoryBytes / 1e6)} MB`,
     ],
+    ...(health === 'wrong clock' && figures.clockAheadMs !== null
+      ? [
+          [
+            'Clock',
+            `${figure(Math.abs(figures.clockAheadMs) / 1000)} s ${figures.clockAheadMs > 0 ? 'ahead' : 'behind'}`,
+          ],
+        ]
+      : []),
   ];
   const state = isAccused ? badge('faulty', 'red') : badge(health, HEALTH_TONES[health]);
   return html(

@@ -1,6 +1,7 @@
 import type { Inspection } from './accounts';
 import { ownVote } from './instance-view';
-import { describeDecision, listed, quoted, userKeys } from './text';
+import { describeDecision, describeTime, listed, printable, quoted } from './text';
+import { touchesOf } from './touches';
 
 const LISTED = 16;
 
@@ -10,20 +11,28 @@ export function describeInspection({ id, verdict, best, execution, accounts }: I
   rows: string[][];
 } {
   const keys = (all: readonly string[] = []): string =>
-    listed(userKeys(all), (key) => quoted(key, 120), LISTED);
+    listed(all, (key) => quoted(key, 120), LISTED);
+  const touches = best ? touchesOf(best) : undefined;
   const facts = Object.entries({
     Instance: id,
     Outcome: verdict,
     Result: execution?.verdict ?? '',
     ...Object.fromEntries(
-      (execution?.failures ?? []).map(({ index, code, message }) => [
+      (execution?.failures ?? []).map(({ index, code, message, details }) => [
         `Operation ${index + 1}`,
-        `${code}: ${quoted(message, Infinity)}`,
+        details === undefined
+          ? `${code}: ${quoted(message, Infinity)}`
+          : `rejected: ${quoted(message, Infinity)} ${printable(details)}`,
       ]),
     ),
     Client: best?.client ? quoted(best.client, 64) : '',
-    Writes: keys(best?.writes),
-    Reads: keys(best?.reads),
+    Time: typeof best?.time === 'number' ? describeTime(best.time) : '',
+    Writes: keys(touches?.writes),
+    'Adds to': keys(touches?.adds),
+    Owns: keys(touches?.owns),
+    Reads: keys(touches?.reads),
+    Lists: keys(touches?.lists),
+    'Writes under': keys(touches?.writesUnder),
     // Whole ids, so that they can be inspected in their turn.
     Decided: best?.decided ? describeDecision(best.decided.value, String, LISTED) : '',
     'Waiting for': listed(best?.waitingFor ?? [], String, LISTED),

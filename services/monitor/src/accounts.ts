@@ -77,8 +77,16 @@ const PROGRESS = {
 };
 
 /** What replicas must have in common to count as giving one account. */
-const gistOf = ({ phase, client, reads, writes, decided }: InstanceDescription): string =>
-  JSON.stringify([phase, client, reads, writes, decided?.view]);
+const gistOf = ({
+  phase,
+  client,
+  reads,
+  writes,
+  adds,
+  time,
+  decided,
+}: InstanceDescription): string =>
+  JSON.stringify([phase, client, reads, writes, adds, time, decided?.view]);
 
 function sentenceFor({
   id,

@@ -8,7 +8,7 @@ const BLANK = {
   ...{ muted: false, silent: [], differences: [], checkpoint: null, dropped: {} },
   diverged: undefined,
   standing: 'member',
-  ...{ halting: [], diskTrouble: null },
+  ...{ halting: [], diskTrouble: null, clocks: [], clockTrouble: null },
 };
 
 function watching() {
@@ -99,4 +99,10 @@ test('after a handover the new members are shown, and those who left move no fig
   expect(board.replicas.map(({ id, health }) => `${id} ${health}`).join()).toBe(
     '2 healthy,3 healthy,4 healthy,5 behind,8 down,9 down',
   );
+});
+
+test('a replica says that its clock is wrong, and one of the first release says nothing', () => {
+  const released = { clocks: undefined, clockAheadMs: undefined, clockTrouble: undefined };
+  const healths = watching().round({ 0: { clockTrouble: 'its clock is off' }, 1: released });
+  expect(healths.slice(0, 2)).toEqual(['wrong clock', 'healthy']);
 });

@@ -84,6 +84,7 @@ export class HealthBoard {
       const { stable, checkpoint, unfinished, muted, silent, diverged, rssBytes } = watched.latest;
       const lagEpochs = Math.max(0, newest - stable);
       let health: Health = 'healthy';
+      if (watched.latest.clockTrouble) health = 'wrong clock';
       // A member that lacks its generation's state or machine says so, even in an idle cluster.
       const cannotVote = watched.latest.behind > 0 && (watched.previous?.behind ?? 0) > 0;
       if (lagEpochs >= BEHIND_AFTER_EPOCHS || cannotVote) health = 'behind';
@@ -98,6 +99,7 @@ export class HealthBoard {
         unfinished,
         cpuShare: perSecond(watched, ({ cpuMs }) => cpuMs / 1000),
         memoryBytes: rssBytes,
+        clockAheadMs: watched.latest.clockAheadMs,
       };
       return { id, health, figures };
     });

@@ -1,8 +1,10 @@
+import { NO_FOOTPRINT } from '@fastbft/wire';
 import type { Decision } from '@fastbft/wire';
 import type { Account, Inspection } from './accounts';
-import { shownKeys } from './story';
+import { shownTouches } from './story';
 import type { Story } from './story';
-import { clipped, describeDecision, printable } from './text';
+import { clipped, describeDecision, describeTime, printable } from './text';
+import { touchesOf } from './touches';
 import type { Graph, GraphEdge, GraphNode, InstanceView } from './view';
 
 const MAX_DEPTH = 3;
@@ -13,6 +15,7 @@ type Link = readonly [to: string, kind: GraphEdge['kind']];
 const linksOf = (value: Decision | undefined): Link[] => [
   ...(value?.explicit ?? []).map((id): Link => [id, 'explicit']),
   ...(value?.anchors ?? []).map((id): Link => [id, 'anchor']),
+  ...(value?.marks ?? []).map((id): Link => [id, 'mark']),
 ];
 
 /** The instance's dependencies, and theirs as far as the sampled stories tell. */
@@ -66,6 +69,7 @@ export function instanceView(
   const heardVote = (replica: number): string | undefined =>
     story?.timeline.find(({ type, from }) => type === 'FastVote' && from === `r${replica}`)
       ?.summary;
+  const time = story?.time ?? best?.time ?? null;
   const isHistory = !best && story?.isOver && accounts.some(({ phase }) => phase === 'unknown');
   return {
     id,
@@ -74,8 +78,8 @@ export function instanceView(
       execution?.verdict ?? (story?.failed ? `${story.failed} of its operations failed.` : null),
     hasFailed: (execution?.failed ?? story?.failed ?? 0) > 0,
     client: story?.client ?? (best?.client ? printable(clipped(best.client, 64)) : null),
-    reads: story?.reads ?? shownKeys(best?.reads ?? []),
-    writes: story?.writes ?? shownKeys(best?.writes ?? []),
+    time: time === null ? null : describeTime(time),
+    ...(story?.touches ?? shownTouches(touchesOf(best ?? NO_FOOTPRINT))),
     timeline: story?.timeline ?? [],
     graph: graphOf(id, [...waits, ...linksOf(value)], stories),
     replicas: accounts.map((account) => ({

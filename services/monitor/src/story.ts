@@ -1,31 +1,45 @@
 import { failuresIn } from '@fastbft/machine';
 import { digestOf } from '@fastbft/wire';
 import type { Cluster, Command, Decision, Dependencies, Id, Verified } from '@fastbft/wire';
-import { clipped, printable, userKeys } from './text';
+import { clipped, printable } from './text';
+import { touchesOf } from './touches';
 import { describeMessage } from './traffic';
-import type { InstanceSummary, Outcome, TimelineEntry } from './view';
+import type { InstanceSummary, Outcome, TimelineEntry, Touches } from './view';
 
 const MAX_ENTRIES = 256;
 const MAX_KEYS = 32;
 const MAX_DEPENDENCIES = 64;
 
-/** The keys as the page shows them: few, short, and without the framework's own. */
-export const shownKeys = (keys: readonly string[]): string[] =>
-  userKeys(keys)
-    .slice(0, MAX_KEYS)
-    .map((key) => printable(clipped(key, 120)));
+const shown = (names: readonly string[], ending = ''): string[] =>
+  names.slice(0, MAX_KEYS).map((name) => printable(clipped(name, 120)) + ending);
 
-const bounded = ({ anchors, explicit }: Dependencies): Dependencies => ({
+/** As the page shows them: few and short. A prefix ends in a star, so that the empty one shows. */
+export const shownTouches = (touches: Touches): Touches => ({
+  writes: shown(touches.writes),
+  adds: shown(touches.adds),
+  owns: shown(touches.owns, '*'),
+  reads: shown(touches.reads),
+  lists: shown(touches.lists, '*'),
+  writesUnder: shown(touches.writesUnder, '*'),
+});
+
+/** What the operations declared, without the prefixes that their keys merely lie under. */
+const namesIn = ({ writes, adds, owns, reads, lists }: Touches): string[] =>
+  writes.concat(adds, owns, reads, lists);
+
+const bounded = ({ anchors, explicit, marks }: Dependencies): Dependencies => ({
   anchors: anchors.slice(0, MAX_DEPENDENCIES),
   explicit: explicit.slice(0, MAX_DEPENDENCIES),
+  ...(marks && { marks: marks.slice(0, MAX_DEPENDENCIES) }),
 });
 
 /** What a bystander hears of one instance, in bounded space. It keeps no message's bytes. */
 export class Story {
   readonly id: Id;
   readonly client: string;
-  readonly reads: string[];
-  readonly writes: string[];
+  readonly touches: Touches;
+  /** The time that the command carries. */
+  readonly time: number | undefined;
   readonly timeline: TimelineEntry[] = [];
   latencyMs: number | null = null;
   /** How many of its operations failed. */
@@ -48,9 +62,10 @@ export class Story {
   ) {
     this.id = command.id;
     this.client = command.client;
-    this.reads = shownKeys(command.reads);
-    this.writes = shownKeys(command.writes);
-    this.keyCount = userKeys(command.reads).length + userKeys(command.writes).length;
+    this.time = command.time;
+    const touches = touchesOf(command);
+    this.touches = shownTouches(touches);
+    this.keyCount = namesIn(touches).length;
   }
 
   /**
@@ -80,14 +95,14 @@ export class Story {
 
   summary(): InstanceSummary {
     const { id, timeMs, client, keyCount, outcome, failed, latencyMs } = this;
-    const keys = [...this.writes, ...this.reads].slice(0, 3);
+    const keys = namesIn(this.touches).slice(0, 3);
     return { id, timeMs, client, keys, keyCount, outcome, failed, latencyMs };
   }
 
   /** Whether its client's name, or one of the keys that it keeps, has this text in any case. */
   mentions(text: string): boolean {
     const wanted = text.toLowerCase();
-    return [this.client, ...this.writes, ...this.reads].some((each) =>
+    return [this.client, ...namesIn(this.touches)].some((each) =>
       each.toLowerCase().includes(wanted),
     );
   }

@@ -37,13 +37,17 @@ export function describeDecision(
   limit?: number,
 ): string {
   if (value === null) return 'noop';
-  const all = [...value.explicit.map(show), ...value.anchors.map((id) => `${show(id)} (anchor)`)];
+  const all = [
+    ...value.explicit.map(show),
+    ...value.anchors.map((id) => `${show(id)} (anchor)`),
+    ...(value.marks ?? []).map((id) => `${show(id)} (mark)`),
+  ];
   return all.length === 0 ? 'no dependencies' : `after ${listed(all, String, limit)}`;
 }
 
-/** Leaves out the framework's own keys, such as the one that tells if a client is revoked. */
-export const userKeys = (keys: readonly string[]): string[] =>
-  keys.filter((key) => !key.startsWith('\0'));
+/** A client may claim a time that is beyond any date. */
+export const describeTime = (timeMs: number): string =>
+  new Date(timeMs).toJSON() ?? `${timeMs} ms after 1970`;
 
 export function describeFailures({
   operations,

@@ -2,7 +2,8 @@ import { failuresIn } from '@fastbft/machine';
 import { commandOf, isCloseId, parseEnvelope, subjectOf, validCommand } from '@fastbft/wire';
 import type { Cluster, Decision, DropReason, Verified } from '@fastbft/wire';
 import type { Generations } from './generations';
-import { describeDecision, listed, quoted, shortId, userKeys } from './text';
+import { describeDecision, describeTime, listed, quoted, shortId } from './text';
+import { touchesOf } from './touches';
 
 /** A learner's key is in no generation, so its messages cannot be checked. */
 type Rejection = DropReason | 'not-a-member';
@@ -31,10 +32,17 @@ export function openTraffic(
 function describeRequest({ instance, body }: Verified<'Request'>): string {
   const command = commandOf(instance!, body);
   if (!command) return 'malformed';
-  const [writes, reads] = [userKeys(command.writes), userKeys(command.reads)];
+  const { writes, adds, owns, reads, lists, writesUnder } = touchesOf(command);
+  const part = (verb: string, names: readonly string[]): string | false =>
+    names.length > 0 && `${verb} ${listed(names, quoted)}`;
   const parts = [
-    writes.length > 0 && `writes ${listed(writes, quoted)}`,
-    reads.length > 0 && `reads ${listed(reads, quoted)}`,
+    part('writes', writes),
+    part('adds to', adds),
+    part('owns', owns),
+    part('reads', reads),
+    part('lists', lists),
+    part('writes under', writesUnder),
+    command.time !== undefined && `time ${describeTime(command.time)}`,
     body.attempt > 0 && `attempt ${body.attempt + 1}`,
   ];
   return parts.filter(Boolean).join('; ');

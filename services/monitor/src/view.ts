@@ -11,7 +11,14 @@ export interface ClusterView {
 }
 
 export type Health =
-  'healthy' | 'slow disk' | 'behind' | 'rejoining' | 'diverged' | 'cut off' | 'down';
+  | 'healthy'
+  | 'wrong clock'
+  | 'slow disk'
+  | 'behind'
+  | 'rejoining'
+  | 'diverged'
+  | 'cut off'
+  | 'down';
 
 export interface ReplicaView {
   readonly id: number;
@@ -25,6 +32,8 @@ export interface ReplicaView {
     readonly unfinished: number;
     readonly cpuShare: number | null;
     readonly memoryBytes: number;
+    /** How far its clock is ahead of the others. Null if it cannot tell, as in format 1. */
+    readonly clockAheadMs: number | null;
   } | null;
 }
 
@@ -74,7 +83,7 @@ export interface GraphNode {
 export interface GraphEdge {
   readonly from: string;
   readonly to: string;
-  readonly kind: 'anchor' | 'explicit' | 'waiting';
+  readonly kind: 'anchor' | 'mark' | 'explicit' | 'waiting';
 }
 
 export interface Graph {
@@ -84,7 +93,18 @@ export interface Graph {
   readonly omitted: number;
 }
 
-export interface InstanceView {
+/** The keys and prefixes of a command. */
+export interface Touches {
+  readonly writes: readonly string[];
+  readonly adds: readonly string[];
+  readonly owns: readonly string[];
+  readonly reads: readonly string[];
+  readonly lists: readonly string[];
+  /** The narrowest listable prefixes of what it changes. It conflicts there only with a list or an owner. */
+  readonly writesUnder: readonly string[];
+}
+
+export interface InstanceView extends Touches {
   readonly id: string;
   /** What became of it, in a sentence. */
   readonly verdict: string;
@@ -92,8 +112,8 @@ export interface InstanceView {
   readonly result: string | null;
   readonly hasFailed: boolean;
   readonly client: string | null;
-  readonly reads: readonly string[];
-  readonly writes: readonly string[];
+  /** Its `context.now`, if it has a timed operation. */
+  readonly time: string | null;
   /** Empty unless the monitor sampled this instance. */
   readonly timeline: readonly TimelineEntry[];
   readonly graph: Graph;

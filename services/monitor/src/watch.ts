@@ -1,7 +1,7 @@
-import { describePayload } from '@fastbft/machine';
+import { describePayload, failuresIn } from '@fastbft/machine';
 import { toJson } from '@fastbft/client';
 import { commandOf, generationOf, isHandover, openHandover, subjectRoot } from '@fastbft/wire';
-import type { Cluster, DropReason, Id } from '@fastbft/wire';
+import type { Cluster, DropReason, Id, Verified } from '@fastbft/wire';
 import type { Generations } from './generations';
 import { readEvent } from './notices';
 import { clipped, listed, printable, shortId } from './text';
@@ -27,7 +27,7 @@ export interface WatchOptions {
   readonly instance?: Id;
   /** Also what is about no instance, such as heartbeats. */
   readonly all?: boolean;
-  /** Shows each request's operations, with their values. */
+  /** Shows each request's operations, with their values, and each reply's rejections. */
   readonly operations?: boolean;
 }
 
@@ -38,12 +38,20 @@ export function watchedSubjects(cluster: Cluster, { instance, all }: WatchOption
   return parts.map((part) => `${subjectRoot(cluster)}.${part}.>`);
 }
 
-function describeOperations(payload: Uint8Array): string {
-  return listed(describePayload(payload), (operation) =>
-    operation === undefined
-      ? 'malformed'
-      : printable(clipped(JSON.stringify(toJson(operation)), 200)),
-  );
+const shownValue = (value: unknown): string =>
+  printable(clipped(JSON.stringify(toJson(value)), 200));
+
+function describeWithValues(message: Verified): string {
+  if (message.type === 'Request') {
+    const { payload } = commandOf(message.instance!, message.body)!;
+    return listed(describePayload(payload), (operation) =>
+      operation === undefined ? 'malformed' : shownValue(operation),
+    );
+  }
+  const failures = message.type === 'Reply' ? failuresIn(message.body.results) : [];
+  const rejections = failures.flatMap(({ rejection }) => rejection ?? []);
+  const more = rejections.length > 0 ? `; rejected ${listed(rejections, shownValue)}` : '';
+  return describeMessage(message) + more;
 }
 
 /** The generation that a handover leads to. Its sender signs nothing, and so is not named. */
@@ -92,10 +100,7 @@ export function sight(
   const { message, cluster } = opened;
   const ended = cluster === present ? {} : { endedGeneration: generationOf(cluster) };
   const { type, from, to, instance, view } = message;
-  const summary =
-    operations && message.type === 'Request'
-      ? describeOperations(commandOf(instance!, message.body)!.payload)
-      : describeMessage(message);
+  const summary = operations ? describeWithValues(message) : describeMessage(message);
   return {
     time,
     kind: 'message',

@@ -1,13 +1,6 @@
 import { rmSync } from 'node:fs';
 import type { Node, NodeEvent } from '@fastbft/execution';
-import {
-  findChange,
-  folderIn,
-  keepCurrent,
-  readChange,
-  replicaKeyPath,
-  siteUrlSchema,
-} from '@fastbft/files';
+import { findChange, folderIn, keepCurrent, replicaKeyPath, siteUrlSchema } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { LIMITS, ed25519, generationOf, messageOf, pledgeSchema, pledgedBy } from '@fastbft/wire';
 import type { ReplicaId } from '@fastbft/wire';
@@ -33,6 +26,7 @@ export interface ChangesOptions {
 
 /** A question about a change brings a look at once, so an idle replica need not look often. */
 const LOOK_EVERY_MS = 5000;
+const NO_PROPOSAL = 'its folder has no sound change.json';
 
 /** A replica's part in a change, outside its actors: change.json, cluster.json and the next machine. */
 export class Changes {
@@ -69,7 +63,8 @@ export class Changes {
 
   async report(id: unknown): Promise<ChangeReport> {
     const { change, lacks } = await this.look();
-    if (!change || change.id !== id) return { pledges: [], lacks: this.whyNoProposal() };
+    if (!change) return { pledges: [], lacks: lacks?.slice(0, 1024) ?? NO_PROPOSAL };
+    if (change.id !== id) return { pledges: [], lacks: 'its change.json is another proposal' };
     const readiness = this.options.node.candidacy.vouch(change.identity);
     const pledges = readiness.pledges.filter(({ kind }) => kind !== 'ready' || !lacks);
     const obstacle = (lacks ?? readiness.lacks)?.slice(0, 1024) ?? null;
@@ -82,15 +77,6 @@ export class Changes {
       ({ natsUrl }) => siteUrlSchema.safeParse(natsUrl).success,
     );
     return { sites: known.map(({ id, natsUrl }) => ({ id, natsUrl })) };
-  }
-
-  private whyNoProposal(): string {
-    try {
-      readChange(this.folder.dir);
-      return 'its change.json is another proposal';
-    } catch {
-      return 'its folder has no sound change.json';
-    }
   }
 
   private look(): Promise<{ change?: ChangeFile; lacks?: string }> {

@@ -1,3 +1,4 @@
+import { toJson } from '@fastbft/client';
 import type { NodeEvent } from '@fastbft/execution';
 import { failuresIn } from '@fastbft/machine';
 import { Recent } from '@fastbft/wire';
@@ -21,6 +22,8 @@ export const executionSchema = z.object({
         index: count,
         code: z.string().regex(/^[a-z-]{1,32}$/),
         message: z.string().max(MESSAGE_LENGTH),
+        /** The start of a rejection's details, as JSON. Its code is the message. */
+        details: z.string().max(MESSAGE_LENGTH).optional(),
       }),
     )
     .max(FAILURES_KEPT),
@@ -35,9 +38,12 @@ export class Executions {
   note({ id, operations, results }: NodeEvent & { type: 'executed' }): void {
     const all = failuresIn(results);
     if (all.length === 0) return this.recent.set(id, operations);
-    const failures = all
-      .slice(0, FAILURES_KEPT)
-      .map((each) => ({ ...each, message: each.message.slice(0, MESSAGE_LENGTH) }));
+    const failures = all.slice(0, FAILURES_KEPT).map(({ index, code, message, rejection }) => ({
+      index,
+      code,
+      message: message.slice(0, MESSAGE_LENGTH),
+      details: rejection && JSON.stringify(toJson(rejection.details)).slice(0, MESSAGE_LENGTH),
+    }));
     this.recent.set(id, JSON.stringify({ operations, failed: all.length, failures }));
   }
 

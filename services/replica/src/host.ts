@@ -16,6 +16,7 @@ import {
 } from '@fastbft/wire';
 import type { Cluster, Draft, Party, Received, ReplicaId, Signer } from '@fastbft/wire';
 import type { Logger } from 'pino';
+import { ClockWatch, clockOffsets } from './clock-watch';
 import { Descriptions } from './descriptions';
 import { DiskWatch } from './disk-watch';
 import { Executions } from './executions';
@@ -54,6 +55,7 @@ export class Host {
   readonly disk: DiskWatch;
   readonly tally = new Tally();
   private readonly executions = new Executions();
+  private readonly clocks: ClockWatch;
   private readonly meter: VoteMeter;
   private readonly runtime: Runtime<NodeEvent>;
   private readonly descriptions: Descriptions;
@@ -68,6 +70,7 @@ export class Host {
     const { cluster, self, signer, machineFor, store, bus, actorBus, logger, onFailure } = options;
     this.meter = new VoteMeter(bus);
     this.disk = new DiskWatch(store, cluster.deltaMs, logger);
+    this.clocks = new ClockWatch(self, logger);
     const isHeldUp = (): boolean => this.disk.trouble !== undefined;
     this.node = createNode({
       self,
@@ -142,6 +145,9 @@ export class Host {
       silent: [...replica.silent],
       halting: [...replica.halting],
       diskTrouble: this.disk.trouble?.message ?? null,
+      clocks: [...replica.clocks],
+      clockAheadMs: clockOffsets(self, replica, this.cluster.f).get(self) ?? null,
+      clockTrouble: this.clocks.trouble,
       differences: this.mismatches.current,
       ...this.tally,
       counters: {
@@ -236,6 +242,8 @@ export class Host {
     if (!description || this.node.succession.standing !== 'member') return;
     const { silent, behind } = description;
     this.noteBehind(behind);
+    // Heartbeats that wait for a slow disk would put the blame on the clock.
+    if (!this.disk.trouble) this.clocks.check(description, this.cluster);
     if (this.disk.trouble || silent.join(', ') === this.silentPeers) return;
     this.silentPeers = silent.join(', ');
     if (silent.length === 0) return logger.info('hears from all its peers');

@@ -1,6 +1,11 @@
 import { resolve } from 'node:path';
 import type { NodeOptions } from '@fastbft/execution';
-import { deriveWorkerGroup, loadClusterMachine, machinePath } from '@fastbft/files';
+import {
+  deriveWorkerGroup,
+  listableDifference,
+  loadClusterMachine,
+  machinePath,
+} from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { RemoteMachine, Watchdog, codeHashOf, kv, loadMachine } from '@fastbft/machine';
 import type { AnyMachine } from '@fastbft/machine';
@@ -58,7 +63,14 @@ export class LocalMachines implements Machines {
       if (lacksPresent && (!change || (await this.prepare(change.identity, folder, change))))
         throw error;
     }
-    return this.find(folder.cluster)?.machine;
+    const machine = this.find(folder.cluster)?.machine;
+    const difference = machine && listableDifference(machine, folder.cluster);
+    if (difference) {
+      this.logger.warn(
+        `${difference} in cluster.json, which counts: to change it, raise the machine's version and use "fastbft change"`,
+      );
+    }
+    return machine;
   }
 
   async prepare(

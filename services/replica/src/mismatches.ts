@@ -2,6 +2,7 @@ import type { Bus } from '@fastbft/actors';
 import {
   Verifier,
   claimedSender,
+  clockToleranceOf,
   ed25519,
   formatOf,
   generationOf,
@@ -27,7 +28,12 @@ function settingsOf({ machine, epoch, replicas, ...rest }: Identity): Map<string
   return new Map<string, unknown>([
     ['machine.name', machine.name],
     ['machine.version', machine.version],
+    // A setting that either side may leave out is named here, so that both have it to compare.
+    ['machine.accepts', machine.accepts ?? null],
+    ['machine.listable', machine.listable ?? null],
     ...Object.entries({ ...rest, format: formatOf(rest) }),
+    ['authorities', rest.authorities ?? null],
+    ['clockToleranceMs', clockToleranceOf(rest)],
     ...Object.entries(epoch).map(([name, value]) => [`epoch.${name}`, value] as const),
     ['the number of replicas', replicas.length],
     ...replicas.map((key, id) => [`replicas[${id}].publicKey`, key] as const),

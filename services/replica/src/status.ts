@@ -25,6 +25,15 @@ export const replicaStatusSchema = z.object({
   behind: count.default(0),
   /** What is wrong with its disk now. */
   diskTrouble: text.nullable().default(null),
+  /** How far each peer's clock is ahead of its own, less a message's delay. Empty in format 1. */
+  clocks: z
+    .array(z.object({ replica: count, aheadMs: z.number() }))
+    .max(64)
+    .default([]),
+  /** How far its own is ahead of the median, or null if it hears too few to tell. */
+  clockAheadMs: z.number().nullable().default(null),
+  /** What is wrong with its own clock now. */
+  clockTrouble: text.nullable().default(null),
   /** How its cluster file differs from those of its peers. */
   differences: z.array(z.object({ replica: count, message: text })).max(64),
   /** The latest stable checkpoint whose state it holds. */

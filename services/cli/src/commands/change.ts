@@ -9,7 +9,7 @@ import { LIMITS, formatOf, generationOf } from '@fastbft/wire';
 import type { Cluster, Format, Identity, Protocol } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { formatOption } from '../cluster-shape';
+import { clockToleranceOption, formatOption } from '../cluster-shape';
 import { progressNotes } from '../copy-progress';
 
 interface ProposeOptions extends ClusterOptions, AuthorityOptions {
@@ -20,6 +20,7 @@ interface ProposeOptions extends ClusterOptions, AuthorityOptions {
   readonly protocol?: Protocol;
   readonly onRefuted?: Identity['onRefuted'];
   readonly format?: Format;
+  readonly clockToleranceMs?: number;
   readonly epochCommands?: number;
   readonly epochKeys?: number;
   readonly epochBytes?: number;
@@ -161,12 +162,13 @@ export function register(program: Command): void {
       ...ids,
       replicaId(id),
     ])
-    .option('--machine <file>', 'the next version of the machine')
+    .option('--machine <file>', 'the next version of the machine, or with --format the present one')
     .addOption(new Option('--protocol <name>', 'the next protocol').choices(['5f+1', '7f+1']))
     .addOption(
       new Option('--on-refuted <value>', 'as for "fastbft init"').choices(['noop', 'union']),
     )
     .addOption(formatOption('the next format'))
+    .addOption(clockToleranceOption('as it is'))
     .option(
       '--add-authority <file>',
       'a .json from "fastbft authority-key"; may be repeated',

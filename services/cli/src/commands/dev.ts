@@ -1,7 +1,7 @@
 import type { DevOptions } from '@fastbft/dev';
 import { port, withCluster, withExamples, withLogLevel } from '@fastbft/terminal';
 import type { Command } from 'commander';
-import { withShape } from '../cluster-shape';
+import { clockToleranceOption, withShape } from '../cluster-shape';
 
 export function register(program: Command): void {
   const command = program
@@ -19,7 +19,7 @@ export function register(program: Command): void {
     .option('--reset', "delete the folder's cluster and its data, and start afresh")
     .option('--accept-replay', 'start although the latest commands may now give other results')
     .option('--actors-over-nats', "send the mail between each replica's actors through NATS too");
-  withLogLevel(withCluster(withShape(command)), 'warn');
+  withLogLevel(withCluster(withShape(command).addOption(clockToleranceOption())), 'warn');
   withExamples(command, 'fastbft dev', 'fastbft dev --dir .bank --machine bank.ts').action(
     async (options: DevOptions) => {
       const { dev } = await import('@fastbft/dev');

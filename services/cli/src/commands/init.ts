@@ -6,11 +6,12 @@ import { printResult, printable, withExamples, withJson } from '@fastbft/termina
 import type { ClusterOptions } from '@fastbft/terminal';
 import { formatOf } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { withShape } from '../cluster-shape';
+import { clockToleranceOption, withShape } from '../cluster-shape';
 
 interface Options extends ClusterOptions, ShapeOptions, MeshOptions {
   readonly name?: string;
   readonly machine?: string;
+  readonly clockToleranceMs?: number;
 }
 
 function nextSteps({ dir, hosts, operators, brokerCa }: Options): string[] {
@@ -58,7 +59,7 @@ export function register(program: Command): void {
     .option('--operators <files...>', 'with --hosts: the public parts that keygen wrote')
     .option('--broker-ca <file>', 'with --hosts: share brokers that this certificate vouches for');
   withExamples(
-    withJson(withShape(command)),
+    withJson(withShape(command).addOption(clockToleranceOption())),
     'fastbft init',
     'fastbft init --replicas 11 --machine bank.ts --nats-url nats://127.0.0.1:4222',
     'fastbft init --hosts bft0.lan,bft1.lan,bft2.lan,bft3.lan,bft4.lan,bft5.lan',

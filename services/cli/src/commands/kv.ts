@@ -1,6 +1,6 @@
 import { kv } from '@fastbft/machine';
-import { printLine, printable, withExamples } from '@fastbft/terminal';
-import { ConfigurationError } from '@fastbft/wire';
+import { integer, printLine, printNote, printable, withExamples } from '@fastbft/terminal';
+import { ConfigurationError, LIMITS } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import { parseOperation } from '../submit/lines';
@@ -12,11 +12,17 @@ interface Options extends OperationOptions {
   readonly ifMissing?: boolean;
 }
 
+interface ListOptions extends OperationOptions {
+  readonly after?: string;
+  readonly limit: number;
+  readonly reverse?: boolean;
+}
+
 const valueOf = (text: string, { valueType }: Options): unknown =>
   valueType === 'json' ? parseOperation(text) : text;
 
 function textOf(op: string, result: unknown): string {
-  if (op === 'put' || op === 'append') return 'OK';
+  if (op === 'put' || op === 'append' || op === 'add') return 'OK';
   if (typeof result !== 'string') return jsonLine(result);
   // A pipe gets the value as it is. A terminal would obey any control characters in it.
   return process.stdout.isTTY ? result.split('\n').map(printable).join('\n') : result;
@@ -38,6 +44,24 @@ function cas(
   }
   const expect = second === undefined ? null : valueOf(first, options);
   return run('cas', { key, expect, value: valueOf(second ?? first, options) }, options);
+}
+
+function amountOf(text: string): number | bigint {
+  if (!/^[-+]?\d+$/.test(text)) {
+    throw new ConfigurationError(`the amount must be an integer, not ${JSON.stringify(text)}`);
+  }
+  const amount = BigInt(text);
+  return Number.isSafeInteger(Number(amount)) ? Number(amount) : amount;
+}
+
+async function list(prefix: string | undefined, options: ListOptions): Promise<void> {
+  const { after = null, limit, reverse = false } = options;
+  const operation = { op: 'list', prefix: prefix ?? '', after, limit, reverse };
+  const page = (await submitOne(kv, operation, options)) as [key: string, value: unknown][];
+  if (options.json) return printLine(jsonLine(page));
+  for (const [key, value] of page) printLine(`${printable(key)}\t${jsonLine(value)}`);
+  if (page.length === limit)
+    printNote('The page is full. For the next, give --after its last key.');
 }
 
 const valueTypeOption = (): Option =>
@@ -77,4 +101,22 @@ export function register(program: Command): void {
     .addOption(valueTypeOption())
     .option('--if-missing', 'expect the key to be missing, and take only KEY VALUE')
     .action(cas);
+  add(
+    'add <key> <amount>',
+    'add an integer of up to 128 bits to a key, which counts as 0 if it is missing',
+    'add visits 1',
+    'add stock -3',
+  ).action((key: string, amount: string, options: Options) =>
+    run('add', { key, amount: amountOf(amount) }, options),
+  );
+  add(
+    'list [prefix]',
+    'print a page of keys and values, in order: all, or those under a prefix that ends in "/"',
+    'list',
+    'list orders/ --limit 20 --after orders/0419',
+  )
+    .option('--after <key>', 'start past this key, the last of the page before')
+    .option('--limit <n>', 'the most keys to print', integer(1, LIMITS.page), 100)
+    .option('--reverse', 'go from the last key to the first')
+    .action(list);
 }

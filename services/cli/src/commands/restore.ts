@@ -10,6 +10,7 @@ interface Options extends ClusterOptions {
   readonly id?: number;
   readonly newCluster?: boolean;
   readonly format?: Format;
+  readonly machine?: string;
 }
 
 async function restoreOne(id: number, file: string | undefined, options: Options): Promise<void> {
@@ -32,7 +33,8 @@ async function restoreAll(file: string, options: Options): Promise<void> {
   const { openBackup, startNewCluster } = await import('@fastbft/backup');
   const folder = readCluster(options.dir);
   const backup = openBackup(file);
-  const made = await startNewCluster(folder, backup, { format: options.format });
+  const { format, machine: machineFile } = options;
+  const made = await startNewCluster(folder, backup, { format, machineFile });
   if (backup.cluster.replicas.join() !== made.cluster.replicas.join()) {
     printNote(
       `Other keys than this cluster's signed the backup. Check that its state, ${made.cluster.genesis!.stateHash}, is the one that "fastbft backup" printed.`,
@@ -62,7 +64,8 @@ export function register(program: Command): void {
     .option('--new-cluster', 'start all replicas anew from the backup, with the same keys')
     .addOption(
       formatOption('with --new-cluster: move to this format (default: that of cluster.json)'),
-    );
+    )
+    .option('--machine <file>', "with --format: where the cluster's machine is on this host");
   withExamples(
     withCluster(command),
     'fastbft restore monday.backup --id 3',

@@ -51,6 +51,7 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
   if (report.divergences > 0) notes.push("its state has differed from its peers': see its log");
   if (report.twins > 0) notes.push('another process has run with its key: see its log');
   if (report.diskTrouble) notes.push(report.diskTrouble);
+  if (report.clockTrouble) notes.push(report.clockTrouble);
   if (report.crashes > 0) notes.push('one of its actors has crashed: see its log');
   return notes.map((note) => printable(`Replica ${report.id} says: ${note}`));
 }

@@ -4,12 +4,12 @@ import { loadAnyVersion, readCluster } from '@fastbft/files';
 import { printLine, printable, standardOutput, withExamples } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
 import type { Command } from 'commander';
-import { errorJson } from '../error-json';
+import { errorJson, errorText } from '../error-json';
 import { submitLines } from '../submit/bulk';
 import type { LineOutcome } from '../submit/bulk';
 import { isJson, parseLines, parseOperation, readInput } from '../submit/lines';
 import type { Line } from '../submit/lines';
-import { jsonLine, submitOne, withClient, withOperation } from '../submit/session';
+import { checkerFor, jsonLine, submitOne, withClient, withOperation } from '../submit/session';
 import type { OperationOptions } from '../submit/session';
 
 interface Options extends OperationOptions {
@@ -35,7 +35,7 @@ async function submitAll(client: Client, lines: readonly Line[]): Promise<void> 
   bar.start(lines.length, 0);
   for await (const outcome of submitLines(client, lines)) {
     if ('result' in outcome) succeeded++;
-    else firstFault ??= `line ${outcome.line}: ${outcome.error.message}`;
+    else firstFault ??= `line ${outcome.line}: ${errorText(outcome.error)}`;
     const text = printable(formatOutcome(outcome));
     if (held) held.push(text);
     else printLine(text);
@@ -72,7 +72,11 @@ async function submit(json: string | undefined, options: Options): Promise<void>
   if (options.receipt !== undefined) {
     throw new ConfigurationError('--receipt is for one operation, given as the argument');
   }
-  const lines = parseLines(await readInput(path), machine, options.idempotencyKey);
+  const lines = parseLines(
+    await readInput(path),
+    checkerFor(machine, options),
+    options.idempotencyKey,
+  );
   await withClient(options, machine, (client) => submitAll(client, lines));
 }
 

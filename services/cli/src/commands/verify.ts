@@ -1,27 +1,35 @@
 import { VerificationError, verifyProof } from '@fastbft/client';
 import type { VerifiedEvidence, VerifiedReceipt } from '@fastbft/client';
 import { clustersBeforeUpgrade, readCluster } from '@fastbft/files';
-import { printLine, withCluster, withExamples } from '@fastbft/terminal';
+import type { Outcome } from '@fastbft/machine';
+import { printLine, printable, withCluster, withExamples } from '@fastbft/terminal';
 import type { ClusterOptions } from '@fastbft/terminal';
 import { messageOf } from '@fastbft/wire';
 import type { Command } from 'commander';
+import { rejectionText } from '../error-json';
 import { isJson, readInput } from '../submit/lines';
 import { jsonLine } from '../submit/session';
+
+function outcomeLine(outcome: Outcome): string {
+  if (outcome.ok) return `result     ${jsonLine(outcome.value)}`;
+  return outcome.rejection
+    ? `rejection  ${printable(rejectionText(outcome.rejection))}`
+    : `failure    ${jsonLine(outcome.message)}`;
+}
 
 function describe(proof: VerifiedReceipt | VerifiedEvidence): string {
   if (proof.kind === 'evidence') {
     const { replica, messageType, id, view } = proof;
     return `Valid evidence: replica ${replica} is faulty. It signed two different ${messageType} messages for ${id} in view ${view}.`;
   }
-  const { replicas, id, client, operation, outcome } = proof;
+  const { replicas, id, client, operation, outcome, time } = proof;
   return [
     `Valid receipt, signed by replicas ${replicas.join(', ')}.`,
     `command    ${id}`,
     `client     ${client}`,
+    ...(time === undefined ? [] : [`time       ${new Date(time).toISOString()}`]),
     `operation  ${jsonLine(operation)}`,
-    outcome.ok
-      ? `result     ${jsonLine(outcome.value)}`
-      : `failure    ${jsonLine(outcome.message)}`,
+    outcomeLine(outcome),
   ].join('\n');
 }
 

@@ -80,7 +80,7 @@ export function register(program: Command): void {
     .option('--instance <id>', 'only the messages of this instance')
     .option('--type <types>', 'only these, with commas between: message types, "event", "rejected"')
     .option('--all', 'also messages about no instance, such as heartbeats')
-    .option('--operations', "show requests' operations, with their values")
+    .option('--operations', "show requests' operations, with their values, and rejections")
     .option('--count <n>', 'stop after this many lines', integer(1));
   withExamples(
     withCluster(command),

@@ -1,9 +1,10 @@
-import { kv } from '@fastbft/machine';
+import { kv, prepare } from '@fastbft/machine';
 import { parseLines } from './lines';
 
 const get = { op: 'get', key: 'a' };
 const line = JSON.stringify(get);
-const parse = (text, key = undefined) => parseLines({ source: 'in', text }, kv, key);
+const check = (operation, idempotencyKey) => prepare(kv, operation, { idempotencyKey });
+const parse = (text, key = undefined) => parseLines({ source: 'in', text }, check, key);
 
 test("blank lines and joined files' marks change the line numbers, and not the keys", () => {
   expect(parse(`\n${line}\n \n\ufeff${line}\n`, 'run')).toMatchObject([

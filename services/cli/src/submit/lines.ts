@@ -1,8 +1,7 @@
 import { parseJson } from '@fastbft/client';
 import { decodeText, readTextFile } from '@fastbft/files';
-import type { AnyMachine } from '@fastbft/machine';
 import { ConfigurationError, messageOf } from '@fastbft/wire';
-import { checkOperation } from './session';
+import type { Checker } from './session';
 
 export interface Line {
   /** Its number in the file, from 1. */
@@ -57,7 +56,7 @@ export function parseOperation(text: string): unknown {
  * Reads JSON Lines, or one operation over several lines, and throws at the first that the machine
  * would refuse. The nth operation gets the idempotency key `<key>/<n>`.
  */
-export function parseLines({ source, text }: Input, machine: AnyMachine, key?: string): Line[] {
+export function parseLines({ source, text }: Input, check: Checker, key?: string): Line[] {
   // Trimming also drops the byte-order marks inside files that were joined together.
   const rows = text.split('\n').map((row, at) => ({ line: at + 1, json: row.trim() }));
   let filled = rows.filter(({ json }) => json !== '');
@@ -69,7 +68,7 @@ export function parseLines({ source, text }: Input, machine: AnyMachine, key?: s
     try {
       const operation = parseOperation(json);
       const idempotencyKey = key === undefined ? undefined : `${key}/${index + 1}`;
-      const { size } = checkOperation(machine, operation, idempotencyKey);
+      const { size } = check(operation, idempotencyKey);
       return { line, operation, idempotencyKey, sizeBytes: size };
     } catch (error) {
       const hint = json.trim().startsWith('[') ? '; write one operation a line, not an array' : '';

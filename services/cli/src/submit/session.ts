@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { toJson } from '@fastbft/client';
 import { openClient } from '@fastbft/connect';
 import type { Client } from '@fastbft/connect';
-import { brokerOptionsOf, writeJsonFile } from '@fastbft/files';
+import { brokerOptionsOf, readCluster, readCredential, writeJsonFile } from '@fastbft/files';
 import { prepare } from '@fastbft/machine';
 import type { AnyMachine, Prepared } from '@fastbft/machine';
 import { integer, printable, withCluster } from '@fastbft/terminal';
@@ -59,17 +59,22 @@ export async function withClient<Result>(
   }
 }
 
-/** An operation that the client would refuse is bad usage, and needs no broker to be told so. */
-export function checkOperation(
-  machine: AnyMachine,
-  operation: unknown,
-  idempotencyKey: string | undefined,
-): Prepared {
-  try {
-    return prepare(machine, operation, { idempotencyKey });
-  } catch (error) {
-    throw new ConfigurationError(messageOf(error));
-  }
+export type Checker = (operation: unknown, idempotencyKey: string | undefined) => Prepared;
+
+/**
+ * An operation that the client would refuse is bad usage, and needs no broker to be told so. It is
+ * checked under the credential that will sign it, since a machine's `keys` may depend on that.
+ */
+export function checkerFor(machine: AnyMachine, options: SessionOptions): Checker {
+  const { name, role } = readCredential(readCluster(options.dir), options.credential).credential;
+  const author = { client: name, role, drawNonce: () => crypto.randomUUID() };
+  return (operation, idempotencyKey) => {
+    try {
+      return prepare(machine, operation, { idempotencyKey }, author);
+    } catch (error) {
+      throw new ConfigurationError(messageOf(error));
+    }
+  };
 }
 
 /** Once the operation has run it is too late to find that its receipt has nowhere to go. */
@@ -86,7 +91,7 @@ export async function submitOne(
   options: OperationOptions,
 ): Promise<unknown> {
   const { idempotencyKey, receipt: path } = options;
-  checkOperation(machine, operation, idempotencyKey);
+  checkerFor(machine, options)(operation, idempotencyKey);
   if (path !== undefined) checkReceiptPath(path);
   return withClient(options, machine, async (client) => {
     if (path === undefined) return client.submit(operation, { idempotencyKey });

@@ -18,6 +18,7 @@ export interface Sample extends ReplicaStatus {
   readonly evidenceFiles: Readonly<Record<number, number>>;
   /** The present generation's f. */
   readonly toleratedFaults: number;
+  readonly clockToleranceMs: number;
 }
 
 type Series = readonly [labels: Record<string, string | number>, value: number];
@@ -70,6 +71,16 @@ const DEFINITIONS: readonly Definition[] = [
     'standing',
   ),
   metric('silent_peers', 'Peers with no recent heartbeat', (s) => s.silent.length),
+  metric(
+    'clock_offset_seconds',
+    "How far its clock is ahead of the median of the replicas' clocks",
+    (s) => (s.clockAheadMs ?? 0) / 1000,
+  ),
+  metric(
+    'clock_tolerance_seconds',
+    "How far a command's time may be from its clock",
+    (s) => s.clockToleranceMs / 1000,
+  ),
   metric('open_epoch', 'The newest open epoch', (s) => s.open),
   metric('stable_epoch', 'The epoch of the stable checkpoint', (s) => s.stable),
   metric('epochs_behind', 'Epochs that its peers have opened and it has not', (s) => s.behind),
@@ -93,7 +104,11 @@ const DEFINITIONS: readonly Definition[] = [
   metric('noops_total', 'Commands decided as noop', (s) => s.noops),
   metric('operations_total', 'Operations executed', (s) => s.operations),
   metric('views_total', 'Recovery views entered', (s) => s.views),
-  metric('refusals_total', 'Requests that came too late or to a full epoch', (s) => s.refusals),
+  metric(
+    'refusals_total',
+    'Requests that came too late, to a full epoch or with a wrong time',
+    (s) => s.refusals,
+  ),
   metric('transfers_total', 'State transfers and repairs finished', (s) => s.transfers),
   metric('divergences_total', 'Times its state was unlike the others', (s) => s.divergences),
   metric('damaged_records_total', 'Stored records found damaged', (s) => s.damagedRecords),

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import type { NodeEvent } from '@fastbft/execution';
 import { registerService } from '@fastbft/nats';
 import type { NatsBus } from '@fastbft/nats';
-import { Recent, isCloseId, messageOf, replicaParty } from '@fastbft/wire';
+import { Recent, clockToleranceOf, isCloseId, messageOf, replicaParty } from '@fastbft/wire';
 import type { Id, ReplicaId } from '@fastbft/wire';
 import type { Logger } from 'pino';
 import type { Host } from '../host';
@@ -160,6 +160,7 @@ export class Observer {
       droppedLogLines: this.options.droppedLogLines?.() ?? 0,
       evidenceFiles: this.evidence.counts(host.cluster.replicaIds),
       toleratedFaults: host.cluster.f,
+      clockToleranceMs: clockToleranceOf(host.cluster),
     };
   }
 
