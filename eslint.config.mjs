@@ -58,7 +58,8 @@ const importRules = layers.map((layer, index) => ({
             message: 'Imports point down the list of layers in eslint.config.mjs.',
           },
           {
-            regex: '^@fastbft/(?!bench/settings$)[^/]+/|^\\.\\./.*/src(/|$)',
+            regex:
+              '^@fastbft/(?!(bench/settings|storage/durable-files)$)[^/]+/|^\\.\\./.*/src(/|$)',
             message: 'Import another package by its name.',
           },
           ...(deterministic.includes(layer) ? [outsideWorld] : []),

@@ -278,6 +278,18 @@ test('with --accept-replay, or no copy of the old code, it starts with the file 
   });
 });
 
+test('an edit of "listable" alone moves the cluster, also one that it starts with', async () => {
+  const listable = () => readCluster(dir).cluster.machine.listable?.prefixes;
+  saveMachine({ name: 'other', version: 1, more: "listable: ['a/']," });
+  await startDev();
+  await until(() => listable()?.[0] === 'a/');
+  await said(MOVED);
+  saveMachine({ name: 'other', version: 1, more: "listable: ['b/']," });
+  await said(MOVED);
+  expect(listable()).toEqual(['b/']);
+  await stopDev();
+});
+
 test('in format 1 an edit waits for a restart, which released clients can follow', async () => {
   saveMachine({ fee: 0 });
   await startDev('--reset', '--format=1');

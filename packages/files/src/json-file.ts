@@ -1,5 +1,6 @@
-import { mkdirSync, realpathSync, renameSync, rmSync, existsSync, writeFileSync } from 'node:fs';
+import { mkdirSync, realpathSync, existsSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { writeDurably } from '@fastbft/storage/durable-files';
 import {
   ConfigurationError,
   messageOf,
@@ -66,14 +67,14 @@ export function writeJsonFile(path: string, data: unknown, { secret = false } = 
 }
 
 /** Creates or replaces a public file in one step, so that no reader sees half of it. */
-export function replaceJsonFile(given: string, data: unknown): void {
-  const path = existsSync(given) ? realpathSync(given) : given;
-  const draft = `${path}.${crypto.randomUUID()}.tmp`;
+export function replaceFile(path: string, text: string): void {
   try {
-    writeFileSync(draft, `${JSON.stringify(data, null, 2)}\n`, { mode: 0o644, flush: true });
-    renameSync(draft, path);
+    mkdirSync(dirname(path), { recursive: true });
+    writeDurably(existsSync(path) ? realpathSync(path) : path, text, 0o644);
   } catch (error) {
-    if (existsSync(draft)) rmSync(draft);
-    throw new ConfigurationError(`cannot write ${given}: ${fileFault(error)}`);
+    throw new ConfigurationError(`cannot write ${path}: ${fileFault(error)}`);
   }
 }
+
+export const replaceJsonFile = (path: string, data: unknown): void =>
+  replaceFile(path, `${JSON.stringify(data, null, 2)}\n`);

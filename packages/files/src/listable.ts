@@ -21,10 +21,10 @@ export const listableFormatFault = (machine: AnyMachine, format: Format): string
     : undefined;
 
 /**
- * What a cluster that exists already is to pin of its next machine. Format 1 gets only a warning,
+ * What a cluster in this format is to pin of a user's machine. Format 1 gets only a warning,
  * since a machine that was made from `kv` has come to have `listable` without an edit.
  */
-export function nextMachineIdentity(machine: AnyMachine, format: Format): MachineIdentity {
+export function identityToPin(machine: AnyMachine, format: Format): MachineIdentity {
   const fault = listableFormatFault(machine, format);
   if (fault) warnOnce(`${fault}: nothing can be listed until the cluster moves to that`);
   return machineIdentityOf(machine, format);

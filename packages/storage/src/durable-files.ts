@@ -1,3 +1,5 @@
+// Clients read this file, as `@fastbft/storage/durable-files`, without loading LMDB.
+import { randomUUID } from 'node:crypto';
 import { closeSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 
@@ -14,7 +16,8 @@ export function syncFolder(dir: string): void {
 
 /** Creates or replaces a file in one step. Once it returns, a power cut does not undo that. */
 export function writeDurably(path: string, content: string | Uint8Array, mode?: number): void {
-  const draft = `${path}.${process.pid}.tmp`;
+  // Not the process's id, which containers that share a folder may have in common.
+  const draft = `${path}.${randomUUID()}.tmp`;
   try {
     writeFileSync(draft, content, { mode, flush: true });
     renameSync(draft, path);

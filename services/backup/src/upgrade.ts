@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { readRecords } from '@fastbft/consensus';
 import { readBaseline, storedGeneration } from '@fastbft/execution';
-import { identitiesOf, nextMachineIdentity, replicaDataPath } from '@fastbft/files';
+import { identitiesOf, identityToPin, replicaDataPath } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
 import { loadMachine } from '@fastbft/machine';
 import { openStore } from '@fastbft/storage';
@@ -46,7 +46,7 @@ async function changesOf(
     if (keepsFormat) throw new ConfigurationError(`the cluster is in format ${format} already`);
     return { format };
   }
-  const identity = nextMachineIdentity(await loadMachine(resolve(path)), format);
+  const identity = identityToPin(await loadMachine(resolve(path)), format);
   const { name, version } = identity;
   if (keepsFormat && name === cluster.machine.name && version === cluster.machine.version) {
     throw new ConfigurationError(

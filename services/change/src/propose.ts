@@ -1,6 +1,6 @@
 import { relative, resolve } from 'node:path';
 import { findChange, readCluster, readJsonFile, writeChange } from '@fastbft/files';
-import { machineAfterFormat1, nextMachineIdentity } from '@fastbft/files';
+import { machineAfterFormat1, identityToPin } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { loadMachine } from '@fastbft/machine';
 import { joinersOf, operatorSchema } from '@fastbft/mesh';
@@ -48,7 +48,7 @@ async function nextMachine(
   if (file !== undefined) {
     const machine = await loadMachine(resolve(file));
     const isPresent = machine.name === present.name && machine.version === present.version;
-    if (!isPresent) return nextMachineIdentity(machine, format);
+    if (!isPresent) return identityToPin(machine, format);
   }
   if (format > formatOf(folder.cluster)) return machineAfterFormat1(folder, file);
   if (file === undefined) return present;

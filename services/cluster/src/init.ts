@@ -8,6 +8,7 @@ import {
   createCredential,
   credentialPath,
   generateKey,
+  identityToPin,
   inFormat,
   listableFormatFault,
   replicaDataPath,
@@ -83,8 +84,11 @@ async function machineOf({
   if (machine === undefined) return machineIdentityOf(kv, format);
   const loaded = await loadMachine(resolve(machine));
   const fault = listableFormatFault(loaded, format);
-  if (fault) throw new ConfigurationError(`${fault}: leave out --format 1`);
-  return { ...machineIdentityOf(loaded, format), file: relative(dir, machine) };
+  // A machine that is made from `kv` has its `listable` unasked, and may have to run in an old release.
+  if (fault && loaded.listable!.join() !== kv.listable!.join()) {
+    throw new ConfigurationError(`${fault}: leave out --format 1`);
+  }
+  return { ...identityToPin(loaded, format), file: relative(dir, machine) };
 }
 
 /** Checks everything, so that nothing is written for a cluster that will be refused. */

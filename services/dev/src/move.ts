@@ -9,7 +9,7 @@ import {
   keepCode,
   keptCodeFolder,
   keptCodePath,
-  nextMachineIdentity,
+  identityToPin,
   readReplicaKey,
   removeChange,
   replicaKeyPath,
@@ -106,7 +106,7 @@ async function checkValues(machine: AnyMachine, { dir, access }: LocalCluster): 
 
 function propose(folder: ClusterFolder, { machine, copy }: Edit): void {
   const { dir, cluster } = folder;
-  const identity = amend(cluster, { machine: nextMachineIdentity(machine, formatOf(cluster)) });
+  const identity = amend(cluster, { machine: identityToPin(machine, formatOf(cluster)) });
   const id = clusterIdOf(identity);
   const approvals = cluster.replicaIds
     .filter((member) => existsSync(replicaKeyPath(dir, member)))

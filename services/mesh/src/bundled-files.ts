@@ -1,10 +1,9 @@
 import { copyFileSync, existsSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { clusterPath, findChange, machinePath, writeChange } from '@fastbft/files';
+import { clusterPath, findChange, machinePath, replaceJsonFile, writeChange } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { lineageOf } from '@fastbft/wire';
 import type { Identity } from '@fastbft/wire';
-import { replaceJsonFile } from './text-files';
 
 /** A later version of the machine has that in its name, since a bundle holds two during a change. */
 function nameOf({ cluster }: ClusterFolder, { machine }: Identity, file: string): string {

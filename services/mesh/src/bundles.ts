@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { readTextFile } from '@fastbft/files';
+import { readTextFile, replaceFile, replaceJsonFile } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder, CredentialFile } from '@fastbft/files';
 import { nkeyOf } from '@fastbft/nats';
 import { FILE_VERSION, fromBase64 } from '@fastbft/wire';
@@ -17,7 +17,6 @@ import {
   tlsAuthorityPath,
 } from './mesh-file';
 import type { ClientLogin } from './mesh-file';
-import { replaceFile, replaceJsonFile } from './text-files';
 
 const brokerFile = (dir: string, id: number, name: string): string =>
   join(bundlePath(dir, id), 'broker', name);

@@ -6,6 +6,7 @@ import {
   clusterPath,
   readCertificates,
   readCredential,
+  replaceFile,
   writeJsonFile,
 } from '@fastbft/files';
 import type { ClusterFolder } from '@fastbft/files';
@@ -17,7 +18,7 @@ import { createCertificateAuthority } from './certificates';
 import { bundlePath, meshPath, tlsAuthorityPath } from './mesh-file';
 import type { Mesh } from './mesh-file';
 import { generateSiteKeys, readOperators, writeSiteKeys } from './operator';
-import { replaceFile, writeSecret } from './text-files';
+import { writeSecret } from './text-files';
 
 export interface MeshOptions {
   /** Each replica's broker, in the order of their ids, with commas between. */

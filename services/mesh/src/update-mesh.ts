@@ -1,4 +1,4 @@
-import { clusterPath, readCluster } from '@fastbft/files';
+import { clusterPath, readCluster, replaceJsonFile } from '@fastbft/files';
 import type { ChangeFile, ClusterFolder } from '@fastbft/files';
 import { ConfigurationError } from '@fastbft/wire';
 import { clientUrl } from './address';
@@ -9,7 +9,6 @@ import { bundlePath, meshPath, readMesh, siteIdsOf } from './mesh-file';
 import type { Mesh } from './mesh-file';
 import { joinerIdsOf, nextMesh, pendingChange, spareIdsOf } from './sites';
 import type { SiteChanges } from './sites';
-import { replaceJsonFile } from './text-files';
 
 export interface UpdateOptions extends SiteChanges {
   readonly dir: string;

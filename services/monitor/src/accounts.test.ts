@@ -12,6 +12,8 @@ const voting = {
   client: 'ann',
   reads: [],
   writes: ['key'],
+  adds: [],
+  time: null,
   view: 0,
   fastVotes: [],
   votes: [],
@@ -103,4 +105,25 @@ test('a failure is told only as f+1 replicas tell it, also once the instance is 
   });
   expect(facts(failed, fine, fine).Result).toBe('All 2 operations succeeded (2 of 6 replicas).');
   expect(facts(failed).Result).toContain('too few to rely on');
+});
+
+test('the account of a replica of the first release counts with the others', () => {
+  const released = { ...ordered, adds: undefined, time: undefined };
+  expect(weighed(released, ordered).verdict).toContain('(2 of 6 replicas)');
+});
+
+test('an inspection shows adds, prefixes and the time, and no system key', () => {
+  const keys = {
+    reads: ['\0list/b/', '\0owner/b/', '\0revoked/ann'],
+    writes: ['\0list/a/\x1b/', '\0owner/a/\x1b/'],
+    adds: ['\0list/a/', 'fees'],
+  };
+  const { facts } = describeInspection(weighed({ ...voting, ...keys, time: 0 }));
+  expect(facts.slice(3)).toEqual([
+    ['Time', '1970-01-01T00:00:00.000Z'],
+    ['Adds to', '"fees"'],
+    ['Owns', '"a/\\u001b/"'],
+    ['Lists', '"b/"'],
+    ['Writes under', '"a/"'],
+  ]);
 });
