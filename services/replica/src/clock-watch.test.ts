@@ -4,10 +4,11 @@ function watching() {
   const lines: string[] = [];
   const log = (...parts) => void lines.push(parts.at(-1));
   const watch = new ClockWatch(0, { info: log, warn: log });
-  /** Takes the readings of replicas 1, 2, and so on, and returns what is logged. */
+  /** Takes the readings of replicas 1, 2, and so on, for two checks as they last, and returns what is logged. */
   const check = (readings: number[], silent: number[] = [], clockToleranceMs = undefined) => {
     const clocks = readings.map((aheadMs, at) => ({ replica: at + 1, aheadMs }));
-    watch.check({ clocks, silent }, { f: 1, clockToleranceMs });
+    for (let round = 0; round < 2; round++)
+      watch.check({ clocks, silent }, { f: 1, clockToleranceMs });
     return lines.splice(0);
   };
   return { watch, check };

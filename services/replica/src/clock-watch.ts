@@ -4,6 +4,8 @@ import type { Logger } from 'pino';
 
 /** A clock is wrong past this share of the tolerance. The rest is left for a request's waits. */
 const WRONG_SHARE = 1 / 4;
+/** A heartbeat that was held up looks like a wrong clock, so these must span two that tell the time. */
+const CHECKS_IN_A_ROW = 4;
 
 interface Readings {
   readonly clocks: readonly { readonly replica: number; readonly aheadMs: number }[];
@@ -29,11 +31,12 @@ export function clockOffsets(
   return new Map(all.map(({ replica, aheadMs }) => [replica, aheadMs - median]));
 }
 
-/** Tells whose clock is wrong. A heartbeat that was held up looks the same, so it takes two checks in a row. */
+/** Tells whose clock is wrong. It expects a check every 5 s. */
 export class ClockWatch {
   /** What is wrong with this replica's own clock. */
   trouble: string | null = null;
-  private suspects = new Set<number>();
+  /** By replica, at how many checks in a row its clock was off. */
+  private suspects = new Map<number, number>();
   private readonly wrong = new Set<number>();
 
   constructor(
@@ -44,7 +47,7 @@ export class ClockWatch {
   check(readings: Readings, cluster: Pick<Cluster, 'f' | 'clockToleranceMs'>): void {
     const { self, logger, wrong, suspects: earlier } = this;
     const toleranceMs = clockToleranceOf(cluster);
-    this.suspects = new Set();
+    this.suspects = new Map();
     this.trouble = null;
     for (const [replica, aheadMs] of clockOffsets(self, readings, cluster.f)) {
       const whose = replica === self ? 'its clock' : `the clock of replica ${replica}`;
@@ -52,8 +55,9 @@ export class ClockWatch {
         if (wrong.delete(replica)) logger.info(`${whose} agrees with the others again`);
         continue;
       }
-      this.suspects.add(replica);
-      if (!earlier.has(replica)) continue;
+      const checks = (earlier.get(replica) ?? 0) + 1;
+      this.suspects.set(replica, checks);
+      if (checks < CHECKS_IN_A_ROW) continue;
       const message = `${whose} is ${offBy(aheadMs)} the others, and the tolerance is ${toleranceMs / 1000} s: check NTP on that host`;
       if (replica === self) this.trouble = message;
       if (!wrong.has(replica)) logger.warn({ type: 'wrongClock', of: replica, aheadMs }, message);
