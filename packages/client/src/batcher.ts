@@ -150,6 +150,8 @@ export class Batcher {
         this.claims.conflictsWith(claim) ||
         passedOver.conflictsWith(claim)
       ) {
+        // The next generation may be able to run it, and then nothing must have passed it.
+        if (claim.isUnfit) break;
         passedOver.add(claim);
         left.push(submission);
         continue;

@@ -1,4 +1,5 @@
-import { BATCH_LIMITS, KEY_HEAD_BYTES, claimPrefixKeys } from '@fastbft/machine';
+import { BATCH_LIMITS, EXTRAS_HEAD_BYTES, KEY_HEAD_BYTES } from '@fastbft/machine';
+import { claimPrefixKeys, prefixesFault } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
 import { FootprintBuilder, NO_KEYS, keyCountOf, keysIn } from '@fastbft/wire';
 import type { Footprint, Listable } from '@fastbft/wire';
@@ -7,11 +8,14 @@ import type { Footprint, Listable } from '@fastbft/wire';
 export interface Claim extends Footprint {
   /** Those system keys alone, most of which a command's operations share. */
   readonly prefixKeys: readonly string[];
+  /** It names a prefix that has no keys in this generation, so the rest says too little. */
+  readonly isUnfit: boolean;
 }
 
 export function claimOf(prepared: Prepared, listable: Listable | undefined): Claim {
   const { reads, writes, adds } = prepared;
-  if (!listable) return { reads, writes, adds, prefixKeys: NO_KEYS };
+  const isUnfit = prefixesFault(prepared, listable) !== undefined;
+  if (!listable) return { reads, writes, adds, prefixKeys: NO_KEYS, isUnfit };
   const builder = new FootprintBuilder();
   claimPrefixKeys(prepared, listable, builder.add);
   const prefixes = builder.build();
@@ -20,6 +24,7 @@ export function claimOf(prepared: Prepared, listable: Listable | undefined): Cla
     writes: prefixes.writes.concat(writes),
     adds: prefixes.adds.concat(adds),
     prefixKeys: keysIn(prefixes),
+    isUnfit,
   };
 }
 
@@ -32,7 +37,7 @@ export class CommandSize {
 
   add(prepared: Prepared, { prefixKeys }: Claim): this {
     this.keys += keyCountOf(prepared);
-    this.bytes += prepared.size;
+    this.bytes += prepared.size + EXTRAS_HEAD_BYTES;
     if (prepared.lists.length + prepared.owns.length > 0) this.listers++;
     for (const key of prefixKeys) {
       if (this.prefixKeys.has(key)) continue;

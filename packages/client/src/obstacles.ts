@@ -1,7 +1,6 @@
 import { hasExtras, prefixesFault, revocationFault, revokedBy } from '@fastbft/machine';
-import { LIMITS, admitsVersion, formatOf, generationOf, isValidCredential } from '@fastbft/wire';
+import { admitsVersion, formatOf, generationOf, isValidCredential } from '@fastbft/wire';
 import type { Cluster, Credential, MachineIdentity, SignatureScheme } from '@fastbft/wire';
-import { CommandSize } from './claim';
 import { NotRunError, OperationFailedError } from './errors';
 import type { SubmitError } from './errors';
 import type { Submission } from './submission';
@@ -15,19 +14,12 @@ export function versionFault(machine: MachineIdentity, version: number): string 
     : `${runs}, and this client has version ${version}: upgrade the cluster first, with "fastbft change"`;
 }
 
-/** Below this many, an operation's prefixes fit in a command whatever their length. */
-const FEW_PREFIX_KEYS = 32;
-
 /** Why what the operation declares is beyond this generation's format or listable prefixes. */
-function misfit({ prepared, claim }: Submission, cluster: Cluster): string | undefined {
+function misfit({ prepared }: Submission, cluster: Cluster): string | undefined {
   if (formatOf(cluster) === 1 && hasExtras(prepared)) {
     return 'adds, lists, owns, time and ids need format 2: move the cluster to it with "fastbft change propose --format 2"';
   }
-  const fault = prefixesFault(prepared, cluster.machine.listable);
-  const isSmall =
-    claim!.prefixKeys.length < FEW_PREFIX_KEYS && prepared.size < LIMITS.operationBytes;
-  if (fault || isSmall || new CommandSize().add(prepared, claim!).fits) return fault;
-  return `the operation's keys lie under too many prefixes to fit in a command, which has at most ${LIMITS.keysPerCommand} keys and ${LIMITS.commandBytes} bytes`;
+  return prefixesFault(prepared, cluster.machine.listable);
 }
 
 /** What a change of generation can put in the way of operations that were sound when submitted. */

@@ -43,7 +43,7 @@ export interface VerifiedReceipt extends Proved {
   readonly client: string;
   readonly operation: Value;
   readonly outcome: Outcome;
-  /** Its `context.now`, if it declared `time`. */
+  /** Its `context.now`, if it declared `time`. Under an idempotency key, the outcome may be older. */
   readonly time?: number;
   /** The replicas that signed it, of which at least one is correct. */
   readonly replicas: readonly number[];

@@ -1,4 +1,4 @@
-import { coordinatorOf, formatOf, isCloseId, tagOf } from '@fastbft/wire';
+import { coordinatorOf, formatOf, isCloseId, keyCountOf, tagOf } from '@fastbft/wire';
 import type { Decision, Dependencies, Id, Verified, Verifier } from '@fastbft/wire';
 import { isFitEvidence, isLateView, outsized } from './balance';
 import { AnchoredSet, sameValue } from './ledger/dependencies';
@@ -191,6 +191,9 @@ export class Validity {
     const { explicit } = value;
     if (x.ownSet && sameEncoding(value, x.ownSet.encoding)) return x.ownSet;
     if (idCount(value) > limit || (value.marks && formatOf(ledger.cluster) === 1)) return INVALID;
+    // A vote has at most one mark for each key, and a union joins Q votes.
+    const votes = Math.ceil(limit / ledger.cluster.maxDependencies);
+    if (value.marks && value.marks.length > votes * keyCountOf(x.keys)) return INVALID;
     const cuts = cutsIn(value);
     const set = new AnchoredSet(x, value, ledger);
     // A list needs no requests: an id becomes a member only if a correct replica lists it too.

@@ -90,7 +90,11 @@ function invoke(machine: AnyMachine, operation: Value, scope: Scope, occasion: O
     return failure('invalid', `the operation does not fit the schema${placeOf(parsed.error)}`);
   }
   const { changes } = scope;
-  const result = machine.apply(parsed.data, scope.state(), occasion.context);
+  const result = machine.apply(
+    parsed.data,
+    scope.state(occasion.circumstances.format),
+    occasion.context,
+  );
   if (result === undefined || result === null) return { ok: true, result: ENCODED_NULL, changes };
   if (silenceIfPromise(result)) {
     return unstorable(undefined, 'it is a promise, and apply must be synchronous');

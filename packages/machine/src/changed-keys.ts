@@ -8,7 +8,7 @@ const LARGEST_PAGE = 1024;
 const PAST_ALL = '\udfff';
 
 /** So many hidden keys in a row are worth remembering. */
-const SHORTEST_GAP = 32;
+const SHORTEST_GAP = 8;
 
 /**
  * The keys that one layer of changes has put or deleted, in order, over the keys of the layer below.
@@ -35,7 +35,8 @@ export class ChangedKeys {
   scan(range: KeyRange, below: Scan): string[] {
     if (this.isScanning) this.gaps.clear();
     this.isScanning = true;
-    const keys = [...this.own(range), ...this.unchanged(range, below)];
+    const own = this.own(range);
+    const keys = [...own, ...this.unchanged(range, below, own)];
     this.isScanning = false;
     return keys.sort(orderOf(range)).slice(0, range.limit);
   }
@@ -53,19 +54,24 @@ export class ChangedKeys {
     return keys;
   }
 
-  private unchanged(range: KeyRange, below: Scan): string[] {
+  /** It stops where they and `own` fill the page. */
+  private unchanged(range: KeyRange, below: Scan, own: readonly string[]): string[] {
+    const order = orderOf(range);
+    let passed = 0;
     const keys: string[] = [];
     let hidden: string[] = [];
     let { after, limit } = range;
-    for (let isOver = false; !isOver && keys.length < range.limit;) {
+    for (let isOver = false; !isOver && passed + keys.length < range.limit;) {
       const page = below({ ...range, after, limit });
       isOver = page.length < limit;
       limit = Math.min(2 * limit, Math.max(LARGEST_PAGE, limit));
       for (const key of page) {
+        while (passed < own.length && order(own[passed]!, key) <= 0) passed++;
+        if (passed + keys.length >= range.limit) break;
         after = key;
         if (!this.changed.has(key)) {
           hidden = this.endGap(hidden);
-          if (keys.push(key) === range.limit) break;
+          keys.push(key);
           continue;
         }
         hidden.push(key);
@@ -73,7 +79,8 @@ export class ChangedKeys {
         if (end === undefined || end === key) continue;
         hidden.push((after = end));
         isOver = false;
-        limit = range.limit;
+        // The rest of this page is wasted, and another gap may be near.
+        limit = Math.min(range.limit, SHORTEST_GAP);
         break;
       }
     }

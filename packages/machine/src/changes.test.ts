@@ -77,3 +77,19 @@ test.each([false, true])(
     expect(below.scanned).toBe(2);
   },
 );
+
+test.each([
+  ['overwritten', ONE, 32],
+  ['deleted', null, 32],
+  ['deleted', null, 9],
+])('a page costs about its length, though keys are %s between its own', (_, value, every) => {
+  const keys = Array.from({ length: 100 * every }, (_, at) => `k/${10_000 + at}`);
+  const below = plainState(new Set(keys));
+  const changes = new Changes();
+  keys.forEach((key, at) => at % every > 0 && changes.write(key, value));
+  const range = { prefix: 'k/', reverse: false, limit: 100 };
+  changes.scan(range, below.scan);
+  below.scanned = 0;
+  expect(changes.scan(range, below.scan)).toHaveLength(100);
+  expect(below.scanned).toBeLessThan(1000);
+});

@@ -10,6 +10,8 @@ export interface StateView {
   readonly scan: Scan;
 }
 
+const NO_ADDS: ReadonlyMap<string, bigint> = new Map();
+
 /** For a state in which no key is listable. */
 export const unlisted = (read: Read): StateView => ({ read, scan: () => [] });
 
@@ -20,12 +22,17 @@ export const unlisted = (read: Read): StateView => ({ read, scan: () => [] });
 export class Changes {
   /** New values, with null for a deletion. */
   readonly writes = new Map<string, Uint8Array | null>();
-  readonly adds = new Map<string, bigint>();
+  /** Made at the first add, since most operations have none. */
+  private amounts: Map<string, bigint> | undefined;
   /** Made at the first scan. */
   private order: ChangedKeys | undefined;
 
+  get adds(): ReadonlyMap<string, bigint> {
+    return this.amounts ?? NO_ADDS;
+  }
+
   write(key: string, value: Uint8Array | null): void {
-    if (this.adds.size > 0) this.adds.delete(key);
+    this.amounts?.delete(key);
     this.writes.set(key, value);
     this.order?.note(key, value !== null);
   }
@@ -34,12 +41,13 @@ export class Changes {
   add(key: string, amount: bigint): void {
     const written = this.writes.get(key);
     if (written !== undefined) return this.write(key, addTo(written, amount));
-    this.adds.set(key, (this.adds.get(key) ?? 0n) + amount);
+    (this.amounts ??= new Map()).set(key, (this.adds.get(key) ?? 0n) + amount);
     this.order?.note(key, true);
   }
 
   include({ writes, adds }: Pick<Changes, 'writes' | 'adds'>): void {
     for (const [key, value] of writes) this.write(key, value);
+    if (adds.size === 0) return;
     for (const [key, amount] of adds) this.add(key, amount);
   }
 
@@ -51,7 +59,7 @@ export class Changes {
   read(key: string, below: Read): Uint8Array | undefined {
     const written = this.writes.get(key);
     if (written !== undefined) return written ?? undefined;
-    const amount = this.adds.size > 0 ? this.adds.get(key) : undefined;
+    const amount = this.amounts?.get(key);
     return amount === undefined ? below(key) : addTo(below(key), amount);
   }
 

@@ -34,7 +34,7 @@ export interface CommandResult {
   /** New values, with null for a deletion. */
   readonly writes: Map<string, Uint8Array | null>;
   /** Amounts to add, to other keys than those (M1). */
-  readonly adds: Map<string, bigint>;
+  readonly adds: ReadonlyMap<string, bigint>;
   /** How many of those keys the command did not declare, but owned. */
   readonly unnamedKeys: number;
   /** How many operations were answered and not deferred, for metrics. */

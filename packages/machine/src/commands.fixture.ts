@@ -18,8 +18,8 @@ import type { AnyMachine } from './machine';
 import { decodeOutcomes } from './outcome';
 import type { Outcome } from './outcome';
 import { assemble } from './payload';
-import type { Entry } from './payload';
 import { prepare } from './prepare';
+import type { Prepared } from './prepare';
 import { isSystemKey } from './system-keys';
 
 export const SETTINGS = { ...DEFAULT_EPOCH_SETTINGS, idempotencySpan: 3 };
@@ -34,7 +34,7 @@ export interface Sender {
 }
 
 export function commandWith(
-  entries: readonly Entry[],
+  entries: readonly Prepared[],
   sender: Sender = {},
   { machine }: Rules = KV_RULES,
 ): Command {
@@ -92,7 +92,7 @@ export class World {
     return decodeOutcomes(results)!;
   }
 
-  run(entries: readonly Entry[], sender?: Sender): Outcome[] {
+  run(entries: readonly Prepared[], sender?: Sender): Outcome[] {
     return this.execute(commandWith(entries, sender, this.rules));
   }
 

@@ -17,16 +17,17 @@ export { misfitsAfterMigration } from './misfits';
 export type { Misfit } from './misfits';
 export { decodeOutcomes } from './outcome';
 export type { Failure, FailureCode, Outcome, RejectionData } from './outcome';
-export { assemble, countOperations, describePayload, entriesOf, hasExtras } from './payload';
-export { claimPrefixKeys, listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';
 export {
-  BATCH_LIMITS,
-  InvalidOperationError,
-  KEY_HEAD_BYTES,
-  prepare,
-  prepareChange,
-  prepareRevocation,
-} from './prepare';
+  EXTRAS_HEAD_BYTES,
+  assemble,
+  countOperations,
+  describePayload,
+  entriesOf,
+  hasExtras,
+} from './payload';
+export { BATCH_LIMITS, KEY_HEAD_BYTES, claimPrefixKeys } from './prefix-claims';
+export { listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';
+export { InvalidOperationError, prepare, prepareChange, prepareRevocation } from './prepare';
 export type { Author, Prepared } from './prepare';
 export { Rejection } from './rejection';
 export { CHANGE_KEY, isSystemKey, revocationFault, revocationKey, revokedBy } from './system-keys';

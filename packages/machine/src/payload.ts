@@ -2,7 +2,8 @@ import { FootprintBuilder, LIMITS, NO_KEYS, asBuffer, countSchema } from '@fastb
 import { decode, decodeValue, encode } from '@fastbft/wire';
 import type { Content, Format, Listable, Value } from '@fastbft/wire';
 import { z } from 'zod';
-import { claimPrefixKeys } from './prefixes';
+import { claimPrefixKeys } from './prefix-claims';
+import type { Sized } from './prefix-claims';
 import type { Declared } from './prefixes';
 import { IDEMPOTENCY_PREFIX, idempotencyPrefix, isSystemKey, revocationKey } from './system-keys';
 
@@ -17,9 +18,8 @@ import { IDEMPOTENCY_PREFIX, idempotencyPrefix, isSystemKey, revocationKey } fro
  * their length (4), and unless that is 0 the CBOR of `extrasSchema`.
  */
 const NEWEST_VERSION = 2;
-const EXTRAS_HEAD_BYTES = 4;
-const HEAD_BYTES = 8;
-export const OPERATION_HEAD_BYTES = HEAD_BYTES + EXTRAS_HEAD_BYTES;
+export const EXTRAS_HEAD_BYTES = 4;
+export const OPERATION_HEAD_BYTES = 8;
 export const POSITION_BYTES = 2;
 export const MAX_NONCE_LENGTH = 64;
 
@@ -65,7 +65,11 @@ const scoped = (key: string, client: string): string =>
 const NO_BYTES = new Uint8Array();
 
 /** Joins operations into one command. The caller keeps them within `BATCH_LIMITS`. */
-export function assemble(client: string, operations: readonly Entry[], listable?: Listable): Batch {
+export function assemble(
+  client: string,
+  operations: readonly (Entry & Sized)[],
+  listable?: Listable,
+): Batch {
   const builder = new FootprintBuilder();
   builder.add('reads', revocationKey(client));
   for (const operation of operations) {
@@ -94,7 +98,7 @@ function payloadOf(
     : undefined;
   let size = 1;
   for (const { bytes, reads, writes } of operations) {
-    size += HEAD_BYTES + POSITION_BYTES * (reads.length + writes.length) + bytes.length;
+    size += OPERATION_HEAD_BYTES + POSITION_BYTES * (reads.length + writes.length) + bytes.length;
   }
   for (const { length } of extras ?? []) size += EXTRAS_HEAD_BYTES + length;
 
@@ -129,7 +133,7 @@ interface Layout {
 }
 
 function layoutAt(payload: Buffer, at: number): Layout | undefined {
-  const readsAt = at + HEAD_BYTES;
+  const readsAt = at + OPERATION_HEAD_BYTES;
   if (readsAt > payload.length) return undefined;
   const writesAt = readsAt + POSITION_BYTES * payload.readUInt16BE(at);
   const bytesAt = writesAt + POSITION_BYTES * payload.readUInt16BE(at + 2);

@@ -1,16 +1,20 @@
-import { ACCESSES } from '@fastbft/wire';
+import { ACCESSES, keyCountOf } from '@fastbft/wire';
 import type { Access, Footprint, Listable } from '@fastbft/wire';
 import { quoted } from './faults';
 import { failure } from './outcome';
 import type { Failure } from './outcome';
-import { claimPrefixKeys, prefixOfKey, prefixesFault } from './prefixes';
-import type { Declared } from './prefixes';
+import { NAMINGS, enclosing, prefixesFault, rowFor } from './prefixes';
+import type { Declared, Naming } from './prefixes';
 import { isSystemKey } from './system-keys';
+
+/** For so few keys, remembering the check costs more than it could save. */
+const FEW_KEYS = 4;
 
 /** Holds each of a command's operations to the prefixes' keys that the command has declared. */
 export class PrefixCheck {
   private readonly declared = new Map<string, Access>();
-  private missing: string | undefined;
+  /** A payload can name one key again and again, at two bytes a time. */
+  private readonly passed: Partial<Record<Naming, Set<string>>> = {};
 
   constructor(
     command: Footprint,
@@ -28,18 +32,36 @@ export class PrefixCheck {
   faultOf(operation: Declared): Failure | undefined {
     const fault = prefixesFault(operation, this.listable);
     if (fault) return failure('invalid', fault);
-    this.missing = undefined;
-    claimPrefixKeys(operation, this.listable, this.require);
-    if (this.missing === undefined) return undefined;
-    const prefix = quoted(prefixOfKey(this.missing));
-    return failure(
-      'undeclared-key',
-      `the command does not declare the keys of the prefix ${prefix}`,
-    );
+    if (!this.listable) return undefined;
+    const isLarge = keyCountOf(operation) > FEW_KEYS;
+    for (const naming of NAMINGS) {
+      for (const name of operation[naming]) {
+        if (isLarge && this.passed[naming]?.has(name)) continue;
+        const prefix = this.uncovered(naming, name);
+        if (prefix !== undefined) {
+          const message = `the command does not declare the keys of the prefix ${quoted(prefix)}`;
+          return failure('undeclared-key', message);
+        }
+        if (isLarge) (this.passed[naming] ??= new Set()).add(name);
+      }
+    }
+    return undefined;
   }
 
-  private readonly require = (access: Access, key: string): void => {
+  /** The first prefix above a name whose keys the command lacks. */
+  private uncovered(naming: Naming, name: string): string | undefined {
+    for (const level of enclosing(name, this.listable)) {
+      const { list, owner } = rowFor(naming, name, level);
+      if ((list && !this.has(list, level.list)) || !this.has(owner, level.owner))
+        return level.prefix;
+      // Whatever lies under a prefix conflicts with its owner.
+      if (this.has('writes', level.owner) && this.has('writes', level.list)) break;
+    }
+    return undefined;
+  }
+
+  private has(access: Access, key: string): boolean {
     const given = this.declared.get(key);
-    if (given !== access && given !== 'writes') this.missing ??= key;
-  };
+    return given === access || given === 'writes';
+  }
 }

@@ -1,6 +1,6 @@
 // Each listable prefix has two system keys, through which agreement orders lists and owners
 // against the keys that nobody could name in advance.
-import { MAX_PREFIX_BYTES, listableRootOf, prefixFault } from '@fastbft/wire';
+import { MAX_PREFIX_BYTES, Recent, listableRootOf, prefixFault } from '@fastbft/wire';
 import type { Access, Footprint, Listable } from '@fastbft/wire';
 import { LIST_PREFIX, OWNER_PREFIX, isSystemKey } from './system-keys';
 
@@ -20,42 +20,86 @@ const PREFIX_TABLE = {
   owns: { list: 'writes', owner: 'writes' },
 } as const satisfies Record<string, Row>;
 
+/** A prefix that has system keys. */
+export interface Level {
+  readonly prefix: string;
+  readonly list: string;
+  readonly owner: string;
+}
+
+const levelOf = (prefix: string): Level => ({
+  prefix,
+  list: LIST_PREFIX + prefix,
+  owner: OWNER_PREFIX + prefix,
+});
+
+const NO_LEVELS: readonly Level[] = [];
+const LEVELS_REMEMBERED = 1024;
+/** By the deepest prefix, since most operations share theirs with many others. */
+const remembered = new WeakMap<Listable, Recent<string, readonly Level[]>>();
+
 /** The prefixes with system keys that a key, or a prefix, lies under, from the widest down. */
-function enclosing(key: string, listable: Listable | undefined): string[] {
-  const root = listableRootOf(key, listable);
-  if (root === undefined) return [];
-  const prefixes = [root];
-  for (let end = root.length; prefixes.length <= listable!.depth;) {
-    end = key.indexOf('/', end) + 1;
-    if (end === 0) break;
-    const prefix = key.slice(0, end);
-    if (end > MAX_PREFIX_BYTES / 3 && Buffer.byteLength(prefix) > MAX_PREFIX_BYTES) break;
-    prefixes.push(prefix);
+export function enclosing(name: string, listable: Listable | undefined): readonly Level[] {
+  const root = listableRootOf(name, listable);
+  if (root === undefined || !listable) return NO_LEVELS;
+  let end = root.length;
+  for (
+    let depth = 0, next;
+    depth < listable.depth && (next = name.indexOf('/', end) + 1);
+    depth++
+  ) {
+    if (next > MAX_PREFIX_BYTES / 3 && Buffer.byteLength(name.slice(0, next)) > MAX_PREFIX_BYTES)
+      break;
+    end = next;
   }
-  return prefixes;
+  let recent = remembered.get(listable);
+  if (!recent) remembered.set(listable, (recent = new Recent(LEVELS_REMEMBERED)));
+  const deepest = name.slice(0, end);
+  const known = recent.get(deepest);
+  if (known) return known;
+  const levels = [levelOf(root)];
+  for (let at = root.length; (at = deepest.indexOf('/', at) + 1);) {
+    levels.push(levelOf(deepest.slice(0, at)));
+  }
+  recent.set(deepest, levels);
+  return levels;
+}
+
+/** The ways in which an operation names a key or a prefix. */
+export const NAMINGS = ['reads', 'writes', 'adds', 'lists', 'owns'] as const;
+export type Naming = (typeof NAMINGS)[number];
+
+/** The row for one of the prefixes that a name lies under, or is. */
+export function rowFor(naming: Naming, name: string, { prefix }: Level): Row {
+  if ((naming === 'lists' || naming === 'owns') && prefix === name) return PREFIX_TABLE[naming];
+  return naming === 'reads' || naming === 'lists'
+    ? PREFIX_TABLE.readsUnder
+    : PREFIX_TABLE.writesUnder;
+}
+
+export type Claim = (access: Access, key: string) => void;
+
+function claimRow({ list, owner }: Row, level: Level, claim: Claim): void {
+  if (list) claim(list, level.list);
+  claim(owner, level.owner);
 }
 
 /** Calls `claim` for each system key that an operation needs, perhaps more than once. */
-export function claimPrefixKeys(
-  { reads, writes, adds, lists, owns }: Declared,
-  listable: Listable | undefined,
-  claim: (access: Access, key: string) => void,
-): void {
-  if (!listable) return;
-  const visit = (names: readonly string[], above: Row, itself = above): void => {
-    for (const name of names) {
-      for (const prefix of enclosing(name, listable)) {
-        const { list, owner } = prefix === name ? itself : above;
-        if (list) claim(list, LIST_PREFIX + prefix);
-        claim(owner, OWNER_PREFIX + prefix);
-      }
+export function claimExactly(declared: Declared, listable: Listable, claim: Claim): void {
+  for (const naming of NAMINGS) {
+    for (const name of declared[naming]) {
+      for (const level of enclosing(name, listable))
+        claimRow(rowFor(naming, name, level), level, claim);
     }
-  };
-  visit(reads, PREFIX_TABLE.readsUnder);
-  visit(writes, PREFIX_TABLE.writesUnder);
-  visit(adds, PREFIX_TABLE.writesUnder);
-  visit(lists, PREFIX_TABLE.readsUnder, PREFIX_TABLE.lists);
-  visit(owns, PREFIX_TABLE.writesUnder, PREFIX_TABLE.owns);
+  }
+}
+
+/** Owning the widest prefixes covers all under them with few keys, and conflicts with all of that. */
+export function claimWidely(declared: Declared, listable: Listable, claim: Claim): void {
+  for (const name of NAMINGS.flatMap((naming) => declared[naming])) {
+    const [widest] = enclosing(name, listable);
+    if (widest) claimRow(PREFIX_TABLE.owns, widest, claim);
+  }
 }
 
 function unlistable(prefix: string, listable: Listable | undefined): string | undefined {
@@ -63,9 +107,9 @@ function unlistable(prefix: string, listable: Listable | undefined): string | un
   if (fault) return fault;
   const above = enclosing(prefix, listable);
   if (above.length === 0) return 'is not under a "listable" prefix of the cluster\'s machine';
-  return above.at(-1) === prefix
+  return above.at(-1)!.prefix === prefix
     ? undefined
-    : `is more than the listDepth of ${listable!.depth} levels below ${JSON.stringify(above[0])}`;
+    : `is more than the listDepth of ${listable!.depth} levels below ${JSON.stringify(above[0]!.prefix)}`;
 }
 
 /** Why an operation cannot list or own what it declares. */
@@ -93,7 +137,7 @@ export function prefixOfKey(key: string): string | undefined {
 /** Whether some operation could need to touch this system key in this way. */
 export function isPrefixClaim(access: Access, key: string, listable?: Listable): boolean {
   const prefix = prefixOfKey(key);
-  if (prefix === undefined || enclosing(prefix, listable).at(-1) !== prefix) return false;
+  if (prefix === undefined || enclosing(prefix, listable).at(-1)?.prefix !== prefix) return false;
   return access !== 'adds' || key.startsWith(LIST_PREFIX);
 }
 

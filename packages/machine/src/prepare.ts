@@ -6,6 +6,7 @@ import type { AnyMachine, Keys, KeysContext } from './machine';
 import { operationId } from './operation-id';
 import { NO_EXTRAS, OPERATION_HEAD_BYTES, POSITION_BYTES, hasExtras } from './payload';
 import type { Entry } from './payload';
+import { BATCH_LIMITS, KEY_HEAD_BYTES } from './prefix-claims';
 import { CHANGE_KEY, IDEMPOTENCY_PREFIX, isSystemKey, revocationKey } from './system-keys';
 
 /** An operation that has passed the client's checks, ready to join a command. */
@@ -14,16 +15,7 @@ export interface Prepared extends Entry {
   readonly size: number;
 }
 
-/** What the operations of one command may add up to. The rest is the framework's. */
-export const BATCH_LIMITS = {
-  operations: LIMITS.operationsPerCommand,
-  listers: LIMITS.listersPerCommand,
-  keys: LIMITS.keysPerCommand - 1,
-  bytes: LIMITS.commandBytes - 512,
-} as const;
-
 export const MAX_IDEMPOTENCY_KEY_BYTES = 256;
-export const KEY_HEAD_BYTES = 3;
 /** The names and heads of an operation's extras, and its nonce. */
 const EXTRAS_BYTES = 112;
 const CLIENT_SCOPE_BYTES = 65;
@@ -172,10 +164,7 @@ export function prepare(
   const lists = setOf(declared, 'lists', 'prefix');
   const owns = setOf(declared, 'owns', 'prefix');
   checkCount(lists.length + owns.length, LIMITS.prefixesPerOperation, 'prefixes');
-  const { time = false } = declared;
-  if (typeof time !== 'boolean') {
-    throw new InvalidOperationError('keys must return "time" as true or false');
-  }
+  const time = declared.time === true;
   let bytes: Uint8Array;
   try {
     // Replicas parse it again, so they are sent the schema's input and not its output.

@@ -5,6 +5,7 @@ import { kv } from './kv';
 import { defineMachine } from './machine';
 import { prepare } from './prepare';
 import { Rejection } from './rejection';
+import { isSystemKey } from './system-keys';
 import { trespasses } from './trespass';
 
 const scripts = [];
@@ -126,6 +127,17 @@ test('a sum is the same in any order, a number while it is safe, and may outgrow
   expect([sumOf(largest, [1, -1]), sumOf(largest, [-1, 1])]).toEqual([largest, largest]);
 });
 
+test('an operation with too many prefixes for a command owns the widest in their place', () => {
+  const then = Array.from({ length: 512 }, (_, at) => ({
+    op: 'put',
+    key: `${at}/a/b/c`,
+    value: 1,
+  }));
+  const command = commandWith([prepare(kv, { op: 'txn', then })]);
+  expect(command.writes.filter(isSystemKey)).toEqual(['\0list/', '\0owner/']);
+  expect(new World(kv).execute(command)).toMatchObject([{ ok: true }]);
+});
+
 describe('prefixes', () => {
   const { rules } = new World(puppet);
   const commandOf = (keys) => commandWith([op(keys)], {}, rules);
@@ -209,7 +221,7 @@ test('a rejection keeps its code and details, also behind an idempotency key', (
   expect(new World(puppet, 1).run([rejecting('late', 1)])).toEqual([failed('failed', 'late')]);
 });
 
-test('in format 1, kv and the context are as the first release has them', () => {
+test('in format 1, kv, the state and the context are as the first release has them', () => {
   const adding = {
     ...op({ writes: ['n'] }),
     bytes: encodeValue({ op: 'add', key: 'n', amount: 1 }),
@@ -217,6 +229,8 @@ test('in format 1, kv and the context are as the first release has them', () => 
   expect(new World(kv, 1).run([adding])).toEqual([
     { ok: false, code: 'invalid', message: 'the operation does not fit the schema at op' },
   ]);
-  const names = op({}, (_, context) => Object.getOwnPropertyNames(context));
-  expect(new World(puppet, 1).run([names])).toEqual([ok(['client', 'role'])]);
+  const names = op({ time: 5 }, (...given) => given.flatMap(Object.getOwnPropertyNames));
+  expect(new World(puppet, 1).run([names])).toEqual([
+    ok(['get', 'put', 'delete', 'client', 'role']),
+  ]);
 });

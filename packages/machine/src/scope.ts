@@ -1,6 +1,6 @@
 import { LIMITS, ValueError, decodeStored, encodeValue, integerIn } from '@fastbft/wire';
 import { keyFault, prefixFault } from '@fastbft/wire';
-import type { Value } from '@fastbft/wire';
+import type { Format, Value } from '@fastbft/wire';
 import type { ZodSafeParseResult, ZodType } from 'zod';
 import { STEPS_PER_LISTED, stepsOfPut } from './budget/meter';
 import type { Meter } from './budget/meter';
@@ -60,11 +60,16 @@ export class Scope {
   ) {}
 
   /** Only these reach the machine, and they work when taken apart from `state`. */
-  state(): OperationState<unknown> {
+  state(format: Format): OperationState<unknown> {
+    const get = (key: string): unknown => this.get(key);
+    const put = (key: string, value: unknown): void => this.put(key, value);
+    const remove = (key: string): void => this.changes.write(this.writable(key), null);
+    // A machine must do there what it does on a replica of the first release.
+    if (format === 1) return { get, put, delete: remove } as OperationState<unknown>;
     return {
-      get: (key) => this.get(key),
-      put: (key, value) => this.put(key, value),
-      delete: (key) => this.changes.write(this.writable(key), null),
+      get,
+      put,
+      delete: remove,
       add: (key, amount) => this.add(key, amount),
       list: (prefix, options = {}) => this.list(prefix, options),
     };

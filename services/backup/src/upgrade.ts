@@ -25,7 +25,8 @@ function hasLaterWrites({ log, state }: DiskStore, cluster: Cluster, { stable }:
   return readRecords(log).some((record) => {
     if (record.kind !== 'request' || tagOf(record.id) <= Math.max(epoch, held.epoch)) return false;
     const request = verifier.openNested(record.envelope, 'Request');
-    return request && commandOf(record.id, request.body)?.writes.length !== 0;
+    const command = request && commandOf(record.id, request.body);
+    return request && (!command || command.writes.length + command.adds.length > 0);
   });
 }
 

@@ -1,6 +1,8 @@
+import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { NodeOptions } from '@fastbft/execution';
 import {
+  changePath,
   deriveWorkerGroup,
   listableDifference,
   loadClusterMachine,
@@ -32,8 +34,9 @@ const fits = (machine: AnyMachine, { machine: wanted }: Identity): boolean =>
 /** Machines that run in the replica's process. */
 export class LocalMachines implements Machines {
   /** As loaded, and as the actors run it. */
-  private readonly loaded: { machine: AnyMachine; watched: AnyMachine }[] = [];
-  private readonly watchdogs: Watchdog[] = [];
+  private readonly loaded: { machine: AnyMachine; watched: AnyMachine; watchdog?: Watchdog }[] = [];
+  /** Tells whether the proposal or its file has been written since the last look. */
+  private proposedAs: string | undefined;
 
   constructor(
     private readonly name: string,
@@ -79,8 +82,11 @@ export class LocalMachines implements Machines {
     change?: ChangeFile,
   ): Promise<string | undefined> {
     if (fits(kv, identity) && !machinePath(folder) && !this.find(identity)) this.add(kv);
-    if (this.find(identity)) return undefined;
     const proposed = change?.machineFile && resolve(folder.dir, change.machineFile);
+    const isAhead = identity.machine.version > folder.cluster.machine.version;
+    if (proposed && isAhead)
+      await this.forgetIfRewritten(identity, [proposed, changePath(folder.dir)]);
+    if (this.find(identity)) return undefined;
     const faults: string[] = [];
     for (const file of new Set([proposed, this.givenFile, machinePath(folder)])) {
       if (!file) continue;
@@ -92,7 +98,18 @@ export class LocalMachines implements Machines {
   }
 
   async close(): Promise<void> {
-    for (const watchdog of this.watchdogs) await watchdog.stop();
+    for (const { watchdog } of this.loaded) await watchdog?.stop();
+  }
+
+  /** A proposed version may be mended until it runs, and a restart would load the mended code. */
+  private async forgetIfRewritten(identity: Identity, paths: readonly string[]): Promise<void> {
+    const times = paths.map((path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs);
+    const stamp = JSON.stringify([paths, times]);
+    const stale = stamp !== this.proposedAs && this.find(identity);
+    this.proposedAs = stamp;
+    if (!stale) return;
+    this.loaded.splice(this.loaded.indexOf(stale), 1);
+    await stale.watchdog?.stop();
   }
 
   private find(identity: Identity): LocalMachines['loaded'][number] | undefined {
@@ -103,8 +120,7 @@ export class LocalMachines implements Machines {
     // Its every operation is short, so it is spared the thread.
     if (machine === kv) return void this.loaded.push({ machine, watched: machine });
     const watchdog = new Watchdog(this.name, this.logger);
-    this.watchdogs.push(watchdog);
-    this.loaded.push({ machine, watched: watchdog.over(machine) });
+    this.loaded.push({ machine, watched: watchdog.over(machine), watchdog });
   }
 }
 

@@ -78,7 +78,10 @@ function encodingOf([picked, marked], { x, related, executed }) {
   const chosen = (kind) => related.filter((_, index) => picked[index] === kind);
   const anchors = chosen('anchor').filter((y) => y.order > 0 && y.writesKeyOf(x.keys));
   const marks = executed.filter(
-    (y, at) => marked.includes(at) && x.sees(y.tag) && y.readsOrAddsToKeyOf(x.keys),
+    (y, at) =>
+      marked.includes(at) &&
+      x.sees(y.tag) &&
+      [...y.keys.reads, ...y.keys.adds].some((key) => wayOf(x, key)),
   );
   return {
     ...(marks.length > 0 && { marks: idsOf(marks) }),

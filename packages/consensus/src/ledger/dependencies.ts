@@ -28,18 +28,24 @@ const isTooOld = (use: Use, x: Instance): boolean => use.instance.tag < x.tag - 
 const before = ({ first }: Use, x: Instance): Use | undefined =>
   isTooOld(first, x) ? undefined : first.previous;
 
-/** Adds the uses that bear on `touch`, from `newest` back to the start of its run or to `floor`. */
-function gatherRun(found: Use[], newest: Use, x: Instance, touch: Touch, floor = 0): void {
+/** Adds the uses that bear on `touch`, from `newest` back through its run, while `goesOn`. */
+function gatherRun(
+  found: Use[],
+  newest: Use,
+  x: Instance,
+  touch: Touch,
+  goesOn: (use: Use) => boolean,
+): void {
   if (!clashes(touch.access, newest.access)) return;
   const end = newest.first.previous;
-  for (let use = newest; use !== end && use.instance.order > floor; use = use.previous!) {
+  for (let use = newest; use !== end && goesOn(use); use = use.previous!) {
     if (bearsOn(use, x, touch)) found.push(use);
   }
 }
 
 function gatherPending(found: Use[], x: Instance, touch: Touch): void {
   for (const access of CLASHING[touch.access]) {
-    for (let use = touch.chain.pending[access]; use; use = use.previous) {
+    for (let use = touch.chain.pending(access); use; use = use.previous) {
       if (bearsOn(use, x, touch)) found.push(use);
     }
   }
@@ -56,16 +62,17 @@ const markIn = ({ first, chain }: Use, x: Instance): Use | undefined =>
 function gatherOrdered(found: Use[], x: Instance, touch: Touch, mayMark: boolean): Use | undefined {
   let mark: Use | undefined;
   let namedWithMark = 0;
+  const savesTooFew = (): boolean => !mark || found.length - namedWithMark < LEAST_SAVED_BY_MARK;
   for (let use = touch.chain.last; use; use = before(use, x)) {
     if (use.access === 'writes') {
       if (bearsOn(use, x, touch)) return use;
       continue;
     }
-    gatherRun(found, use, x, touch);
+    gatherRun(found, use, x, touch, savesTooFew);
     if (!mark) {
       mark = mayMark ? markIn(use, x) : undefined;
       namedWithMark = found.length;
-    } else if (found.length - namedWithMark >= LEAST_SAVED_BY_MARK) {
+    } else if (!savesTooFew()) {
       found.length = namedWithMark;
       return mark;
     }
@@ -81,7 +88,10 @@ function encode(x: Instance, touches: readonly Touch[], mayMark: boolean): Depen
   const named: Use[] = [];
   for (const touch of touches) {
     gatherPending(named, x, touch);
-    const cut = gatherOrdered(named, x, touch, mayMark);
+    const { last } = touch.chain;
+    // By far the most usual: nothing has used the key, or a writer was the last.
+    const isPlain = !last || (last.access === 'writes' && bearsOn(last, x, touch));
+    const cut = isPlain ? last : gatherOrdered(named, x, touch, mayMark);
     if (cut) (cut.access === 'writes' ? anchors : marks).push(cut.instance.id);
   }
   if (anchors.length + marks.length + named.length === 0) return NONE;
@@ -116,6 +126,8 @@ interface Cut {
 export class AnchoredSet implements DependencySet {
   private listedIds: Set<Id> | undefined;
   private cutsByKey: Map<string, Cut> | undefined;
+  /** How many of the marks read or add to a key of `x`, once the cuts are known. */
+  private bearingMarks = 0;
 
   constructor(
     private readonly x: Instance,
@@ -158,7 +170,7 @@ export class AnchoredSet implements DependencySet {
     }
     return (
       anchors.every((id) => latest.has(id) || this.ledger.get(id)!.writesKeyOf(this.x.keys)) &&
-      marks.every((id) => this.ledger.get(id)!.readsOrAddsToKeyOf(this.x.keys))
+      marks.length === this.bearingMarks
     );
   }
 
@@ -177,7 +189,7 @@ export class AnchoredSet implements DependencySet {
     const floor = this.cuts().get(touch.chain.key)?.floor ?? 0;
     const uses: Use[] = [];
     for (let use = newest; use && use.instance.order > floor; use = before(use, this.x)) {
-      gatherRun(uses, use, this.x, touch, floor);
+      gatherRun(uses, use, this.x, touch, ({ instance }) => instance.order > floor);
     }
     return uses;
   }
@@ -202,12 +214,15 @@ export class AnchoredSet implements DependencySet {
     }
     if (!marks) return cuts;
     const byChain = new Map(touches.map((touch) => [touch.chain, touch]));
-    for (const use of marks.flatMap((id) => this.ledger.get(id)!.uses!)) {
-      const touch = byChain.get(use.chain);
-      if (!touch || use.access === 'writes') continue;
-      const floor = use.first.instance.order - 1;
-      if (floor > (cuts.get(use.chain.key)?.floor ?? 0))
-        cuts.set(use.chain.key, { use, touch, floor });
+    for (const id of marks) {
+      const uses = this.ledger.get(id)!.readsAndAddsOn(byChain);
+      if (uses.length > 0) this.bearingMarks++;
+      for (const use of uses) {
+        const { chain, first } = use;
+        const floor = first.instance.order - 1;
+        if (floor <= (cuts.get(chain.key)?.floor ?? 0)) continue;
+        cuts.set(chain.key, { use, touch: byChain.get(chain)!, floor });
+      }
     }
     return cuts;
   }

@@ -1,10 +1,10 @@
-import { asView, conflicts, tagOf, touchesAny } from '@fastbft/wire';
+import { asView, conflicts, placeIn, tagOf, touchesAny } from '@fastbft/wire';
 import type { Body, Command, Decision, Dependencies, Id, ReplicaId } from '@fastbft/wire';
 import type { Footprint, Tag, Verified, View } from '@fastbft/wire';
 import { sizeOf } from './budget';
 import type { Amount } from './budget';
 import type { DependencySet } from './dependencies';
-import type { Use } from './key-index';
+import type { Chain, Use } from './key-index';
 
 const NO_ENVELOPES: readonly Uint8Array[] = [];
 
@@ -44,7 +44,7 @@ export class Instance {
   readonly tag: Tag;
   /** Absent on a close, and on a command that is known only from a checkpoint's history. */
   request: Request | undefined;
-  /** Present exactly while the command is in the paper's `known`. */
+  /** Present exactly while the command is in the paper's `known`: its writes, reads and adds. */
   uses: Use[] | undefined;
   /** Its place in this node's order of execution, from 1. It is 0 until that is fixed. */
   order = 0;
@@ -96,8 +96,19 @@ export class Instance {
     return touchesAny(keys, this.keys.writes);
   }
 
-  readsOrAddsToKeyOf(keys: Footprint): boolean {
-    return touchesAny(keys, this.keys.reads) || touchesAny(keys, this.keys.adds);
+  /** A liar picks the instance, so the work follows the smaller of the two sets of keys. */
+  readsAndAddsOn(chains: ReadonlyMap<Chain, unknown>): Use[] {
+    const uses = this.uses!;
+    const { writes, reads, adds } = this.keys;
+    if (reads.length + adds.length <= chains.size) {
+      return uses.slice(writes.length).filter(({ chain }) => chains.has(chain));
+    }
+    return [...chains.keys()].flatMap(({ key }) => {
+      const read = placeIn(reads, key);
+      if (read >= 0) return uses[writes.length + read]!;
+      const add = placeIn(adds, key);
+      return add >= 0 ? uses[writes.length + reads.length + add]! : [];
+    });
   }
 
   /** Dependencies, waits and refuters have this command's tag or the one before (E3). */

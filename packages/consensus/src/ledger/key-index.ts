@@ -2,26 +2,49 @@ import { ACCESSES, CLASHING, keyCountOf } from '@fastbft/wire';
 import type { Access, Command } from '@fastbft/wire';
 import type { Instance } from './instance';
 
-type ByAccess<Item> = { [Way in Access]: Item };
-
-/** The known commands on one key, as lists that run from the newest back. */
+/**
+ * The known commands on one key, as lists that run from the newest back. It is one flat object,
+ * since a replica has one for each key of three tags.
+ */
 export class Chain {
-  /** Those whose place in the order is not fixed. */
-  readonly pending: ByAccess<Use | undefined> = {
-    writes: undefined,
-    reads: undefined,
-    adds: undefined,
-  };
   /** Those whose place is fixed, in that order. Tags never fall from one run to the next. */
   last: Use | undefined;
   lastWriter: Use | undefined;
-  readonly highestTag: ByAccess<number> = { writes: 0, reads: 0, adds: 0 };
+  // Those whose place is not fixed, and the highest tag that has been known, for each access.
+  private pendingWrite: Use | undefined;
+  private pendingRead: Use | undefined;
+  private pendingAdd: Use | undefined;
+  private writeTag = 0;
+  private readTag = 0;
+  private addTag = 0;
 
   constructor(readonly key: string) {}
 
   get isEmpty(): boolean {
-    const { writes, reads, adds } = this.pending;
-    return !this.last && !writes && !reads && !adds;
+    return !this.last && !this.pendingWrite && !this.pendingRead && !this.pendingAdd;
+  }
+
+  pending(access: Access): Use | undefined {
+    if (access === 'writes') return this.pendingWrite;
+    return access === 'reads' ? this.pendingRead : this.pendingAdd;
+  }
+
+  setPending(access: Access, use: Use | undefined): void {
+    if (access === 'writes') this.pendingWrite = use;
+    else if (access === 'reads') this.pendingRead = use;
+    else this.pendingAdd = use;
+  }
+
+  highestTag(access: Access): number {
+    if (access === 'writes') return this.writeTag;
+    return access === 'reads' ? this.readTag : this.addTag;
+  }
+
+  noteTag(access: Access, tag: number): void {
+    if (tag <= this.highestTag(access)) return;
+    if (access === 'writes') this.writeTag = tag;
+    else if (access === 'reads') this.readTag = tag;
+    else this.addTag = tag;
   }
 }
 
@@ -60,7 +83,7 @@ function unlink(use: Use): void {
   const { chain, access, previous, next, run } = use;
   if (previous) previous.next = next;
   if (next) next.previous = previous;
-  if (chain.pending[access] === use) chain.pending[access] = previous;
+  if (chain.pending(access) === use) chain.setPending(access, previous);
   if (chain.last === use) chain.last = previous;
   if (run?.first === use && next?.run === run) run.first = next;
   use.previous = use.next = use.run = undefined;
@@ -120,7 +143,7 @@ export class KeyIndex {
   /** Whether a conflicting command with a higher tag is known. */
   isOvertaken(instance: Instance): boolean {
     return this.touches(instance).some(({ chain, access }) =>
-      CLASHING[access].some((other) => chain.highestTag[other] > instance.tag),
+      CLASHING[access].some((other) => chain.highestTag(other) > instance.tag),
     );
   }
 
@@ -136,8 +159,8 @@ export class KeyIndex {
     };
     return ACCESSES.some((access) =>
       command[access].some((key) => {
-        const pending = this.chains.get(key)?.pending;
-        return pending && CLASHING[access].some((other) => reaches(pending[other]));
+        const chain = this.chains.get(key);
+        return chain && CLASHING[access].some((other) => reaches(chain.pending(other)));
       }),
     );
   }
@@ -146,8 +169,8 @@ export class KeyIndex {
     let chain = this.chains.get(key);
     if (!chain) this.chains.set(key, (chain = new Chain(key)));
     const use = new Use(instance, chain, access);
-    chain.pending[access] = linkAfter(use, chain.pending[access]);
-    if (instance.tag > chain.highestTag[access]) chain.highestTag[access] = instance.tag;
+    chain.setPending(access, linkAfter(use, chain.pending(access)));
+    chain.noteTag(access, instance.tag);
     return use;
   }
 }

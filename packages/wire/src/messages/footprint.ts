@@ -31,6 +31,17 @@ export function intersects(a: readonly string[], b: readonly string[]): boolean 
   return false;
 }
 
+/** Where a sorted set has a key, or -1. */
+export function placeIn(keys: readonly string[], key: string): number {
+  let low = 0;
+  for (let high = keys.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    if (keys[middle]! < key) low = middle + 1;
+    else high = middle;
+  }
+  return keys[low] === key ? low : -1;
+}
+
 /** Whether `keys` has one that the footprint touches. Both must be sorted. */
 export const touchesAny = (footprint: Footprint, keys: readonly string[]): boolean =>
   ACCESSES.some((access) => intersects(footprint[access], keys));

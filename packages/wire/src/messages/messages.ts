@@ -138,6 +138,13 @@ export const bodySchemas = { ...instanceBodies, ...nodeBodies };
 export type MessageType = keyof typeof bodySchemas;
 export type Body<Type extends MessageType> = z.infer<(typeof bodySchemas)[Type]>;
 
+/** Whether a body says anything of time, which a replica of the first release could not read. */
+export function needsFormat2(type: MessageType, body: unknown): boolean {
+  if (type === 'Refusal') return (body as Body<'Refusal'>).reason === 'time';
+  const isTimed = type === 'Request' || type === 'Announce' || type === 'Heartbeat';
+  return isTimed && (body as Body<'Request'>).time !== undefined;
+}
+
 export const isMessageType = (value: unknown): value is MessageType =>
   typeof value === 'string' && Object.hasOwn(bodySchemas, value);
 export const isInstanceType = (type: MessageType): boolean => Object.hasOwn(instanceBodies, type);

@@ -91,9 +91,10 @@ describe('in format 2', () => {
   function isValid(id: Id, more: object, of = content, within: object = second) {
     const first = { credential: credentialOf('alice'), attempt: 0, proof: [] };
     const body = { ...first, content: encodeContent(of), ...more };
-    const request = receive(signed('c-alice', { type: 'Request', to, instance: id, body }));
+    const bytes = signed('c-alice', { type: 'Request', to, instance: id, body });
     const verifier = Object.assign(newVerifier(), { cluster: within });
-    return validCommand(request as Verified<'Request'>, verifier) !== undefined;
+    const request = verifier.openNested(bytes, 'Request');
+    return Boolean(request && validCommand(request, verifier));
   }
 
   test('a key is added to, or else read or written', () => {
@@ -158,6 +159,11 @@ describe('a resubmission', () => {
     const votes = from(4, noop(first));
     expect(provenDead([...votes, signed('r4', noop(first))], newVerifier())).toBe(first);
     expect(provenDead([...votes, last()], newVerifier())).toBeUndefined();
+  });
+
+  test('has no proof, in format 1, in a refusal that the first release cannot read', () => {
+    const forTime = signed('r4', { ...refusal(first), body: { reason: 'time' } } as Draft);
+    expect(provenDead([...from(4, refusal(first)), forTime], newVerifier())).toBeUndefined();
   });
 
   test('has no proof in words that the id is forgotten', () => {

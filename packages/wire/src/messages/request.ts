@@ -107,6 +107,5 @@ export function validCommand(
       return undefined;
   } else if (proof.length > 0) return undefined;
   const command = commandOf(id, request.body);
-  const needsFormat2 = time !== undefined || command?.adds.length !== 0;
-  return needsFormat2 && formatOf(cluster) === 1 ? undefined : command;
+  return command?.adds.length !== 0 && formatOf(cluster) === 1 ? undefined : command;
 }

@@ -1,6 +1,7 @@
 import type { ZodType } from 'zod';
 import { fromBase64, sameBytes } from '../bytes';
 import { decode } from '../encoding/cbor';
+import { formatOf } from '../cluster';
 import type { Cluster } from '../cluster';
 import { isValidCredential } from './credential';
 import type { Credential } from './credential';
@@ -10,7 +11,7 @@ import { clientOf } from '../ids';
 import type { Branded, ReplicaId } from '../ids';
 import { Climber, leafOf } from './merkle-batch';
 import type { Node } from './merkle-batch';
-import { bodySchemas } from '../messages/messages';
+import { needsFormat2, bodySchemas } from '../messages/messages';
 import type { Body, MessageType } from '../messages/messages';
 import { parseEnvelope } from '../messages/parse-envelope';
 import { Recent } from '../recent';
@@ -154,6 +155,7 @@ export class Verifier {
     }
     const body = this.bodyOf(type, encodedBody, twin ?? this.lists.get(type));
     if (body === undefined) return 'malformed';
+    if (formatOf(this.cluster) === 1 && needsFormat2(type, body)) return 'malformed';
     if (replica === undefined) {
       const { credential } = body as Body<'Hello'>;
       const key = credential.name === clientOf(from) ? this.keyOf(credential) : undefined;
