@@ -5,7 +5,8 @@ import { World } from './commands.fixture';
 import { kv } from './kv';
 import { defineMachine } from './machine';
 import { assemble, describePayload } from './payload';
-import { BATCH_LIMITS, InvalidOperationError, prepare, prepareRevocation } from './prepare';
+import { BATCH_LIMITS } from './prefix-claims';
+import { InvalidOperationError, prepare, prepareRevocation } from './prepare';
 
 const withKeys = (keys: () => unknown) =>
   defineMachine({ name: 'm', version: 1, operation: z.unknown(), keys: keys as never, apply() {} });
