@@ -67,6 +67,22 @@ test.each([
   ]);
 });
 
+test('a migrate that changes a sum is reported, and one that changes another integer is not', () => {
+  const machine = machineOf(
+    (key, state) => {
+      const before = state.get(key);
+      if (key === 'total') state.add(key, 1);
+      else state.put(key, 1);
+      return before;
+    },
+    { keys: (key) => ({ writes: [key] }), migrate: (_, value) => String(value) },
+  );
+  const operations = ['total', 'other', 'total', 'other'];
+  expect(checkMachine(machine, { operations, runs: 1 }).problems).toMatchObject([
+    { kind: 'migration', operation: 'total' },
+  ]);
+});
+
 test('the clock stands still until it is moved, either way', () => {
   const cluster = simulate(machineOf((_, __, { now }) => now));
   const start = Date.UTC(2030, 0, 1);

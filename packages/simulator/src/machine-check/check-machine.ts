@@ -177,6 +177,9 @@ export function checkMachine<M extends AnyMachine>(
     for (const { operation, message } of bed.differences) {
       problems.add('nondeterministic', operation, message);
     }
+    for (const key of bed.migratedSums) {
+      problems.add('migration', key, 'migrate changes a sum, which state.add sees as it is stored');
+    }
     problems.collect(sim);
   }
   // Only the cluster knows which prefixes can be listed, so its client is the one to refuse them.

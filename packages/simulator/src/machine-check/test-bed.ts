@@ -27,6 +27,8 @@ export class NondeterminismError extends Error {
 export class TestBed {
   readonly sim: Simulation;
   readonly differences: Difference[] = [];
+  /** The keys that one version both adds to and migrates, which cannot both be meant. */
+  readonly migratedSums = new Set<string>();
   /** How far the next operation's time is from the clock. */
   drawErrorMs = (): number => 0;
   private nowMs = START_MS;
@@ -65,12 +67,19 @@ export class TestBed {
   }
 
   private watch(machine: AnyMachine): AnyMachine {
+    const added = new Set<string>();
     return watched(machine, {
       timeOf: (id) => {
         if (!this.times.has(id)) this.times.set(id, this.nowMs + this.drawErrorMs());
         return this.times.get(id)!;
       },
-      onWrite: (key) => void this.written.add(key),
+      onWrite: (key, by) => {
+        this.written.add(key);
+        if (by === 'add') added.add(key);
+      },
+      onMigratedInteger: (key) => {
+        if (added.has(key)) this.migratedSums.add(key);
+      },
       onDifference: (operation, first, second) =>
         void this.differences.push({
           operation,

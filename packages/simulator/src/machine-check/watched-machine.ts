@@ -36,8 +36,9 @@ function withSkewedDate<Result>(skewMs: number, run: () => Result): Result {
 export interface Watcher {
   /** The time of the operation with this id, which must be the same whenever it is asked for. */
   timeOf(id: string): number;
-  /** Hears each key that an operation puts or adds to. */
-  onWrite(key: string): void;
+  onWrite(key: string, by: 'put' | 'add'): void;
+  /** `migrate` has given something else for a stored integer. */
+  onMigratedInteger(key: string): void;
   onDifference(operation: unknown, first: string, second: string): void;
 }
 
@@ -49,9 +50,14 @@ function spiedState(
   ask: Ask,
   watcher: Watcher,
 ): OperationState<unknown> {
-  const write = (key: string, describe: () => string, call: () => void): void => {
+  const write = (
+    key: string,
+    by: 'put' | 'add',
+    describe: () => string,
+    call: () => void,
+  ): void => {
     ask(describe, call);
-    watcher.onWrite(key);
+    watcher.onWrite(key, by);
   };
   return {
     get: (key) =>
@@ -67,12 +73,14 @@ function spiedState(
     put: (key, value) =>
       write(
         key,
+        'put',
         () => `put ${show(key)} = ${show(value)}`,
         () => state.put(key, value),
       ),
     add: (key, amount) =>
       write(
         key,
+        'add',
         () => `added ${show(amount)} to ${show(key)}`,
         () => state.add(key, amount),
       ),
@@ -133,6 +141,8 @@ export function watched(machine: AnyMachine, watcher: Watcher): AnyMachine {
     conduct?.told(show([key, stored]));
     const current = machine.migrate!(key, stored);
     conduct?.did(aside(() => `migrated ${show(key)} to ${show(current)}`));
+    const isInteger = Number.isSafeInteger(stored) || typeof stored === 'bigint';
+    if (conduct && isInteger && current !== stored) watcher.onMigratedInteger(key);
     return current;
   }
 
