@@ -24,7 +24,7 @@ tests:
       - { series: 'fastbft_standing{replica="6",standing="member"}', values: 0x30 }
       - { series: 'fastbft_slow_syncs_total{replica="0"}', values: 0x14 1x15 }
       - { series: 'fastbft_checkpoint_write_seconds{replica="0"}', values: 1x30 }
-      - { series: 'fastbft_clock_offset_seconds{replica="0"}', values: '0.2x9 9 0.2x19' }
+      - { series: 'fastbft_clock_offset_seconds{replica="0"}', values: 0.2x30 }
       - { series: 'fastbft_clock_tolerance_seconds{replica="0"}', values: 10x30 }
       - { series: 'fastbft_expiry_timestamp_seconds{of="broker"}', values: 2000000x30 }
     promql_expr_test:

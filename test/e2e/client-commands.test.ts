@@ -49,7 +49,7 @@ test('kv adds amounts of either sign and up to 128 bits, and lists in pages', as
     cluster.cli('kv', 'list', 'sums'),
   ]);
   const second = `sums/b\t{"$bigint":"-${big}"}`;
-  expect(all.split('\n')).toEqual(['sums/a\t-3', second, 'sums/c\\u000a\\u001b\t"\\u009b"']);
+  expect(all.split('\n')).toEqual(['sums/a\t-3', second, '"sums/c\\n\\u001b"\t"\\u009b"']);
   expect(page).toMatchObject({ ...refused(0, /page is full/), stdout: `${second}\n` });
   expect(fraction).toMatchObject(refused(2, /must be an integer/));
   expect(unended).toMatchObject(refused(2, /must be empty or end in "\/"/));

@@ -54,12 +54,15 @@ function amountOf(text: string): number | bigint {
   return Number.isSafeInteger(Number(amount)) ? Number(amount) : amount;
 }
 
+/** In quotes if it has a character that would otherwise be lost, or pass for the end of the key. */
+const keyText = (key: string): string => (jsonLine(key) === `"${key}"` ? key : jsonLine(key));
+
 async function list(prefix: string | undefined, options: ListOptions): Promise<void> {
   const { after = null, limit, reverse = false } = options;
   const operation = { op: 'list', prefix: prefix ?? '', after, limit, reverse };
   const page = (await submitOne(kv, operation, options)) as [key: string, value: unknown][];
   if (options.json) return printLine(jsonLine(page));
-  for (const [key, value] of page) printLine(`${printable(key)}\t${jsonLine(value)}`);
+  for (const [key, value] of page) printLine(`${keyText(key)}\t${jsonLine(value)}`);
   if (page.length === limit)
     printNote('The page is full. For the next, give --after its last key.');
 }
