@@ -25,6 +25,8 @@ export type ExecutorActorMail =
       readonly session: string;
       readonly id: Id;
       readonly result: CommandResult | Error;
+      /** What its lists and its further rounds have cost. */
+      readonly steps?: number;
     };
 
 /** A command has run. After a restart, those above the stable checkpoint run again. */

@@ -126,7 +126,7 @@ export class Executor implements Actor<ExecutorActorMail> {
         if (mail.session !== this.options.session) return;
         // A worker's read may have met damage, which wants a repair and not a restart.
         if ('message' in mail.result) throw this.options.snapshot.damage ?? mail.result;
-        return this.finish(this.commands.get(mail.id)!, mail.result);
+        return this.finish(this.commands.get(mail.id)!, mail.result, mail.steps);
       case 'timer':
         if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(this.stint.atMs);
         this.stint.work = 0;

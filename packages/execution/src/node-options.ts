@@ -1,6 +1,6 @@
 import type { Bus, Clock, InboxLimits, RuntimeEvent, Store } from '@fastbft/actors';
 import type { ConsensusEvent, DescriptionMail } from '@fastbft/consensus';
-import type { AnyMachine, CommandResult, StateView } from '@fastbft/machine';
+import type { AnyMachine, RemoteResult, StateView } from '@fastbft/machine';
 import type { Command, Identity, MessageType, Received, ReplicaId } from '@fastbft/wire';
 import type { Signer, Verifier } from '@fastbft/wire';
 import type { ExecutedEvent } from './executor-mail';
@@ -15,7 +15,7 @@ export type HostMail = DescriptionMail | { readonly type: 'envelope'; readonly e
 
 /** A machine that runs elsewhere. Commands that do not conflict are given to it side by side. */
 export interface MachinePort {
-  run(command: Command, state: StateView): Promise<CommandResult>;
+  run(command: Command, state: StateView): Promise<RemoteResult>;
 }
 
 export interface NodeOptions {

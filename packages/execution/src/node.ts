@@ -1,17 +1,18 @@
 import { Runtime } from '@fastbft/actors';
-import type { Actor, Address, Mail } from '@fastbft/actors';
+import type { Actor, Address } from '@fastbft/actors';
 import { CONSENSUS_ROUTES, createConsensusActors, readRecords } from '@fastbft/consensus';
 import { hasSignedFinal } from '@fastbft/consensus';
 import type { EpochMail, ProtocolRecord } from '@fastbft/consensus';
 import { decidedChange, revocationKey } from '@fastbft/machine';
-import type { AnyMachine, CommandResult } from '@fastbft/machine';
-import { asTag, generationOf, messageOf, replicaParty, successorHash } from '@fastbft/wire';
+import type { AnyMachine } from '@fastbft/machine';
+import { asTag, generationOf, replicaParty, successorHash } from '@fastbft/wire';
 import type { MessageType } from '@fastbft/wire';
 import { Executor } from './executor';
 import type { ExecutorActorMail, MachineJob } from './executor-mail';
 import { Candidacy, Herald, Succession } from './generations';
 import type { SuccessionMail, Tenure } from './generations';
 import type { HostMail, MachinePort, NodeEvent, NodeOptions } from './node-options';
+import { runRemotely } from './remote-run';
 import { RetainedResults } from './retained-results';
 import { Snapshot, unlessDamaged } from './state';
 import { Sightings, TRANSFER_ROUTES, TransferActor } from './transfer';
@@ -41,6 +42,8 @@ export class Node {
   readonly candidacy: Candidacy;
   private readonly sightings = new Sightings();
   private machine: AnyMachine | MachinePort | undefined;
+  /** That of the actors that were built last. */
+  private session = '';
   /** The node has moved on, and the actors of its new generation have yet to be built. */
   private isMoving = false;
 
@@ -67,7 +70,7 @@ export class Node {
       foreign: 'herald',
       ports: {
         host: (mail) => onHostMail?.(mail as HostMail),
-        machine: (mail) => this.runRemotely(mail),
+        machine: (mail) => this.onMachineJob(mail as MachineJob),
         succession: (mail) => this.onSuccessionMail(mail as SuccessionMail),
       },
       createActors: (session) => this.build(session),
@@ -80,6 +83,7 @@ export class Node {
   }
 
   private build(session: string): Record<Address, Actor> {
+    this.session = session;
     const { self, store, onEvent } = this.options;
     const { succession, sightings, candidacy } = this;
     const { verifier, cluster, standing, ended } = succession;
@@ -185,19 +189,12 @@ export class Node {
     runtime.rebuild(succession.leave());
   }
 
-  private runRemotely(mail: Mail): void {
-    const { session, command, values, state } = mail as MachineJob;
-    const read = (key: string): Uint8Array | undefined => values.get(key) ?? state.read(key);
-    const answer = (result: CommandResult | Error): void =>
-      this.runtime.tell<ExecutorActorMail>('executor', {
-        type: 'ran',
-        session,
-        id: command.id,
-        result,
-      });
-    (this.machine as MachinePort)
-      .run(command, { read, scan: state.scan })
-      .then(answer, (error) => answer(new Error(`the remote machine failed: ${messageOf(error)}`)));
+  private onMachineJob(job: MachineJob): void {
+    const isCurrent = (): boolean => job.session === this.session;
+    if (!isCurrent()) return;
+    runRemotely(this.machine as MachinePort, job, isCurrent, (mail) =>
+      this.runtime.tell<ExecutorActorMail>('executor', mail),
+    );
   }
 }
 

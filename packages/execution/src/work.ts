@@ -10,6 +10,8 @@ const BYTES_PER_WORK = 1024;
 const STEPS_PER_WORK = 1000;
 /** For a key that a list gave, whether or not the machine's steps are counted. */
 export const STEPS_PER_SCANNED = STEPS_PER_WORK;
+/** For a call that goes to a worker again, with more of the state. */
+export const STEPS_PER_RESENT_BYTE = STEPS_PER_WORK / BYTES_PER_WORK;
 /** For checking the signatures on a change of generation. */
 export const STEPS_PER_CHANGE = 2_000_000;
 

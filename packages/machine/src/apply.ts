@@ -38,19 +38,20 @@ export function withinWriteLimit(effect: Effect): Effect {
     : effect;
 }
 
+export const unsendable = (why: string): Failure =>
+  failure('unstorable', `the rejection cannot be sent: ${why}`);
+
 /** The failure that a `Rejection` comes to. It shares no object with the machine. */
 export function rejected(code: unknown, details: unknown): Failure {
-  const unfit = (why: string): Failure =>
-    failure('unstorable', `the rejection cannot be sent: ${why}`);
   const isCode = typeof code === 'string' && code !== '' && code.isWellFormed();
   if (!isCode || code.length > MAX_REJECTION_CODE_LENGTH) {
-    return unfit(`its code must be text of 1 to ${MAX_REJECTION_CODE_LENGTH} characters`);
+    return unsendable(`its code must be text of 1 to ${MAX_REJECTION_CODE_LENGTH} characters`);
   }
   try {
     const copy = decodeValue(encodeValue(details, LIMITS.rejectionBytes));
     return { ...failure('failed', code), rejection: { code, details: copy } };
   } catch (error) {
-    if (error instanceof ValueError) return unfit(error.message);
+    if (error instanceof ValueError) return unsendable(error.message);
     throw error;
   }
 }

@@ -1,4 +1,5 @@
 // How an operation's faults are worded. Results must be the same on every replica, to the byte.
+import { LIMITS } from '@fastbft/wire';
 import type { ZodError } from 'zod';
 import { failure } from './outcome';
 import type { Failure } from './outcome';
@@ -14,6 +15,26 @@ export const unstorable = (key: string | undefined, reason: string): Failure =>
     'unstorable',
     `${key === undefined ? 'the result' : `the value for ${quoted(key)}`} cannot be stored: ${reason}`,
   );
+
+export const onlyAddedTo = (key: string): Failure =>
+  failure('undeclared-key', `the operation read the key ${quoted(key)}, which it only adds to`);
+
+export const undeclaredPrefix = (prefix: string): Failure =>
+  failure('undeclared-key', `the operation listed the prefix ${quoted(prefix)} without declaring so`);
+
+export const badKey = (key: string, fault: string): Failure =>
+  failure('failed', `the key ${quoted(key)} ${fault}`);
+
+export const cannotList = (prefix: unknown, why: string): Failure =>
+  failure('failed', `cannot list the prefix ${quoted(prefix)}: ${why}`);
+
+export const cannotAdd = (key: string, why: string): Failure =>
+  failure('failed', `cannot add to the key ${quoted(key)}: ${why}`);
+export const BAD_AMOUNT = 'the amount must be a safe integer, or a bigint of at most 128 bits';
+export const NO_INTEGER = 'its value is not an integer';
+
+export const ownsTooMany = (key: string): Failure =>
+  unstorable(key, `one operation may write at most ${LIMITS.ownedPerOperation} keys that it did not name`);
 
 /** zod's wording changes with its version and locale, so replicas give only the place. */
 export function placeOf({ issues }: ZodError): string {

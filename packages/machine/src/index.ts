@@ -35,6 +35,7 @@ export { trespasses } from './trespass';
 export { workerSecretOf } from './remote/protocol';
 export type { WorkerGroup } from './remote/protocol';
 export { RemoteMachine } from './remote/remote-machine';
+export type { RemoteResult } from './remote/remote-machine';
 export { Worker } from './remote/worker';
 export { Watchdog } from './watchdog';
 export { checksumOfRun } from './run-checksum';

@@ -6,6 +6,8 @@ import { STEPS_PER_LISTED, stepsOfPut } from './budget/meter';
 import type { Meter } from './budget/meter';
 import { Changes } from './changes';
 import type { StateView } from './changes';
+import { BAD_AMOUNT, NO_INTEGER, badKey, cannotAdd, cannotList, onlyAddedTo } from './faults';
+import { ownsTooMany, undeclaredPrefix } from './faults';
 import { isStackOverflow, placeOf, quoted, thrown, undeclared, unstorable } from './faults';
 import type { AnyMachine, ListOptions, OperationState } from './machine';
 import { migrated } from './migrate';
@@ -51,6 +53,7 @@ export class Scope {
   private readBytes = 0;
   private listed = 0;
   private ownedKeys = 0;
+  private lookedUp: Set<string> | undefined;
 
   constructor(
     private readonly machine: AnyMachine,
@@ -104,11 +107,16 @@ export class Scope {
   private get(key: string): Value | undefined {
     this.checkNotOver();
     const { reads, writes, adds, lists, owns } = this.entry;
-    const isDeclared = writes.includes(key) || reads.includes(key);
-    if (isDeclared || this.isUnder(key, lists) || this.isUnder(key, owns)) return this.valueOf(key);
-    if (!adds.includes(key)) this.fail(undeclared('read', key));
-    const message = `the operation read the key ${quoted(key)}, which it only adds to`;
-    this.fail(failure('undeclared-key', message));
+    if (writes.includes(key) || reads.includes(key)) return this.valueOf(key);
+    if (!this.isUnder(key, lists) && !this.isUnder(key, owns)) {
+      this.fail(adds.includes(key) ? onlyAddedTo(key) : undeclared('read', key));
+    }
+    // A missing key counts no bytes, and each one may cost a worker a round trip.
+    if ((this.lookedUp ??= new Set()).add(key).size > LIMITS.lookedUpPerOperation) {
+      const message = `the operation read more than ${LIMITS.lookedUpPerOperation} keys that it did not name`;
+      this.fail(failure('failed', message));
+    }
+    return this.valueOf(key);
   }
 
   private valueOf(key: string): Value | undefined {
@@ -121,13 +129,11 @@ export class Scope {
 
   private list(prefix: string, options: ListOptions): [string, Value][] {
     this.checkNotOver();
-    const refuse = (why: string): never =>
-      this.fail(failure('failed', `cannot list the prefix ${quoted(prefix)}: ${why}`));
+    const refuse = (why: string): never => this.fail(cannotList(prefix, why));
     const misshapen = prefixFault(prefix);
     if (misshapen) refuse(`it ${misshapen}`);
     if (!isUnderAny(prefix, this.entry.lists) && !isUnderAny(prefix, this.entry.owns)) {
-      const message = `the operation listed the prefix ${quoted(prefix)} without declaring so`;
-      this.fail(failure('undeclared-key', message));
+      this.fail(undeclaredPrefix(prefix));
     }
     // A getter could give the check one thing, and the scan another.
     const copy = typeof options === 'object' && options !== null ? { ...options } : options;
@@ -155,13 +161,9 @@ export class Scope {
   private add(key: string, given: unknown): void {
     this.checkNotOver();
     if (!this.entry.adds.includes(key)) this.writable(key, 'added to');
-    const refuse = (why: string): never =>
-      this.fail(failure('failed', `cannot add to the key ${quoted(key)}: ${why}`));
-    const amount =
-      amountOf(given) ??
-      refuse('the amount must be a safe integer, or a bigint of at most 128 bits');
+    const amount = amountOf(given) ?? this.fail(cannotAdd(key, BAD_AMOUNT));
     const stored = this.fromStore(() => this.changes.read(key, this.below.read));
-    if (integerIn(stored) === undefined) refuse('its value is not an integer');
+    if (integerIn(stored) === undefined) this.fail(cannotAdd(key, NO_INTEGER));
     this.changes.add(key, amount);
     this.meter?.take(stepsOfPut(0));
   }
@@ -171,10 +173,7 @@ export class Scope {
     if (this.entry.writes.includes(key)) return key;
     if (!this.isUnder(key, this.entry.owns)) this.fail(undeclared(verb, key));
     const isNew = !this.changes.writes.has(key) && !this.changes.adds.has(key);
-    if (isNew && ++this.ownedKeys > LIMITS.ownedPerOperation) {
-      const why = `one operation may write at most ${LIMITS.ownedPerOperation} keys that it did not name`;
-      this.fail(unstorable(key, why));
-    }
+    if (isNew && ++this.ownedKeys > LIMITS.ownedPerOperation) this.fail(ownsTooMany(key));
     return key;
   }
 
@@ -182,7 +181,7 @@ export class Scope {
   private isUnder(key: string, prefixes: readonly string[]): boolean {
     if (typeof key !== 'string' || !isUnderAny(key, prefixes)) return false;
     const fault = keyFault(key);
-    return fault ? this.fail(failure('failed', `the key ${quoted(key)} ${fault}`)) : true;
+    return fault ? this.fail(badKey(key, fault)) : true;
   }
 
   private fromStore<Found>(look: () => Found): Found {

@@ -17,6 +17,8 @@ export const LIMITS = {
   listedPerOperation: 4096,
   /** The keys that one operation may write under the prefixes that it owns. */
   ownedPerOperation: 4096,
+  /** The keys that one operation may `get` under its prefixes, whether or not they exist. */
+  lookedUpPerOperation: 4096,
   /** A rejection's encoded details. */
   rejectionBytes: 16 * KiB,
   operationsPerCommand: 1024,

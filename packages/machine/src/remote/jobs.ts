@@ -23,6 +23,7 @@ export interface JobCounters {
 
 interface Waiting {
   readonly call: Call;
+  readonly accepts: (answer: CallAnswer) => boolean;
   readonly resolve: (answer: CallAnswer) => void;
 }
 
@@ -49,10 +50,14 @@ const ATTEMPTS_KEPT = 8;
 /** Busy workers may be slow to answer a probe, and their other answers say as much. */
 const RECENT_ANSWER_MS = 1000;
 
-function sizeOf({ operation, reads, writes, values }: Call): number {
+export function sizeOf(call: Call): number {
+  const { operation, reads, writes, values, adds = [], spans = [], found = [] } = call;
   let size = operation.length;
   for (const key of [...reads, ...writes]) size += 2 * key.length;
   for (const [, value] of values) size += value.length;
+  for (const [key] of adds) size += key.length;
+  for (const [from] of spans) size += 2 * from.length;
+  for (const [key, value] of found) size += key.length + (value?.length ?? 0);
   return size;
 }
 
@@ -84,10 +89,11 @@ export class JobQueue {
     });
   }
 
-  call(call: Call): Promise<CallAnswer> {
+  /** An answer that it does not accept is dropped, as if it had been lost. */
+  call(call: Call, accepts: Waiting['accepts']): Promise<CallAnswer> {
     return new Promise((resolve) => {
       if (this.isClosed) return;
-      this.waiting.push({ call, resolve });
+      this.waiting.push({ call, accepts, resolve });
       this.dispatchSoon();
     });
   }
@@ -219,6 +225,10 @@ export class JobQueue {
       return this.refused(flight, subject, answer.refusal);
     }
     if (answer.outcomes.length > flight.calls.length) return this.reject('malformed');
+    if (answer.version > 1 && !this.options.format) return this.reject('malformed');
+    if (!answer.outcomes.every((outcome, index) => flight.calls[index]!.accepts(outcome))) {
+      return this.reject('asking for what it has, or for more than an operation may');
+    }
 
     clearTimeout(flight.timer);
     this.flights.delete(flight.id);

@@ -1,9 +1,12 @@
 // The protocol between a replica and its workers. `docs/building/workers.md` is its specification.
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { bytesSchema, countSchema, decode, encode, subjectRoot } from '@fastbft/wire';
+import type { MachineIdentity } from '@fastbft/wire';
 import { z } from 'zod';
 
-export const WORKER_PROTOCOL_VERSION = 1;
+export const WORKER_PROTOCOL_VERSION = 2;
+/** In one outcome. */
+export const MAX_NEEDS = 4096;
 export const WORKER_QUEUE = 'workers';
 const MAC_BYTES = 32;
 
@@ -25,6 +28,8 @@ export const workerSubjectRoot = ({ cluster, replica }: WorkerGroup): string =>
 export const jobSubject = (group: WorkerGroup, version?: number): string =>
   `${workerSubjectRoot(group)}.jobs${version === undefined ? '' : `.v${version}`}`;
 
+/** The keys from the first, up to but without the second. Null is past every key. */
+const spanSchema = z.tuple([z.string(), z.string().nullable()]);
 const callSchema = z.strictObject({
   operation: bytesSchema,
   client: z.string(),
@@ -35,42 +40,79 @@ const callSchema = z.strictObject({
   writes: z.array(z.string()),
   /** Pairs and not a map, as decoders treat some keys, such as `__proto__`, specially. */
   values: z.array(z.tuple([z.string(), bytesSchema])),
+  // The rest is of version 2, and comes only in format 2.
+  id: z.string().optional(),
+  now: bytesSchema.optional(),
+  /** Each key, and whether it is missing or holds an integer. */
+  adds: z.array(z.tuple([z.string(), z.boolean()])).optional(),
+  lists: z.array(z.string()).optional(),
+  owns: z.array(z.string()).optional(),
+  /** In order and apart. `found` has every key that exists in them. */
+  spans: z.array(spanSchema).optional(),
+  /** In order, with null for a value that has to be asked for. */
+  found: z.array(z.tuple([z.string(), bytesSchema.nullable()])).optional(),
 });
 const jobSchema = z.strictObject({
-  version: z.literal(WORKER_PROTOCOL_VERSION),
+  /** The oldest version whose workers could run this machine. */
+  version: z.literal([1, WORKER_PROTOCOL_VERSION]),
   id: z.string(),
   machine: z.strictObject({ name: z.string(), version: z.int() }),
   /** The cluster's. It is left out in format 1, whose workers may not know the field. */
   format: z.literal(2).optional(),
   calls: z.array(callSchema),
 });
-const callAnswerSchema = z.union([
+const writtenSchema = z.strictObject({
+  result: bytesSchema,
+  writes: z.array(z.tuple([z.string(), bytesSchema.nullable()])),
+});
+const failedSchema = z.strictObject({
+  code: z.enum(['failed', 'invalid', 'undeclared-key', 'unstorable']),
+  message: z.string(),
+});
+/** A key, or a page. */
+const needSchema = z.union([
+  z.string(),
   z.strictObject({
-    result: bytesSchema,
-    writes: z.array(z.tuple([z.string(), bytesSchema.nullable()])),
-  }),
-  z.strictObject({
-    code: z.enum(['failed', 'invalid', 'undeclared-key', 'unstorable']),
-    message: z.string(),
+    prefix: z.string(),
+    after: z.string().nullable(),
+    reverse: z.boolean(),
+    limit: z.int().min(1),
   }),
 ]);
-const answerHead = { version: z.literal(WORKER_PROTOCOL_VERSION), id: z.string() };
+const callAnswerSchema = z.union([
+  writtenSchema.extend({ adds: z.array(z.tuple([z.string(), bytesSchema])).optional() }),
+  failedSchema,
+  z.strictObject({ rejection: z.string(), details: bytesSchema }),
+  z.strictObject({ needs: z.array(needSchema).min(1).max(MAX_NEEDS) }),
+]);
+const answeredFields = {
+  id: z.string(),
+  /** How long the calls took, from which the replica sizes later jobs. */
+  busyMicroseconds: countSchema.optional(),
+};
 const answerSchema = z.union([
   z.strictObject({
-    ...answerHead,
+    ...answeredFields,
+    version: z.literal(WORKER_PROTOCOL_VERSION),
     /** For the job's first calls, in order. Any that are left out are sent again. */
     outcomes: z.array(callAnswerSchema).min(1),
-    /** How long they took, from which the replica sizes later jobs. */
-    busyMicroseconds: countSchema.optional(),
+  }),
+  z.strictObject({
+    ...answeredFields,
+    version: z.literal(1),
+    outcomes: z.array(z.union([writtenSchema, failedSchema])).min(1),
   }),
   /** The worker cannot run this job at all. That never becomes a result. */
-  z.strictObject({ ...answerHead, refusal: z.string() }),
+  z.strictObject({ version: jobSchema.shape.version, id: z.string(), refusal: z.string() }),
 ]);
 
+export type Span = z.infer<typeof spanSchema>;
+export type Need = z.infer<typeof needSchema>;
 export type Call = z.infer<typeof callSchema>;
 export type Job = z.infer<typeof jobSchema>;
 export type CallAnswer = z.infer<typeof callAnswerSchema>;
-export type Answer = z.infer<typeof answerSchema>;
+export type Answer = Pick<Job, 'version' | 'id'> &
+  ({ outcomes: CallAnswer[]; busyMicroseconds?: number | undefined } | { refusal: string });
 
 const schemas = { job: jobSchema, answer: answerSchema };
 type Bodies = { job: Job; answer: Answer };
@@ -90,16 +132,19 @@ export function sealMessage<Kind extends keyof Bodies>(
 }
 
 /** What a job asks of the worker that runs it. */
-export type JobTerms = Readonly<Pick<Job, 'machine' | 'format'>>;
+export interface JobTerms extends Readonly<Pick<Job, 'format'>> {
+  readonly machine: MachineIdentity;
+}
 
 export const sealJob = (
   secret: Uint8Array,
-  { machine: { name, version }, format }: JobTerms,
+  { machine: { name, version, listable }, format }: JobTerms,
   id: string,
   calls: Call[],
 ): Uint8Array =>
   sealMessage(secret, 'job', {
-    version: WORKER_PROTOCOL_VERSION,
+    // Not by what the calls declare, or any client could make a job that older workers refuse.
+    version: listable ? WORKER_PROTOCOL_VERSION : 1,
     id,
     machine: { name, version },
     ...(format && { format }),

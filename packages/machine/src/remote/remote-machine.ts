@@ -1,57 +1,23 @@
-import { LIMITS, ValueError, decodeValue, encodeValue } from '@fastbft/wire';
 import type { Command } from '@fastbft/wire';
 import { decodeOperation } from '../apply';
 import type { Effect } from '../apply';
-import { Changes } from '../changes';
 import type { StateView } from '../changes';
 import { CommandRun } from '../command';
 import type { CommandResult, Rules } from '../command';
-import { undeclared, unstorable } from '../faults';
-import { failure } from '../outcome';
 import type { Entry } from '../payload';
-import { JobQueue } from './jobs';
+import { effectOf, needFault } from './answers';
+import { callFor } from './calls';
+import { independentFrom } from './independence';
+import { JobQueue, sizeOf } from './jobs';
 import type { JobCounters, JobQueueOptions } from './jobs';
-import type { Call, CallAnswer } from './protocol';
+import type { CallAnswer } from './protocol';
+import { Supply } from './supply';
 
 export type RemoteMachineOptions = JobQueueOptions & Rules;
 
-/** Bounds the answers that wait in memory for their turn to be settled. */
-const MAX_OPERATIONS_AT_ONCE = 256;
-
-/** The operations from `first` on, as far as no two of them conflict. */
-function independentFrom(entries: readonly Entry[], first: number): Entry[] {
-  const read = new Set<string>();
-  const written = new Set<string>();
-  const independent: Entry[] = [];
-  for (const entry of entries.slice(first, first + MAX_OPERATIONS_AT_ONCE)) {
-    if (entry.reads.some((key) => written.has(key))) break;
-    if (entry.writes.some((key) => written.has(key) || read.has(key))) break;
-    for (const key of entry.reads) read.add(key);
-    for (const key of entry.writes) written.add(key);
-    independent.push(entry);
-  }
-  return independent;
-}
-
-/** Holds a worker's answer to the same rules as code in process, and makes its values canonical. */
-function effectOf(answer: CallAnswer, entry: Entry): Effect {
-  if ('code' in answer) return failure(answer.code, answer.message);
-  const canonical = (bytes: Uint8Array): Uint8Array =>
-    encodeValue(decodeValue(bytes), LIMITS.valueBytes);
-  const changes = new Changes();
-  let current: string | undefined;
-  try {
-    for (const [key, value] of answer.writes) {
-      if (!entry.writes.includes(key)) return undeclared('wrote', key);
-      current = key;
-      changes.write(key, value && canonical(value));
-    }
-    current = undefined;
-    return { ok: true, result: canonical(answer.result), changes };
-  } catch (error) {
-    if (!(error instanceof ValueError)) throw error;
-    return unstorable(current, error.message);
-  }
+export interface RemoteResult extends CommandResult {
+  /** The size of the calls that went again because a worker needed more. It decides no result. */
+  readonly resentBytes?: number;
 }
 
 /**
@@ -70,18 +36,22 @@ export class RemoteMachine {
   }
 
   /**
-   * Commands that do not conflict
-   * may be run at once. While no worker answers it waits, for ever if need be.
+   * Commands that do not conflict may be run at once. While no worker answers it waits, for ever if
+   * need be. It reads `state` until it ends, and an error from that comes through.
    */
-  async run(command: Command, state: StateView): Promise<CommandResult> {
+  async run(command: Command, state: StateView): Promise<RemoteResult> {
     const run = new CommandRun(command, state, this.options);
+    const cost = { resentBytes: 0 };
     for (let next = 0; next < run.entries.length && !run.isFull;) {
-      const plans = independentFrom(run.entries, next).map((entry) => run.plan(entry));
-      const effects = await Promise.all(plans.map(({ call }) => call && this.delegate(call, run)));
+      const entries = independentFrom(run.entries, next, this.options.machine.listable);
+      const plans = entries.map((entry) => run.plan(entry));
+      const effects = await Promise.all(
+        plans.map(({ call }) => call && this.delegate(call, run, cost)),
+      );
       plans.forEach((plan, index) => run.isFull || run.settle(plan, effects[index]));
       next += plans.length;
     }
-    return run.finish();
+    return { ...run.finish(), ...cost };
   }
 
   /** Whether a worker is there that runs this version of the machine, in this format. It takes at most 1.2 s. */
@@ -93,22 +63,25 @@ export class RemoteMachine {
     this.jobs.close();
   }
 
-  private async delegate(entry: Entry, run: CommandRun): Promise<Effect> {
+  private async delegate(entry: Entry, run: CommandRun, cost: { resentBytes: number }): Promise<Effect> {
     // A client's bytes are checked here, so a worker's decoder meets only canonical values.
     const operation = decodeOperation(entry.bytes);
     if (!operation.ok) return operation;
-    const values: Call['values'] = [];
-    for (const key of new Set([...entry.reads, ...entry.writes])) {
-      const value = run.state.read(key);
-      if (value) values.push([key, value]);
+    const { state, circumstances } = run;
+    let call = callFor(entry, operation.value, state.read, circumstances);
+    let supply: Supply | undefined;
+    const supplied = (): Supply => (supply ??= new Supply(state, entry.lists.concat(entry.owns)));
+    const isFounded = (answer: CallAnswer): boolean =>
+      !('needs' in answer) || supplied().isFounded(answer.needs[0]!);
+    for (;;) {
+      const answer = await this.jobs.call(call, isFounded);
+      if (!('needs' in answer)) return effectOf(answer, entry, state.read);
+      const fault = needFault(answer.needs[0]!, entry);
+      if (fault) return fault;
+      // The later needs follow from a guess, so they can fail nothing.
+      const needs = answer.needs.filter((need) => !needFault(need, entry));
+      call = { ...call, ...supplied().meet(needs) };
+      cost.resentBytes += sizeOf(call);
     }
-    const answer = await this.jobs.call({
-      operation: encodeValue(operation.value),
-      ...run.circumstances.sender,
-      reads: [...entry.reads],
-      writes: [...entry.writes],
-      values,
-    });
-    return effectOf(answer, entry);
   }
 }

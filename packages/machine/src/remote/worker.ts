@@ -1,16 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { formatOf } from '@fastbft/wire';
-import type { Format } from '@fastbft/wire';
 import type { Subscription } from 'nats';
-import { applyOperation, withinWriteLimit } from '../apply';
-import { unlisted } from '../changes';
 import type { AnyMachine } from '../machine';
-import { Occasion } from '../occasion';
-import { NO_EXTRAS } from '../payload';
+import { answerCall } from './calls';
 import { HELD_JOB_BYTES, Pieces, pieceCount, pieceOf } from './pieces';
 import { WORKER_PROTOCOL_VERSION, WORKER_QUEUE } from './protocol';
 import { jobSubject, openMessage, sealMessage, workerSubjectRoot } from './protocol';
-import type { Answer, Call, CallAnswer, Job, Unreadable, WorkerGroup } from './protocol';
+import type { Answer, CallAnswer, Job, Unreadable, WorkerGroup } from './protocol';
 import { send, sparingly } from './transport';
 import type { Connection } from './transport';
 
@@ -38,28 +34,20 @@ const TROUBLES: Record<Unreadable, string> = {
   malformed: 'a job was dropped as malformed',
 };
 
-function answerCall(machine: AnyMachine, call: Call, format: Format): CallAnswer {
-  const { operation: bytes, reads, writes, client, role, issuer } = call;
-  const values = new Map(call.values);
-  const sender = { client, role, ...(issuer !== undefined && { issuer }) };
-  const occasion = new Occasion({ sender, format, idOf: () => '' });
-  const entry = { ...NO_EXTRAS, bytes, reads, writes };
-  const state = unlisted((key) => values.get(key));
-  const effect = withinWriteLimit(applyOperation(machine, entry, state, occasion));
-  if (!effect.ok) return { code: effect.code, message: effect.message } as CallAnswer;
-  return { result: effect.result, writes: [...effect.changes.writes] };
-}
-
 function sizeOf(answer: CallAnswer): number {
   if ('code' in answer) return answer.message.length;
+  if ('rejection' in answer) return answer.details.length;
+  if ('needs' in answer) return JSON.stringify(answer.needs).length;
   let size = answer.result.length;
   for (const [key, value] of answer.writes) size += key.length + (value?.length ?? 0);
+  for (const [key, total] of answer.adds ?? []) size += key.length + total.length;
   return size;
 }
 
 function answerJob(machine: AnyMachine, job: Job): Answer {
   const { id, machine: wanted, calls } = job;
-  const version = WORKER_PROTOCOL_VERSION;
+  // A replica in format 1 may be of the first release.
+  const version = job.format ? WORKER_PROTOCOL_VERSION : 1;
   if (wanted.name !== machine.name || wanted.version !== machine.version) {
     const refusal = `it runs "${machine.name}" version ${machine.version}, and the cluster runs "${wanted.name}" version ${wanted.version}`;
     return { version, id, refusal };
