@@ -1,14 +1,15 @@
 import { startNatsServer } from '@fastbft/nats';
 import type { NatsServer } from '@fastbft/nats';
 import { encode, encodeValue, sha256 } from '@fastbft/wire';
-import type { Command, Format } from '@fastbft/wire';
+import type { Format } from '@fastbft/wire';
 import fc from 'fast-check';
 import { connect } from 'nats';
 import type { Msg, NatsConnection } from 'nats';
 import { loadCounted, removeCounted } from '../budget/counted.fixture';
-import { runCommand } from '../command';
 import { SETTINGS, World, commandWith } from '../commands.fixture';
+import { unlisted } from '../changes';
 import { kv } from '../kv';
+import { machineIdentityOf } from '../machine';
 import type { AnyMachine } from '../machine';
 import { decodeOutcomes } from '../outcome';
 import { prepare, prepareRevocation } from '../prepare';
@@ -17,6 +18,8 @@ import { HELD_ANSWER_BYTES, Pieces, pieceOf } from './pieces';
 import { openMessage, sealMessage, workerSecretOf } from './protocol';
 import type { Answer, Job } from './protocol';
 import { RemoteMachine } from './remote-machine';
+import { LARGE_CASES, expectLargeCase, expectSameAsInProcess } from './scripted.fixture';
+import { expectSameForRandomCommands, scripted } from './scripted.fixture';
 import { Worker } from './worker';
 
 const group = { cluster: 'test', replica: 2, secret: workerSecretOf(sha256('replica 2')) };
@@ -54,7 +57,7 @@ const startWorker = (machine: AnyMachine = kv, secret = group.secret) =>
   );
 const startReplica = (machine: AnyMachine = kv, format: Format = 2, more = {}) =>
   connected((connection) => {
-    const cluster = { machine, epoch: SETTINGS, ...(format === 2 && { format }), ...more };
+    const cluster = { machine: machineIdentityOf(machine, format), epoch: SETTINGS, ...(format === 2 && { format }), ...more };
     const remote = new RemoteMachine({ connection, group, ...cluster, onTrouble });
     closers.push(() => remote.close());
     return remote;
@@ -73,19 +76,12 @@ const respond = (message: Msg, answer: object, secret = group.secret) =>
   message.respond(pieceOf(sealMessage(secret, 'answer', { version: 1, ...answer } as Answer), 0));
 
 const put = (key: string, value: unknown = 1) => prepare(kv, { op: 'put', key, value });
+const EMPTY = unlisted(() => undefined);
+const kvCommand = (entries: ReturnType<typeof put>[], sender = {}) =>
+  commandWith(entries, sender, machineIdentityOf(kv, 2).listable);
 const outcomesOf = async (remote: RemoteMachine, ...entries: ReturnType<typeof put>[]) =>
-  decodeOutcomes((await remote.run(commandWith(entries), new Map())).results);
+  decodeOutcomes((await remote.run(kvCommand(entries), EMPTY)).results);
 const DONE = [{ ok: true, value: null }];
-
-async function expectSameAsInProcess(remote: RemoteMachine, world: World, command: Command) {
-  const digests = ({ results, writes }: ReturnType<typeof runCommand>) => ({
-    results: sha256(results),
-    writes: new Map([...writes].map(([key, value]) => [key, value && sha256(value)])),
-  });
-  const local = runCommand(world.machine, command, world.read, world.rules);
-  expect(digests(await remote.run(command, world.state))).toEqual(digests(local));
-  world.write(local.writes);
-}
 
 describe('workers give the same results and writes as the machine in process', () => {
   test.each([1, 2] as const)('on either side of the budget, in format %i', async (format) => {
@@ -96,8 +92,7 @@ describe('workers give the same results and writes as the machine in process', (
       load().then(startWorker),
     ]);
     const command = commandWith([99, 100].map((n) => prepare(world.machine, n)));
-    await expectSameAsInProcess(remote, world, command);
-    expect(world.execute(command).map(({ ok }) => ok)).toEqual([true, format === 1]);
+    expect((await expectSameAsInProcess(remote, world, command)).map(({ ok }) => ok)).toEqual([true, format === 1]);
   });
 
   test('for random commands, with conflicts, idempotency keys and revocations', async () => {
@@ -124,9 +119,28 @@ describe('workers give the same results and writes as the machine in process', (
     for (const [index, batch] of fc.sample(entries, { seed: 1, numRuns: 150 }).entries()) {
       const role = index > 100 ? 'admin' : 'client';
       const sender = { client: index % 3 ? 'alice' : 'bob', role, tag: index >> 1 } as const;
-      await expectSameAsInProcess(remote, world, commandWith(batch, sender));
+      await expectSameAsInProcess(remote, world, kvCommand(batch, sender));
     }
     expect(world.value('\0revoked/bob')).toBe(true);
+  });
+
+  test('for random commands that list, own, add, reject and use their context', async () => {
+    const workers = [startWorker(scripted), startWorker(scripted)];
+    const [remote] = await Promise.all([startReplica(scripted), ...workers]);
+    await expectSameForRandomCommands(remote, 1, 150);
+  });
+
+  test.each(LARGE_CASES)('in few rounds, for $name', async (given) => {
+    const [remote] = await Promise.all([startReplica(scripted), startWorker(scripted)]);
+    await expectLargeCase(remote, given);
+  });
+
+  test('for more listers than a command may have', async () => {
+    const [remote] = await Promise.all([startReplica(), startWorker()]);
+    const lists = Array.from({ length: 34 }, () => prepare(kv, { op: 'list', prefix: '' }));
+    const command = kvCommand([put('a'), ...lists, put('b')]);
+    const outcomes = await expectSameAsInProcess(remote, new World(kv), command);
+    expect(outcomes.filter(({ ok }) => ok)).toHaveLength(33);
   });
 
   test('for values that are migrated, or cannot be', async () => {
@@ -134,9 +148,8 @@ describe('workers give the same results and writes as the machine in process', (
     const [remote] = await Promise.all([startReplica(machine), startWorker(machine)]);
     const world = new World(machine);
     world.run([put('a', [1]), put('b', 2)]);
-    const command = commandWith([...'ab'].map((key) => prepare(kv, { op: 'get', key })));
-    await expectSameAsInProcess(remote, world, command);
-    expect(world.execute(command)).toMatchObject([{ value: ['a', 1] }, { code: 'failed' }]);
+    const command = kvCommand([...'ab'].map((key) => prepare(kv, { op: 'get', key })));
+    expect(await expectSameAsInProcess(remote, world, command)).toMatchObject([{ value: ['a', 1] }, { code: 'failed' }]);
   });
 
   test('for a machine that asks who issued a name', async () => {
@@ -146,7 +159,7 @@ describe('workers give the same results and writes as the machine in process', (
       startReplica(machine, 2, world.rules),
       startWorker(machine),
     ]);
-    await expectSameAsInProcess(remote, world, commandWith([put('a')]));
+    await expectSameAsInProcess(remote, world, kvCommand([put('a')]));
     expect(world.run([put('a')])).toMatchObject([{ value: { client: 'alice', issuer: 'al' } }]);
   });
 
@@ -162,9 +175,9 @@ describe('workers give the same results and writes as the machine in process', (
     const keys = [...'abcdefgh'];
     for (const key of keys) world.run([put(key, key.repeat(300_000))]);
     const then = keys.map((key) => ({ op: 'append', key, value: '!' }));
-    await expectSameAsInProcess(remote, world, commandWith([prepare(kv, { op: 'txn', then })]));
+    await expectSameAsInProcess(remote, world, kvCommand([prepare(kv, { op: 'txn', then })]));
     const gets = [...keys, ...keys].map((key) => prepare(kv, { op: 'get', key }));
-    await expectSameAsInProcess(remote, world, commandWith([...gets, put('deferred')]));
+    await expectSameAsInProcess(remote, world, kvCommand([...gets, put('deferred')]));
     expect(world.state.has('deferred')).toBe(false);
   });
 });
@@ -242,12 +255,13 @@ describe('the replica waits, and then gets the right result', () => {
       respond(message, { id: 'an earlier job', outcomes: [lie] });
       respond(message, { id, outcomes: [lie, lie] });
       respond(message, { id, outcomes: [{ code: 'revoked', message: '' }] });
-      respond(message, { id, outcomes: [lie], version: 2 });
+      respond(message, { id, outcomes: [{ needs: ['a'] }] });
+      respond(message, { id, outcomes: [lie], version: 3 });
       respond(message, { id, outcomes: [{ result: encodeValue(null), writes: [] }] });
     });
     const remote = await startReplica();
     expect(await outcomesOf(remote, put('a'))).toEqual(DONE);
-    expect(remote.counters.rejected).toBe(7);
+    expect(remote.counters.rejected).toBe(8);
     expect(troubles).toContain('an answer was dropped as newer-version');
   });
 });
@@ -313,13 +327,122 @@ test("a worker's writes are checked, and made canonical", async () => {
     respond(message, { id, outcomes });
   });
   const remote = await startReplica();
-  const run = await remote.run(commandWith([put('a'), put('b'), put('c')]), new Map());
+  const run = await remote.run(kvCommand([put('a'), put('b'), put('c')]), EMPTY);
   expect(decodeOutcomes(run.results)).toMatchObject([
     { value: { a: 1, b: 1 } },
     { code: 'undeclared-key' },
     { code: 'unstorable' },
   ]);
   expect([...run.writes]).toEqual([['a', encodeValue({ a: 1, b: 1 })]]);
+});
+
+describe('version 2', () => {
+  const entryWith = (keys: object) => prepare(scripted, { keys, steps: [] });
+  const world = new World(scripted);
+  world.state.set('sum', encodeValue(123_456)).set('text', encodeValue('x'));
+  const run = (remote: RemoteMachine, keys: object[], state = world) =>
+    remote.run(commandWith(keys.map(entryWith), {}, world.rules.machine.listable), state);
+  const answering = (outcome: object, jobs: Job[] = []) =>
+    startScripted((job, message) => {
+      jobs.push(job);
+      respond(message, { version: 2, id: job.id, outcomes: job.calls.map(() => outcome) });
+    });
+  const done = { result: encodeValue(null), writes: [] };
+  const one = encodeValue(1);
+  const page = { prefix: 'b/', after: null, reverse: false, limit: 1 };
+
+  test('shows a worker no sum, and runs adds to one key side by side', async () => {
+    const jobs: Job[] = [];
+    const held: (() => void)[] = [];
+    await startScripted((job, message) => {
+      jobs.push(job);
+      const outcomes = [{ ...done, adds: [['sum', one]] }];
+      held.push(() => respond(message, { version: 2, id: job.id, outcomes }));
+    });
+    const keys = { adds: ['sum', 'text', 'new'] };
+    const running = run(await startReplica(scripted), [keys, keys]);
+    await until(() => new Set(jobs.map(({ id }) => id)).size === 2);
+    for (const answer of held) answer();
+    expect([...(await running).adds]).toEqual([['sum', 2n]]);
+    expect(jobs[0]!.calls[0]!.values).toEqual([]);
+    expect(Object.fromEntries(jobs[0]!.calls[0]!.adds!)).toEqual({ sum: true, text: false, new: true });
+    expect(Buffer.from(encode(jobs)).includes(Buffer.from(encodeValue(123_456)))).toBe(false);
+  });
+
+  test.each([
+    [{ ...done, adds: [['other', one]] }, 'added to the key "other" without declaring'],
+    [{ ...done, adds: [['text', one]] }, 'its value is not an integer'],
+    [{ ...done, adds: [['sum', encodeValue(0.5)]] }, 'the amount must be'],
+    [{ ...done, adds: [['sum', encodeValue(2n ** 160n)]] }, 'the amount must be'],
+    [{ ...done, writes: [['sum', one]] }, 'wrote the key "sum" without declaring'],
+    [{ ...done, writes: [['a/listed/1', one]] }, 'wrote the key "a/listed/1" without declaring'],
+    [{ ...done, writes: [[`a/own/${'k'.repeat(1024)}`, one]] }, 'at most 1024 bytes'],
+    [{ ...done, writes: Array.from({ length: 4097 }, (_, at) => [`a/own/${at}`, one]) }, 'most 4096'],
+    [{ needs: ['sum'] }, 'read the key "sum" without declaring'],
+    [{ needs: [page] }, 'listed the prefix "b/" without declaring'],
+    [{ rejection: '', details: one }, 'its code must be'],
+    [{ rejection: 'no', details: Buffer.of(0xff) }, 'the rejection cannot be sent'],
+    [{ rejection: 'no', details: encodeValue('x'.repeat(17_000)) }, 'the rejection cannot be sent'],
+  ])('holds answer %# to the rules', async (outcome, message) => {
+    await answering(outcome);
+    const keys = { adds: ['sum', 'text'], lists: ['a/listed/'], owns: ['a/own/'] };
+    const { results, writes, adds } = await run(await startReplica(scripted), [keys]);
+    expect(decodeOutcomes(results)).toMatchObject([{ message: expect.stringContaining(message) }]);
+    expect(writes.size + adds.size).toBe(0);
+  });
+
+  test('drops an answer that asks for what its call shows', async () => {
+    const asking = await answering({ needs: [page] });
+    const running = run(await startReplica(scripted), [{ lists: ['b/'] }]);
+    await untilTrouble('dropped as asking for what it has');
+    asking.unsubscribe();
+    await startWorker(scripted);
+    expect(decodeOutcomes((await running).results)).toEqual([{ ok: true, value: [] }]);
+  });
+
+  test("lets the state's error through, and makes no result of it", async () => {
+    await answering({ needs: [page] });
+    const damage = new Error('damaged');
+    const scan = () => {
+      throw damage;
+    };
+    const running = run(await startReplica(scripted), [{ lists: ['b/'] }], { ...world, scan } as never);
+    await expect(running).rejects.toBe(damage);
+  });
+
+  test('leaves a machine without prefixes to a worker of version 1, whatever a client declares', async () => {
+    const machine = { ...scripted, listable: undefined };
+    await startScripted(({ version, id }, message) => {
+      const unread = 'the operation read the key "sum" without declaring so';
+      const outcomes = [{ code: 'undeclared-key', message: unread }];
+      if (version === 1) respond(message, { id, outcomes });
+    });
+    const entry = prepare(machine, { keys: { adds: ['sum'], time: true }, steps: [['get', 'sum']] });
+    const command = commandWith([entry], { time: 1 });
+    await expectSameAsInProcess(await startReplica(machine), new World(machine), command);
+  });
+
+  test('stays out of the jobs of format 1', async () => {
+    const jobs: Job[] = [];
+    await startScripted((job, message) => {
+      jobs.push(job);
+      respond(message, { version: 2, id: job.id, outcomes: [{ rejection: 'no', details: one }] });
+      respond(message, { id: job.id, outcomes: [done] });
+    });
+    expect(await outcomesOf(await startReplica(kv, 1), put('a'))).toEqual(DONE);
+    const { version, calls, ...rest } = jobs[0]!;
+    expect([version, Object.keys(rest)]).toEqual([1, ['id', 'machine']]);
+    expect(Object.keys(calls[0]!).join()).toBe('operation,client,role,reads,writes,values');
+  });
+
+  test('has a worker say that a newer job is too new', async () => {
+    await startWorker();
+    const job = sealMessage(group.secret, 'job', { version: 3 } as never);
+    await connected((connection) =>
+      connection.publish(`${ROOT}.jobs`, pieceOf(job, 0), { reply: `${ROOT}.answers.a.1` }),
+    );
+    await untilTrouble('the replica is newer: upgrade this worker');
+  });
 });
 
 test('unfinished messages are forgotten, oldest first', () => {
