@@ -25,7 +25,10 @@ export default defineMachine({
       state.add('total', 1);
       return id;
     },
-    read: ({ after }, state): { notes: [string, { text: string; at: number }][]; total: number } => ({
+    read: (
+      { after },
+      state,
+    ): { notes: [string, { text: string; at: number }][]; total: number } => ({
       notes: state.list('notes/', { after, limit: 20 }),
       total: state.get('total') ?? 0,
     }),

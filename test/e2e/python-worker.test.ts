@@ -55,19 +55,23 @@ const group = { cluster: 'test', replica: 0, secret: sha256('secret') };
   }
   function replicaWith(rules, secret = group.secret): RemoteMachine {
     const onTrouble = (message) => troubles.push(message);
-    remotes.push(new RemoteMachine({ connection, group: { ...group, secret }, ...rules, onTrouble }));
+    remotes.push(
+      new RemoteMachine({ connection, group: { ...group, secret }, ...rules, onTrouble }),
+    );
     return remotes.at(-1)!;
   }
   const replica = (secret: Uint8Array, version: number) =>
     replicaWith({ machine: { name: 'copier', version }, epoch: SETTINGS }, secret);
   const copy = (remote: RemoteMachine, operation: unknown, stored?: unknown) =>
     remote.run(
-      commandWith([{ ...NO_EXTRAS, bytes: encodeValue(operation), reads: [], writes: [...'abcd'] }]),
+      commandWith([
+        { ...NO_EXTRAS, bytes: encodeValue(operation), reads: [], writes: [...'abcd'] },
+      ]),
       unlisted((key) => (key === 'a' && stored !== undefined ? encodeValue(stored) : undefined)),
     );
 
   test('keeps to the protocol', async () => {
- await start('-c', COPIER);
+    await start('-c', COPIER);
     const genuine = replica(group.secret, 1);
     const value = { z: [1.5, -7, null, 2n ** 80n], 10: Uint8Array.of(1), é: 'x'.repeat(300_000) };
     const { results, writes } = await copy(genuine, { value });
@@ -112,7 +116,7 @@ const group = { cluster: 'test', replica: 0, secret: sha256('secret') };
     const sign = { op: 'sign', text: 'hello' };
     const operations = [sign, sign, sign, sign, { op: 'read' }];
     const entries = operations.map((operation) => prepare(guestbook, operation, {}, author));
-    const command = commandWith(entries, { time: 1_800_000_000_000 }, world.rules.machine.listable);
+    const command = commandWith(entries, { time: 1_800_000_000_000 }, world.rules);
     const outcomes = await script.expectSameAsInProcess(replicaWith(world.rules), world, command);
     const note = [expect.stringMatching(/^notes\/alice\/\w{32}$/), { at: 1_800_000_000_000 }];
     expect(outcomes.slice(3)).toMatchObject([

@@ -20,7 +20,10 @@ export const onlyAddedTo = (key: string): Failure =>
   failure('undeclared-key', `the operation read the key ${quoted(key)}, which it only adds to`);
 
 export const undeclaredPrefix = (prefix: string): Failure =>
-  failure('undeclared-key', `the operation listed the prefix ${quoted(prefix)} without declaring so`);
+  failure(
+    'undeclared-key',
+    `the operation listed the prefix ${quoted(prefix)} without declaring so`,
+  );
 
 export const badKey = (key: string, fault: string): Failure =>
   failure('failed', `the key ${quoted(key)} ${fault}`);
@@ -34,7 +37,10 @@ export const BAD_AMOUNT = 'the amount must be a safe integer, or a bigint of at 
 export const NO_INTEGER = 'its value is not an integer';
 
 export const ownsTooMany = (key: string): Failure =>
-  unstorable(key, `one operation may write at most ${LIMITS.ownedPerOperation} keys that it did not name`);
+  unstorable(
+    key,
+    `one operation may write at most ${LIMITS.ownedPerOperation} keys that it did not name`,
+  );
 
 /** zod's wording changes with its version and locale, so replicas give only the place. */
 export function placeOf({ issues }: ZodError): string {

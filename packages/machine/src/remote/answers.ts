@@ -37,7 +37,9 @@ function storable(bytes: Uint8Array, mayBeSum: boolean): Uint8Array | ValueError
   const sum = unlessMisshapen(() => decodeStored(bytes));
   if (typeof sum !== 'bigint') return value;
   const nearer = sum > 0n ? sum - TOTAL_BOUND : sum + TOTAL_BOUND;
-  return unlessMisshapen(() => encodeValue(nearer)) instanceof ValueError ? value : addTo(bytes, 0n);
+  return unlessMisshapen(() => encodeValue(nearer)) instanceof ValueError
+    ? value
+    : addTo(bytes, 0n);
 }
 
 function totalIn(bytes: Uint8Array): bigint | undefined {

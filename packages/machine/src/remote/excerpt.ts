@@ -68,7 +68,12 @@ export class Excerpt {
       : this.found.slice(first, Math.min(end, first + limit));
     const keys = rows.map(([key]) => key);
     if (keys.length < limit && !(reachesLow && reachesHigh)) {
-      this.onNeed({ prefix, after: keys.at(-1) ?? after ?? null, reverse, limit: limit - keys.length });
+      this.onNeed({
+        prefix,
+        after: keys.at(-1) ?? after ?? null,
+        reverse,
+        limit: limit - keys.length,
+      });
     }
     return keys;
   }

@@ -5,7 +5,9 @@ import { MAX_SUPPLIED_BYTES } from './supply';
 export const PIECE_BYTES = 512 * 1024;
 /** The largest job: one operation whose every key has a value of the largest size, and its supply. */
 const MAX_JOB_BYTES =
-  LIMITS.keysPerOperation * (LIMITS.valueBytes + 3 * LIMITS.keyBytes) + 2 * LIMITS.operationBytes + MAX_SUPPLIED_BYTES;
+  LIMITS.keysPerOperation * (LIMITS.valueBytes + 3 * LIMITS.keyBytes) +
+  2 * LIMITS.operationBytes +
+  MAX_SUPPLIED_BYTES;
 export const HELD_ANSWER_BYTES = 128 * PIECE_BYTES;
 export const HELD_JOB_BYTES = MAX_JOB_BYTES + 64 * PIECE_BYTES;
 

@@ -63,7 +63,11 @@ export class RemoteMachine {
     this.jobs.close();
   }
 
-  private async delegate(entry: Entry, run: CommandRun, cost: { resentBytes: number }): Promise<Effect> {
+  private async delegate(
+    entry: Entry,
+    run: CommandRun,
+    cost: { resentBytes: number },
+  ): Promise<Effect> {
     // A client's bytes are checked here, so a worker's decoder meets only canonical values.
     const operation = decodeOperation(entry.bytes);
     if (!operation.ok) return operation;

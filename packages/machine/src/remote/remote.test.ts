@@ -57,7 +57,12 @@ const startWorker = (machine: AnyMachine = kv, secret = group.secret) =>
   );
 const startReplica = (machine: AnyMachine = kv, format: Format = 2, more = {}) =>
   connected((connection) => {
-    const cluster = { machine: machineIdentityOf(machine, format), epoch: SETTINGS, ...(format === 2 && { format }), ...more };
+    const cluster = {
+      machine: machineIdentityOf(machine, format),
+      epoch: SETTINGS,
+      ...(format === 2 && { format }),
+      ...more,
+    };
     const remote = new RemoteMachine({ connection, group, ...cluster, onTrouble });
     closers.push(() => remote.close());
     return remote;
@@ -77,10 +82,8 @@ const respond = (message: Msg, answer: object, secret = group.secret) =>
 
 const put = (key: string, value: unknown = 1) => prepare(kv, { op: 'put', key, value });
 const EMPTY = unlisted(() => undefined);
-const kvCommand = (entries: ReturnType<typeof put>[], sender = {}) =>
-  commandWith(entries, sender, machineIdentityOf(kv, 2).listable);
 const outcomesOf = async (remote: RemoteMachine, ...entries: ReturnType<typeof put>[]) =>
-  decodeOutcomes((await remote.run(kvCommand(entries), EMPTY)).results);
+  decodeOutcomes((await remote.run(commandWith(entries), EMPTY)).results);
 const DONE = [{ ok: true, value: null }];
 
 describe('workers give the same results and writes as the machine in process', () => {
@@ -92,7 +95,10 @@ describe('workers give the same results and writes as the machine in process', (
       load().then(startWorker),
     ]);
     const command = commandWith([99, 100].map((n) => prepare(world.machine, n)));
-    expect((await expectSameAsInProcess(remote, world, command)).map(({ ok }) => ok)).toEqual([true, format === 1]);
+    expect((await expectSameAsInProcess(remote, world, command)).map(({ ok }) => ok)).toEqual([
+      true,
+      format === 1,
+    ]);
   });
 
   test('for random commands, with conflicts, idempotency keys and revocations', async () => {
@@ -119,7 +125,7 @@ describe('workers give the same results and writes as the machine in process', (
     for (const [index, batch] of fc.sample(entries, { seed: 1, numRuns: 150 }).entries()) {
       const role = index > 100 ? 'admin' : 'client';
       const sender = { client: index % 3 ? 'alice' : 'bob', role, tag: index >> 1 } as const;
-      await expectSameAsInProcess(remote, world, kvCommand(batch, sender));
+      await expectSameAsInProcess(remote, world, commandWith(batch, sender));
     }
     expect(world.value('\0revoked/bob')).toBe(true);
   });
@@ -138,7 +144,7 @@ describe('workers give the same results and writes as the machine in process', (
   test('for more listers than a command may have', async () => {
     const [remote] = await Promise.all([startReplica(), startWorker()]);
     const lists = Array.from({ length: 34 }, () => prepare(kv, { op: 'list', prefix: '' }));
-    const command = kvCommand([put('a'), ...lists, put('b')]);
+    const command = commandWith([put('a'), ...lists, put('b')]);
     const outcomes = await expectSameAsInProcess(remote, new World(kv), command);
     expect(outcomes.filter(({ ok }) => ok)).toHaveLength(33);
   });
@@ -148,8 +154,11 @@ describe('workers give the same results and writes as the machine in process', (
     const [remote] = await Promise.all([startReplica(machine), startWorker(machine)]);
     const world = new World(machine);
     world.run([put('a', [1]), put('b', 2)]);
-    const command = kvCommand([...'ab'].map((key) => prepare(kv, { op: 'get', key })));
-    expect(await expectSameAsInProcess(remote, world, command)).toMatchObject([{ value: ['a', 1] }, { code: 'failed' }]);
+    const command = commandWith([...'ab'].map((key) => prepare(kv, { op: 'get', key })));
+    expect(await expectSameAsInProcess(remote, world, command)).toMatchObject([
+      { value: ['a', 1] },
+      { code: 'failed' },
+    ]);
   });
 
   test('for a machine that asks who issued a name', async () => {
@@ -159,7 +168,7 @@ describe('workers give the same results and writes as the machine in process', (
       startReplica(machine, 2, world.rules),
       startWorker(machine),
     ]);
-    await expectSameAsInProcess(remote, world, kvCommand([put('a')]));
+    await expectSameAsInProcess(remote, world, commandWith([put('a')]));
     expect(world.run([put('a')])).toMatchObject([{ value: { client: 'alice', issuer: 'al' } }]);
   });
 
@@ -175,9 +184,9 @@ describe('workers give the same results and writes as the machine in process', (
     const keys = [...'abcdefgh'];
     for (const key of keys) world.run([put(key, key.repeat(300_000))]);
     const then = keys.map((key) => ({ op: 'append', key, value: '!' }));
-    await expectSameAsInProcess(remote, world, kvCommand([prepare(kv, { op: 'txn', then })]));
+    await expectSameAsInProcess(remote, world, commandWith([prepare(kv, { op: 'txn', then })]));
     const gets = [...keys, ...keys].map((key) => prepare(kv, { op: 'get', key }));
-    await expectSameAsInProcess(remote, world, kvCommand([...gets, put('deferred')]));
+    await expectSameAsInProcess(remote, world, commandWith([...gets, put('deferred')]));
     expect(world.state.has('deferred')).toBe(false);
   });
 });
@@ -327,7 +336,7 @@ test("a worker's writes are checked, and made canonical", async () => {
     respond(message, { id, outcomes });
   });
   const remote = await startReplica();
-  const run = await remote.run(kvCommand([put('a'), put('b'), put('c')]), EMPTY);
+  const run = await remote.run(commandWith([put('a'), put('b'), put('c')]), EMPTY);
   expect(decodeOutcomes(run.results)).toMatchObject([
     { value: { a: 1, b: 1 } },
     { code: 'undeclared-key' },
@@ -341,7 +350,7 @@ describe('version 2', () => {
   const world = new World(scripted);
   world.state.set('sum', encodeValue(123_456)).set('text', encodeValue('x'));
   const run = (remote: RemoteMachine, keys: object[], state = world) =>
-    remote.run(commandWith(keys.map(entryWith), {}, world.rules.machine.listable), state);
+    remote.run(commandWith(keys.map(entryWith), {}, world.rules), state);
   const answering = (outcome: object, jobs: Job[] = []) =>
     startScripted((job, message) => {
       jobs.push(job);
@@ -365,7 +374,11 @@ describe('version 2', () => {
     for (const answer of held) answer();
     expect([...(await running).adds]).toEqual([['sum', 2n]]);
     expect(jobs[0]!.calls[0]!.values).toEqual([]);
-    expect(Object.fromEntries(jobs[0]!.calls[0]!.adds!)).toEqual({ sum: true, text: false, new: true });
+    expect(Object.fromEntries(jobs[0]!.calls[0]!.adds!)).toEqual({
+      sum: true,
+      text: false,
+      new: true,
+    });
     expect(Buffer.from(encode(jobs)).includes(Buffer.from(encodeValue(123_456)))).toBe(false);
   });
 
@@ -377,7 +390,10 @@ describe('version 2', () => {
     [{ ...done, writes: [['sum', one]] }, 'wrote the key "sum" without declaring'],
     [{ ...done, writes: [['a/listed/1', one]] }, 'wrote the key "a/listed/1" without declaring'],
     [{ ...done, writes: [[`a/own/${'k'.repeat(1024)}`, one]] }, 'at most 1024 bytes'],
-    [{ ...done, writes: Array.from({ length: 4097 }, (_, at) => [`a/own/${at}`, one]) }, 'most 4096'],
+    [
+      { ...done, writes: Array.from({ length: 4097 }, (_, at) => [`a/own/${at}`, one]) },
+      'most 4096',
+    ],
     [{ needs: ['sum'] }, 'read the key "sum" without declaring'],
     [{ needs: [page] }, 'listed the prefix "b/" without declaring'],
     [{ rejection: '', details: one }, 'its code must be'],
@@ -406,7 +422,10 @@ describe('version 2', () => {
     const scan = () => {
       throw damage;
     };
-    const running = run(await startReplica(scripted), [{ lists: ['b/'] }], { ...world, scan } as never);
+    const running = run(await startReplica(scripted), [{ lists: ['b/'] }], {
+      ...world,
+      scan,
+    } as never);
     await expect(running).rejects.toBe(damage);
   });
 
@@ -417,7 +436,10 @@ describe('version 2', () => {
       const outcomes = [{ code: 'undeclared-key', message: unread }];
       if (version === 1) respond(message, { id, outcomes });
     });
-    const entry = prepare(machine, { keys: { adds: ['sum'], time: true }, steps: [['get', 'sum']] });
+    const entry = prepare(machine, {
+      keys: { adds: ['sum'], time: true },
+      steps: [['get', 'sum']],
+    });
     const command = commandWith([entry], { time: 1 });
     await expectSameAsInProcess(await startReplica(machine), new World(machine), command);
   });

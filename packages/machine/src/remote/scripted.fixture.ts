@@ -48,7 +48,10 @@ function take([name, a, b, c, d]: Step, state: OperationState, context: Operatio
       for (let key = a; typeof key === 'string'; count++) key = state.get(key);
       return count;
     default:
-      for (let after = null, page; (page = state.list(a, { after, limit: b, reverse: c })).length;) {
+      for (
+        let after = null, page;
+        (page = state.list(a, { after, limit: b, reverse: c })).length;
+      ) {
         count += page.length;
         if (name === 'pages') after = page.at(-1)![0];
         else for (const [key] of page) state.delete(key);
@@ -176,17 +179,24 @@ export async function expectSameForRandomCommands(
   numRuns: number,
 ): Promise<void> {
   const world = new World(scripted);
-  const idempotencyKey = fc.oneof({ weight: 9, arbitrary: fc.constant(undefined) }, fc.constant('k'));
+  const idempotencyKey = fc.oneof(
+    { weight: 9, arbitrary: fc.constant(undefined) },
+    fc.constant('k'),
+  );
   const commands = fc.array(fc.tuple(operation, idempotencyKey), { maxLength: 8 });
   const kinds = new Set<string>();
   for (const [tag, batch] of fc.sample(commands, { seed, numRuns }).entries()) {
-    const entries = batch.map(([each, idempotencyKey]) => prepare(scripted, each, { idempotencyKey }));
-    const command = commandWith(entries, { ...SENDER, tag }, world.rules.machine.listable);
+    const entries = batch.map(([each, idempotencyKey]) =>
+      prepare(scripted, each, { idempotencyKey }),
+    );
+    const command = commandWith(entries, { ...SENDER, tag }, world.rules);
     for (const outcome of await expectSameAsInProcess(remote, world, command)) {
       kinds.add(outcome.ok ? 'ok' : outcome.rejection ? 'rejection' : outcome.code);
     }
   }
-  expect([...kinds]).toEqual(expect.arrayContaining(['ok', 'rejection', 'failed', 'undeclared-key']));
+  expect([...kinds]).toEqual(
+    expect.arrayContaining(['ok', 'rejection', 'failed', 'undeclared-key']),
+  );
 }
 
 export interface LargeCase {
@@ -217,12 +227,24 @@ export const LARGE_CASES = [
   large('many small pages', ones(400), [['pages', 'a/', 2, true]], [400], 7),
   large('a queue that is emptied', ones(300), [['drain', 'a/', 1, false]], [300], 7),
   large('many keys at once', ones(3000), [['each', 'a/', 3000, 'get']], [3000], 2),
-  large('too many keys read', ones(9), [['each', 'a/', 4097, 'get']], 'read more than 4096 keys', 3),
+  large(
+    'too many keys read',
+    ones(9),
+    [['each', 'a/', 4097, 'get']],
+    'read more than 4096 keys',
+    3,
+  ),
   large('too many listed', ones(1000), Array<Step>(5).fill(PAGE), 'list at most 4096', 3),
   large('too many written', ones(0), [['each', 'a/', 4097, 'add', 1]], 'write at most 4096', 3),
   large('a page that is too heavy', heavy, [PAGE], 'read more than 4194304 bytes', 2),
   large('a page past heavy keys', heavy, [['each', 'a/', 40, 'delete'], FIRST], [40, []], 8),
-  large('a rejection that is too large', ones(0), [['reject', 'no', 'x'.repeat(17_000)]], 'sent', 1),
+  large(
+    'a rejection that is too large',
+    ones(0),
+    [['reject', 'no', 'x'.repeat(17_000)]],
+    'sent',
+    1,
+  ),
   large(
     'a sum past the largest bigint',
     ones(0),
@@ -240,7 +262,7 @@ export async function expectLargeCase(remote: RemoteMachine, given: LargeCase): 
   const world = new World(scripted);
   for (let at = 0; at < stored[0]; at++) world.state.set(`a/${at}`, encodeValue(stored[1](at)));
   const entry = prepare(scripted, { keys: { owns: ['a/'] }, steps });
-  const command = commandWith([entry], SENDER, world.rules.machine.listable);
+  const command = commandWith([entry], SENDER, world.rules);
   const callsBefore = remote.counters.calls;
   expect(await expectSameAsInProcess(remote, world, command)).toMatchObject([
     typeof gives === 'string' ? { message: expect.stringContaining(gives) } : { value: gives },

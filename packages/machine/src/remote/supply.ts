@@ -78,7 +78,8 @@ export class Supply {
     for (const reverse of directions) {
       const room = Math.min(this.aheadLeft, limit * AHEAD_BYTES_PER_KEY);
       if (room <= 0) return;
-      const after = typeof need === 'string' ? need : (need.after ?? spanOf(rangeOf(need))[+reverse]);
+      const after =
+        typeof need === 'string' ? need : (need.after ?? spanOf(rangeOf(need))[+reverse]);
       this.aheadLeft -= this.addPage({ prefix, after: after ?? undefined, reverse, limit }, room);
     }
   }
