@@ -142,9 +142,10 @@ class Excerpt:
 class State:
     """One operation's keys. `get` decodes afresh, so changing a value stores nothing."""
 
-    def __init__(self, call, migrate):
+    def __init__(self, call, migrate, job_version):
         self.call, self.values, self.writes, self.fault = call, dict(call["values"]), {}, None
         self.migrate, self.read_bytes, self.excerpt = migrate, 0, Excerpt(call)
+        self.job_version = job_version
         self.named, self.owns = call["reads"] + call["writes"], call.get("owns", [])
         self.prefixes = call.get("lists", []) + self.owns
         self.addable, self.adds = dict(call.get("adds", [])), {}
@@ -264,8 +265,8 @@ class State:
         self._fail(message, "undeclared-key")
 
     def _name(self, key):
-        # Without prefixes, other replicas may run the first release's worker, which quotes it whole.
-        return quoted(key) if self.prefixes else json.dumps(key, ensure_ascii=False)
+        # Other replicas may give such a job to a worker of version 1, which quotes the whole key.
+        return json.dumps(key, ensure_ascii=False) if self.job_version == 1 else quoted(key)
 
     def _failure_of(self, error):
         if isinstance(error, Failure):
@@ -323,8 +324,8 @@ def outcome_of(machine, call, state, version):
     return outcome
 
 
-def answer_call(machine, call, version):
-    state = State(call, machine.migrate)
+def answer_call(machine, call, job_version, version):
+    state = State(call, machine.migrate, job_version)
     try:
         outcome = outcome_of(machine, call, state, version)
     except MemoryError:
@@ -347,7 +348,7 @@ def answer_job(machine, job):
         return {**head, "refusal": f"it runs {served} over protocol {VERSION}"}
     outcomes, size, start = [], 0, time.monotonic()
     for call in job["calls"]:
-        outcomes.append(answer_call(machine, call, head["version"]))
+        outcomes.append(answer_call(machine, call, job["version"], head["version"]))
         size += len(cbor2.dumps(outcomes[-1]))
         if size >= FULL_ANSWER_BYTES:
             break

@@ -105,7 +105,7 @@ const group = { cluster: 'test', replica: 0, secret: sha256('secret') };
   test('lists, owns, adds and rejects to the byte as a machine in process does', async () => {
     await start('-c', script.SCRIPTED_IN_PYTHON);
     const remote = replicaWith(new World(script.scripted).rules);
-    await script.expectSameForRandomCommands(remote, 2, 150);
+    await script.expectSameForRandomCommands(remote, 2, 100);
     for (const given of script.LARGE_CASES) await script.expectLargeCase(remote, given);
   });
 

@@ -94,8 +94,11 @@ export function effectOf(answer: Final, entry: Entry, read: Read): Effect {
       ? unsendable(details.message)
       : rejected(answer.rejection, details);
   }
-  // A worker of version 1 knows nothing of `adds`, which any client may declare.
-  const isMeant = (key: string): boolean => undeclared('read', key).message === answer.message;
+  // A worker of version 1 knows nothing of `adds`, which any client may declare. Python's quotes
+  // the whole key.
+  const isMeant = (key: string): boolean =>
+    undeclared('read', key).message === answer.message ||
+    `the operation read the key ${JSON.stringify(key)} without declaring so` === answer.message;
   const added = answer.code === 'undeclared-key' && entry.adds.find(isMeant);
   return typeof added === 'string' ? onlyAddedTo(added) : failure(answer.code, answer.message);
 }

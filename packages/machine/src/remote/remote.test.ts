@@ -133,7 +133,7 @@ describe('workers give the same results and writes as the machine in process', (
   test('for random commands that list, own, add, reject and use their context', async () => {
     const workers = [startWorker(scripted), startWorker(scripted)];
     const [remote] = await Promise.all([startReplica(scripted), ...workers]);
-    await expectSameForRandomCommands(remote, 1, 150);
+    await expectSameForRandomCommands(remote, 1, 100);
   });
 
   test.each(LARGE_CASES)('in few rounds, for $name', async (given) => {

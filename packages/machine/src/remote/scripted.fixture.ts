@@ -223,7 +223,7 @@ const FIRST: Step = ['list', 'a/', null, 1, false];
 const PAGE: Step = ['list', 'a/', null, 1000, false];
 
 export const LARGE_CASES = [
-  large('a chain of keys', [1500, chain], [['follow', 'a/117']], [500], 8),
+  large('a chain of keys', [1500, chain], [['follow', 'a/117']], [1500], 8),
   large('many small pages', ones(400), [['pages', 'a/', 2, true]], [400], 7),
   large('a queue that is emptied', ones(300), [['drain', 'a/', 1, false]], [300], 7),
   large('many keys at once', ones(3000), [['each', 'a/', 3000, 'get']], [3000], 2),
