@@ -153,7 +153,7 @@ describe('with workers', () => {
     'Python workers answer alone, and reach the state of the one replica that runs TypeScript',
     async () => {
       await workers.stop();
-      await Promise.all(cluster.ids.slice(1).map((id) => workers.startPythonLedger(python!, id)));
+      await Promise.all(cluster.ids.slice(1).map((id) => workers.startPython(python!, id)));
       expect(statSync(join(cluster.dir, 'replica-1/worker.json')).mode & 0o777).toBe(0o600);
 
       // This client skips the schema, and declares only the keys that it is told to.

@@ -24,10 +24,10 @@ export class Workers {
     return this.spawn(process.execPath, args, /"msg":"ready"/);
   }
 
-  async startPythonLedger(python: string, id: number): Promise<Child> {
+  async startPython(python: string, id: number, example = 'ledger'): Promise<Child> {
     const { code, stdout, stderr } = await this.cluster.cli('worker-key', '--id', `${id}`);
     if (code !== 0) throw new Error(stderr);
-    const script = join(ROOT, 'examples/python/ledger.py');
+    const script = join(ROOT, `examples/python/${example}.py`);
     const args = ['-B', script, '--key', stdout.trim(), '--nats-url', this.cluster.natsUrl];
     return this.spawn(python, args, /^ready$/);
   }

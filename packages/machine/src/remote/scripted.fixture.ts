@@ -1,4 +1,5 @@
 // A machine whose operations are scripts, and what workers of any language must do with them.
+import assert from 'node:assert';
 import { encodeValue, sha256 } from '@fastbft/wire';
 import type { Command, Value } from '@fastbft/wire';
 import fc from 'fast-check';
@@ -108,7 +109,7 @@ export async function expectSameAsInProcess(
     ...[...adds].map(([key, total]) => `${key} + ${total}`),
   ];
   const local = runCommand(world.machine, command, world, world.rules);
-  expect(comparable(await remote.run(command, world))).toEqual(comparable(local));
+  assert.deepStrictEqual(comparable(await remote.run(command, world)), comparable(local));
   return world.execute(command);
 }
 
@@ -194,9 +195,8 @@ export async function expectSameForRandomCommands(
       kinds.add(outcome.ok ? 'ok' : outcome.rejection ? 'rejection' : outcome.code);
     }
   }
-  expect([...kinds]).toEqual(
-    expect.arrayContaining(['ok', 'rejection', 'failed', 'undeclared-key']),
-  );
+  for (const kind of ['ok', 'rejection', 'failed', 'undeclared-key'])
+    assert(kinds.has(kind), `no outcome was ${kind}`);
 }
 
 export interface LargeCase {
@@ -258,14 +258,16 @@ export const LARGE_CASES = [
 ];
 
 export async function expectLargeCase(remote: RemoteMachine, given: LargeCase): Promise<void> {
-  const { stored, steps, gives, maxRounds } = given;
+  const { name, stored, steps, gives, maxRounds } = given;
   const world = new World(scripted);
   for (let at = 0; at < stored[0]; at++) world.state.set(`a/${at}`, encodeValue(stored[1](at)));
   const entry = prepare(scripted, { keys: { owns: ['a/'] }, steps });
   const command = commandWith([entry], SENDER, world.rules);
   const callsBefore = remote.counters.calls;
-  expect(await expectSameAsInProcess(remote, world, command)).toMatchObject([
-    typeof gives === 'string' ? { message: expect.stringContaining(gives) } : { value: gives },
-  ]);
-  expect(remote.counters.calls - callsBefore).toBeLessThanOrEqual(maxRounds);
+  const outcome = (await expectSameAsInProcess(remote, world, command))[0]!;
+  const got = outcome.ok ? JSON.stringify(outcome.value) : outcome.message;
+  const isRight = typeof gives === 'string' ? got.includes(gives) : got === JSON.stringify(gives);
+  assert(isRight, `${name} gave ${got}`);
+  const rounds = remote.counters.calls - callsBefore;
+  assert(rounds <= maxRounds, `${name} took ${rounds} rounds`);
 }
