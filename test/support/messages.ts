@@ -100,17 +100,22 @@ export class PaperCluster {
     return this.sign(addressed, `r${replica}` as Party, this.signers[signer]!);
   }
 
-  request(writes = ['key'], payload = new Uint8Array()): Published & { id: Id } {
+  request(
+    writes = ['key'],
+    payload = new Uint8Array(),
+    adds: string[] = [],
+    tag = 1,
+  ): Published & { id: Id } {
     const publicKey = toBase64(this.client.publicKey);
     const credential = issueCredential({ name: 'ann', role: 'client', publicKey }, this.authority);
     const content = encodeContent({
       nonce: `${this.requests++}`,
       reads: [],
       writes,
-      adds: [],
+      adds,
       payload,
     });
-    const id = requestId(this.cluster, 'ann', asTag(1), 0, digestOf(content), 'client');
+    const id = requestId(this.cluster, 'ann', asTag(tag), 0, digestOf(content), 'client');
     const body = { credential, attempt: 0, content, proof: [] };
     const draft: Draft = { type: 'Request', to: ALL_REPLICAS, instance: id, body };
     return { id, ...this.sign(draft, clientParty('ann'), this.client) };

@@ -4,7 +4,7 @@ import { Snapshot, orderFault, storedGeneration } from '@fastbft/execution';
 import { keepCurrent, readCluster, replicaDataPath, replicaKeyPath } from '@fastbft/files';
 import { clustersBeforeUpgrade, keptClusterPath, writeChange, writeCluster } from '@fastbft/files';
 import { formatStore, openStore } from '@fastbft/storage';
-import { createCluster } from '@fastbft/wire';
+import { createCluster, encode } from '@fastbft/wire';
 import { generationOf, identityOf, membersOf, nextIdOf, permanentIdOf } from '@fastbft/wire';
 import { PaperCluster } from '../../../test/support/messages';
 import { scratchFolder } from '../../../test/support/processes';
@@ -86,6 +86,31 @@ test.each([
 ])('%s to format 2 gives the cluster the "listable" of its machine', async (_, move) => {
   const { cluster } = await move(folderIn(third), await backupOf(third, 12), { format: 2 });
   expect(cluster.machine.listable).toEqual({ prefixes: [''], depth: 3 });
+});
+
+test.each([
+  ['a write', ['key'], []],
+  ['an add', [], ['key']],
+])('an upgrade refuses to lose %s that came after its backup', async (_, writes, adds) => {
+  const own = new PaperCluster();
+  const { cluster } = own;
+  const dir = join(scratch, `${made++}`);
+  const folder = writeCluster(dir, {
+    version: 1,
+    ...identityOf(cluster),
+    replicas: membersOf(cluster),
+  });
+  mkdirSync(dirname(replicaKeyPath(dir, 0)));
+  writeFileSync(replicaKeyPath(dir, 0), '');
+  await formatStore(replicaDataPath(dir, 0));
+  const store = await openStore(replicaDataPath(dir, 0), { clusterId: cluster.id, replica: 0 });
+  const { id, bytes: envelope } = own.request(writes, undefined, adds, 4);
+  store.log.append([{ tag: 4, bytes: encode([1, { kind: 'request', id, envelope }]) }]);
+  await store.close();
+  const backup = await backupOf(cluster, 3, own.certify(3, state.roots));
+  await expect(upgradeCluster(folder, backup, { format: 2 })).rejects.toThrow(
+    'writes that came after',
+  );
 });
 
 test('a new cluster keeps the tolerance of the old', async () => {
