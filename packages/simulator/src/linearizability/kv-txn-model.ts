@@ -165,7 +165,7 @@ class TxnSpecification implements Specification<State, KvTxnInput> {
   }
 }
 
-/** The whole key-value machine. Keys that a call uses together are checked together. */
+/** The key-value machine without `add` and `list`. Keys that a call uses together are checked together. */
 export const kvTxnModel: Model<State, KvTxnInput> = {
   partitions: keysOf,
   specify: (calls) => new TxnSpecification(calls),

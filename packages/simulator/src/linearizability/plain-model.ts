@@ -1,7 +1,7 @@
 import type { Call, Model } from './history';
 import { textOf } from './kv-model';
 import type { KvInput } from './kv-model';
-import type { KvTxn } from './kv-txn-model';
+import type { KvTxn, KvTxnInput } from './kv-txn-model';
 
 /** The operations of the key-value machine that `kvTxnModel` lacks. */
 export type KvExtra =
@@ -126,6 +126,11 @@ export const plainModel: Model<Values, Input> = {
     isReadOnly: ({ input }) => input.op === 'get' || input.op === 'list',
   }),
 };
+
+export type KvListInput = KvTxnInput | KvExtra;
+
+/** The key-value machine with `add` and `list`. All keys are checked together, so keep histories short. */
+export const kvListModel: Model<Values, KvListInput> = plainModel;
 
 /** Whether a call on the key-value machine is beyond `kvTxnModel`. */
 export const needsPlainModel = (input: unknown): boolean => {
