@@ -1,7 +1,7 @@
 import { FootprintBuilder, ACCESSES, clashes } from '@fastbft/wire';
 import type { Access, Listable } from '@fastbft/wire';
 import type { Entry } from '../payload';
-import { claimPrefixKeys } from '../prefixes';
+import { claimExactly } from '../prefixes';
 
 /** Bounds the answers that wait in memory for their turn to be settled. */
 const MAX_OPERATIONS_AT_ONCE = 256;
@@ -16,7 +16,7 @@ export function independentFrom(
   const independent: Entry[] = [];
   for (const entry of entries.slice(first, first + MAX_OPERATIONS_AT_ONCE)) {
     const builder = new FootprintBuilder().addAll(entry);
-    claimPrefixKeys(entry, listable, builder.add);
+    if (listable) claimExactly(entry, listable, builder.add);
     const footprint = builder.build();
     for (const access of ACCESSES) {
       for (const key of footprint[access]) {
