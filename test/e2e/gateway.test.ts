@@ -170,7 +170,7 @@ test("the OpenAPI document has the machine's operations", async () => {
   const { openapi, paths, components } = (await fetchFrom(open, '/openapi.json')).body;
   expect([openapi, ...Object.keys(paths)]).toEqual(['3.1.0', '/v1/submit', '/healthz', '/readyz']);
   const names = components.schemas.Operation.oneOf.map(({ properties }) => properties.op.const);
-  expect(names).toEqual(['get', 'put', 'delete', 'append', 'cas', 'txn']);
+  expect(names).toEqual(['get', 'put', 'delete', 'append', 'cas', 'txn', 'list', 'add']);
   expect(paths['/v1/submit'].post.parameters[0].description).toContain('at least 24 hours');
 });
 
