@@ -101,6 +101,17 @@ test('only an admin revokes, and a client that is connected already is then refu
   expect(await client.submit(get('hers'))).toBe(1);
 });
 
+test("a revoked admin's questions are refused once a checkpoint has its revocation", async () => {
+  const { signer } = readAuthority(cluster.folder);
+  writeCredential(cluster.dir, createCredential('former', 'admin', signer));
+  const former = await cluster.connect(kv, 'former');
+  const ask = async () => (await former.query({ ask: 'checkpoint' }, { replica: 0 }))[0]?.answer;
+  expect(await until(ask)).not.toHaveProperty('error');
+  await client.revoke('former');
+  await cluster.agreedCheckpoint();
+  expect(await until(async () => (await ask())?.error)).toBe('this client has been revoked');
+});
+
 test('an abort stops the wait, and one signal serves many operations', async () => {
   const controller = new AbortController();
   const { signal } = controller;

@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { systemClock } from '@fastbft/actors';
 import type { Bus, Runtime, Store } from '@fastbft/actors';
 import type { EpochMail, ReplicaDescription, ReplicaMail } from '@fastbft/consensus';
-import { createNode } from '@fastbft/execution';
+import { createNode, unlessDamaged } from '@fastbft/execution';
 import type { HostMail, Node, NodeEvent, NodeOptions, TransferActorMail } from '@fastbft/execution';
+import { revocationKey } from '@fastbft/machine';
 import type { NatsBus } from '@fastbft/nats';
 import {
   Verifier,
@@ -102,6 +103,9 @@ export class Host {
       answerers: this.answerers,
       onParts: (to, nonce, wanted) =>
         this.runtime.tell<TransferActorMail>('transfer', { type: 'export', to, nonce, wanted }),
+      isRevoked: (client) =>
+        unlessDamaged(() => this.node.succession.tenure?.snapshot.get(revocationKey(client))) !==
+        undefined,
       send: (draft) => (isHeldUp() ? this.sendAtOnce(draft) : this.runtime.send(draft)),
       onDrop: (reason, from) => this.onEvent({ type: 'dropped', reason, from }),
     });

@@ -1,5 +1,14 @@
 import { bodySchemas, messageOf } from '@fastbft/wire';
-import type { Body, Draft, DropReason, Party, Received, Role, Verifier } from '@fastbft/wire';
+import type {
+  Body,
+  Credential,
+  Draft,
+  DropReason,
+  Party,
+  Received,
+  Role,
+  Verifier,
+} from '@fastbft/wire';
 import { z } from 'zod';
 import { RateLimit } from './rate-limit';
 
@@ -19,6 +28,8 @@ export interface QueryOptions {
   readonly answerers: ReadonlyMap<string, Answerer>;
   /** Takes an admin's `parts` question, which the transfer actor paces and answers itself. */
   readonly onParts: (to: Party, nonce: string, wanted: Body<'GetParts'>) => void;
+  /** By the stable checkpoint. */
+  readonly isRevoked: (client: string) => boolean;
   readonly send: (draft: Draft<'Report'>) => void;
   readonly onDrop: (reason: DropReason, from: string) => void;
 }
@@ -52,21 +63,23 @@ export class Queries {
     if (wanted) return this.options.onParts(query.from, nonce, wanted);
     // After the signature, so that nobody can spend another's allowance.
     if (!this.limit.allows(query.from)) return onDrop('overflow', query.from);
-    const answer = await this.answer(json, credential.role).catch((error: unknown) => ({
+    const answer = await this.answer(json, credential).catch((error: unknown) => ({
       error: messageOf(error),
     }));
     const body = { nonce, json: JSON.stringify(answer), data: new Uint8Array() };
     send({ type: 'Report', to: query.from, body });
   }
 
-  private async answer(json: string, role: Role): Promise<object> {
-    const { answerers } = this.options;
+  private async answer(json: string, { name, role }: Credential): Promise<object> {
+    const { answerers, isRevoked } = this.options;
     const question = questionSchema.safeParse(JSON.parse(json)).data;
     const answerer = question && answerers.get(question.ask);
     if (!answerer) throw new Error(`"ask" must be one of ${[...answerers.keys()].join(', ')}`);
     if (answerer.role === 'admin' && role !== 'admin') {
       throw new Error(`only a client with the admin role may ask for "${question.ask}"`);
     }
+    if (answerer.role === 'admin' && isRevoked(name))
+      throw new Error('this client has been revoked');
     return answerer.answer(question);
   }
 }
