@@ -18,13 +18,15 @@ export interface Standing {
   readonly attempt: Attempt | undefined;
 }
 
-function timeoutCause({ cluster, answering, attempt }: Standing): string {
+function timeoutCause({ cluster, answering, attempt }: Standing, isTimed: boolean): string {
   const { n, f, quorum } = cluster;
   const heard = `${answering} of ${n} replicas answered`;
   if (answering < quorum) {
     return `${heard}, and ${quorum} are needed; check that they run, with this cluster.json and broker`;
   }
-  if (!attempt) return `${heard}, but it was waiting for earlier operations or for the next epoch`;
+  const waiting = `${heard}, but it was waiting for earlier operations or for the next epoch`;
+  if (!attempt)
+    return isTimed ? `${waiting}, or for a time that the replicas' clocks agree on` : waiting;
   const { answers, id } = attempt;
   return `${heard}, but ${answers.senders} replied to command ${id}, and ${f + 1} matching results are needed`;
 }
@@ -34,12 +36,12 @@ export const neverSent = (reason: keyof typeof CAUSES): NotRunError =>
 
 export function interrupted(
   reason: Interruption,
-  { timeoutMs }: Submission,
+  { timeoutMs, prepared }: Submission,
   standing: Standing,
 ): SubmitError {
   const isTimeout = reason === 'timeout';
   const cause = isTimeout
-    ? `timed out after ${timeoutMs} ms: ${timeoutCause(standing)}`
+    ? `timed out after ${timeoutMs} ms: ${timeoutCause(standing, prepared.time)}`
     : CAUSES[reason];
   const { attempt, answering } = standing;
   const details = { id: attempt?.id, answered: isTimeout ? answering : undefined };
