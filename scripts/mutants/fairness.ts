@@ -2,6 +2,7 @@ import { bySchedule, mutant } from './mutant';
 
 const SHARES = 'consensus/ledger/shares.ts';
 const GATE = 'consensus/replica/gate.ts';
+const WIDE = 'consensus/replica/wide-claims.ts';
 const REQUESTS = 'consensus/replica/requests.ts';
 const VALIDITY = 'consensus/validity.ts';
 const TIMING = 'consensus/replica/view-timing.ts';
@@ -224,6 +225,12 @@ const AGAINST_REPLICAS = [
 export const FAIRNESS_MUTANTS = [
   ...bySchedule('fair-clients', ...AGAINST_CLIENTS),
   ...bySchedule('fair-replicas', ...AGAINST_REPLICAS),
+  ...bySchedule(
+    'wide-claims',
+    mutant('P13: the widest claims are not rationed', [WIDE, 'ONE_TAG_IN = 4', 'ONE_TAG_IN = 1']),
+    mutant('P13: one slow tag is enough for a ration', [WIDE, '{ tags: 4,', '{ tags: 1,']),
+    mutant('P13: a tag that is held up goes on', ['consensus/replica/tick.ts', 'isHeldUp ||', '']),
+  ),
   ...bySchedule(
     'flood',
     mutant('P2: no window', [GATE, 'UNEXECUTED_PER_CLIENT = 64', 'UNEXECUTED_PER_CLIENT = 1e9']),

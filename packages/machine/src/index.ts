@@ -26,7 +26,7 @@ export {
   hasExtras,
 } from './payload';
 export { BATCH_LIMITS, KEY_HEAD_BYTES, claimPrefixKeys } from './prefix-claims';
-export { listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';
+export { claimsWidest, listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';
 export { InvalidOperationError, prepare, prepareChange, prepareRevocation } from './prepare';
 export type { Author, Prepared } from './prepare';
 export { Rejection } from './rejection';

@@ -1,6 +1,6 @@
 // Each listable prefix has two system keys, through which agreement orders lists and owners
 // against the keys that nobody could name in advance.
-import { MAX_PREFIX_BYTES, Recent, listableRootOf, prefixFault } from '@fastbft/wire';
+import { MAX_PREFIX_BYTES, Recent, intersects, listableRootOf, prefixFault } from '@fastbft/wire';
 import type { Access, Footprint, Listable } from '@fastbft/wire';
 import { LIST_PREFIX, OWNER_PREFIX, isSystemKey } from './system-keys';
 
@@ -164,3 +164,11 @@ export function prefixesIn({
     writesUnder: under(LIST_PREFIX, adds).concat(both),
   };
 }
+
+/** Whether it lists or owns one of the listable prefixes themselves, which no other encloses. */
+export const claimsWidest = ({ reads, writes }: Footprint, listable?: Listable): boolean =>
+  listable?.prefixes.some(
+    (root) =>
+      intersects(reads, [LIST_PREFIX + root]) ||
+      intersects(writes, [LIST_PREFIX + root, OWNER_PREFIX + root]),
+  ) ?? false;

@@ -3,6 +3,7 @@ import { Recent } from '@fastbft/wire';
 import type { Command, Tag } from '@fastbft/wire';
 import type { Request } from '../ledger/instance';
 import type { Ledger } from '../ledger/ledger';
+import { WideClaims } from './wide-claims';
 
 /** Twice what one client library keeps in flight, since processes may share a credential. */
 const UNEXECUTED_PER_CLIENT = 64;
@@ -30,11 +31,14 @@ export class Gate {
   private readonly answered = new Map<string, number>();
   private readonly trespassedAtTick = new Recent<string, number>(NAMES_REMEMBERED);
   private tick = 0;
+  readonly wideClaims: WideClaims;
 
   constructor(
     private readonly ledger: Ledger,
     private readonly isStoredAsRevoked: (client: string) => boolean,
-  ) {}
+  ) {
+    this.wideClaims = new WideClaims(ledger);
+  }
 
   /**
    * Replicas may each have let through other commands of one name, and those must not wait for

@@ -27,7 +27,8 @@ export function onTick(context: Context): void {
   context.waiting.expire(context.tick);
   context.waiting.stirAll();
   resendOverdue(context);
-  if (isTagOverdue(context)) context.wantTurn(context.ledger.open);
+  const isHeldUp = context.gate.wideClaims.review(context.tick);
+  if (isHeldUp || isTagOverdue(context)) context.wantTurn(context.ledger.open);
   context.out.setTimer('tick', 2 * context.cluster.deltaMs);
 }
 

@@ -17,9 +17,12 @@ export function standingRefusal(book: TagBook, { command, size }: Request): Refu
 }
 
 /** The refusals that depend on the moment, and so must be logged. */
-function passingRefusal({ ledger, cluster, wallMs }: Context, x: Instance): Refusal | undefined {
-  const { time = wallMs } = x.request!.command;
+function passingRefusal(context: Context, x: Instance): Refusal | undefined {
+  const { ledger, cluster, gate, tick, wallMs } = context;
+  const { command } = x.request!;
+  const { time = wallMs } = command;
   if (Math.abs(time - wallMs) > clockToleranceOf(cluster)) return 'time';
+  if (!gate.wideClaims.hasRoomFor(command, x.tag, tick)) return 'full';
   // The later command's vote did not name this one, and an edge never points to a higher tag.
   return x.tag !== ledger.open && ledger.known.isOvertaken(x) ? 'overtaken' : undefined;
 }

@@ -14,18 +14,18 @@ const writing = (mob: Mob, writes: readonly string[]): Claim =>
   mob.random.chance(0.5) ? { writes } : { writes, reads: [] };
 
 /**
- * Leaves a write of these keys undecided until its tag closes. f+1 replicas first hear a conflicting
+ * Leaves a claim undecided until its tag closes. f+1 replicas first hear a conflicting
  * command of the next tag, so they refuse it, and the others vote for it. A write in the next tag
  * then depends on it, and gets what is still sent under the old tag refused.
  */
-function hang(mob: Mob, name: string, keys: readonly string[]): void {
+export function hang(mob: Mob, name: string, claim: (more: string[]) => Claim): void {
   const { open, simulation } = mob;
   const wedge = `wedge of ${name}`;
   const refusers = mob.shuffledReplicas().slice(0, simulation.cluster.f + 1);
   const steps = [
     [mob.request(name, open, { writes: [wedge] }), refusers],
-    [mob.request(name, open - 1, writing(mob, [wedge, ...keys])), undefined],
-    [mob.request(name, open, writing(mob, keys)), undefined],
+    [mob.request(name, open - 1, claim([wedge])), undefined],
+    [mob.request(name, open, claim([])), undefined],
   ] as const;
   for (const [request, to] of steps) {
     mob.send(request, to);
@@ -34,7 +34,7 @@ function hang(mob: Mob, name: string, keys: readonly string[]): void {
 }
 
 /** Runs `act` as each tag opens, once all have heard of it. One name keeps the turns coming. */
-const atEachTurn = (mob: Mob, act: () => void): SiegeTactic => ({
+export const atEachTurn = (mob: Mob, act: () => void): SiegeTactic => ({
   onTag(tag) {
     mob.simulation.after(0.25, act);
     mob.simulation.after(1, () => {
@@ -45,7 +45,9 @@ const atEachTurn = (mob: Mob, act: () => void): SiegeTactic => ({
 });
 
 const hangAll = (mob: Mob, keys: readonly string[]): SiegeTactic =>
-  atEachTurn(mob, () => MOB_NAMES.forEach((name) => hang(mob, name, keys)));
+  atEachTurn(mob, () =>
+    MOB_NAMES.forEach((name) => hang(mob, name, (more) => writing(mob, [...more, ...keys]))),
+  );
 
 /** Every command of a client reads its revocation key. */
 export const hangRevocationKeys = (mob: Mob, { names }: Targets): SiegeTactic =>
@@ -67,27 +69,34 @@ export function pileUp(mob: Mob, targets: Targets): SiegeTactic {
 }
 
 /**
- * Many writers of one key, of which each replica hears another part in another order. The names
+ * Many commands with one claim, of which each replica hears another part in another order. The names
  * take turns, and send for the open tag or the next.
  */
-export const scramble =
-  (route: 'send' | 'forward') =>
-  (mob: Mob, targets: Targets): SiegeTactic => {
-    const { random } = mob;
-    let beats = 0;
-    return {
-      onBeat() {
-        const name = MOB_NAMES[beats++ % MOB_NAMES.length]!;
-        const tag = mob.open + random.integer(0, 1);
-        const writes = [random.pick(keysOf(targets))];
-        const pool = Array.from({ length: 1.5 * WINDOW }, () => mob.request(name, tag, { writes }));
-        for (const replica of mob.shuffledReplicas()) {
-          for (const request of random.shuffled(pool).slice(0, WINDOW))
-            mob[route](request, [replica]);
-        }
-      },
-    };
+export function scramble(
+  mob: Mob,
+  route: 'send' | 'forward',
+  draw: (name: string) => Claim,
+): SiegeTactic {
+  const { random } = mob;
+  let beats = 0;
+  return {
+    onBeat() {
+      const name = MOB_NAMES[beats++ % MOB_NAMES.length]!;
+      const tag = mob.open + random.integer(0, 1);
+      const claim = draw(name);
+      const pool = Array.from({ length: 1.5 * WINDOW }, () => mob.request(name, tag, claim));
+      for (const replica of mob.shuffledReplicas()) {
+        for (const request of random.shuffled(pool).slice(0, WINDOW))
+          mob[route](request, [replica]);
+      }
+    },
   };
+}
+
+export const scrambleKeys =
+  (route: 'send' | 'forward') =>
+  (mob: Mob, targets: Targets): SiegeTactic =>
+    scramble(mob, route, () => ({ writes: [mob.random.pick(keysOf(targets))] }));
 
 /** Writes that reach too few replicas to commit, so that the others must fetch them to go on. */
 export const whisper = (mob: Mob, targets: Targets): SiegeTactic => ({

@@ -3,7 +3,7 @@ import type { Tag } from '@fastbft/wire';
 import type { Message } from '../message';
 import type { Random } from '../random';
 import type { Simulation } from '../simulation';
-import { hangKeys, hangRevocationKeys, pileUp, scramble, whisper } from './conflicts';
+import { hangKeys, hangRevocationKeys, pileUp, scrambleKeys, whisper } from './conflicts';
 import { FILLINGS, Filler } from './filler';
 import type { Filling } from './filler';
 import { fill, forwardUnvoted } from './filling';
@@ -14,6 +14,7 @@ import { silentCoordinator, slowCoordinator, withholdFastVotes } from './stallin
 import { BEAT_DELTAS } from './tactic';
 import type { SiegeTactic, Targets } from './tactic';
 import { Traitor } from './traitor';
+import { claimWidest, hangWidest, scrambleWidest } from './wide';
 
 const BY_CLIENTS = {
   fillKeys: fill('keys', 'together'),
@@ -26,10 +27,13 @@ const BY_CLIENTS = {
   hangRevocationKeys,
   hangKeys,
   pileUp,
-  scramble: scramble('send'),
-  scrambleForwarded: scramble('forward'),
+  scramble: scrambleKeys('send'),
+  scrambleForwarded: scrambleKeys('forward'),
   whisper,
 } satisfies Record<string, (mob: Mob, targets: Targets) => SiegeTactic>;
+
+/** These leave no client a key of its own, so they are held to other bounds. */
+const BY_WIDE_CLIENTS = { claimWidest, scrambleWidest, hangWidest };
 
 const BY_REPLICAS = {
   padFastVotes,
@@ -47,7 +51,7 @@ const BY_REPLICAS = {
   claimLostVotesRepeatedly: claimLostVotes('repeatedly'),
 } satisfies Record<string, (traitor: Traitor) => SiegeTactic>;
 
-export type ClientTactic = keyof typeof BY_CLIENTS;
+export type ClientTactic = keyof typeof BY_CLIENTS | keyof typeof BY_WIDE_CLIENTS;
 export type ReplicaTactic = keyof typeof BY_REPLICAS;
 export const CLIENT_TACTICS = Object.keys(BY_CLIENTS) as ClientTactic[];
 export const REPLICA_TACTICS = Object.keys(BY_REPLICAS) as ReplicaTactic[];
@@ -84,7 +88,8 @@ export class Siege {
     const cabal = simulation.replicas.filter(({ correct }) => !correct).map(({ id }) => id);
     const targets = { names: [], keys: [], ...plan.targets };
     this.mob = new Mob(simulation, random.fork(), clients.length > 0 ? revoked : 0, cabal);
-    this.tactics.push(...clients.map((name) => BY_CLIENTS[name](this.mob, targets)));
+    const byClients = { ...BY_CLIENTS, ...BY_WIDE_CLIENTS };
+    this.tactics.push(...clients.map((name) => byClients[name](this.mob, targets)));
     if (replicas) {
       const filler = new Filler(simulation, random.fork(), fillings);
       for (const id of cabal) {

@@ -15,6 +15,8 @@ export interface Trial {
   readonly delayDeltas: readonly [number, number];
   /** Each correct client, and the key on which it does one put after another. */
   readonly victims: Readonly<Record<string, string>>;
+  /** Correct clients that list the widest prefix, again and again. */
+  readonly listers?: readonly string[];
   readonly deltas: number;
   readonly seed?: number;
 }
@@ -67,6 +69,11 @@ export function runTrial(trial: Trial, plan?: SiegePlan): Findings {
       client.submit({ op: 'put', key, value }, { done: put });
     };
     put();
+  }
+  for (const name of trial.listers ?? []) {
+    const list = (): void =>
+      void simulation.client(name).submit({ op: 'list', prefix: '', limit: 1 }, { done: list });
+    list();
   }
   simulation.run(trial.deltas);
   return { simulation, service: serviceOf(simulation, names, sinceDeltas), costs: meter.read() };
