@@ -94,8 +94,8 @@ export const AGREEMENT_MUTANTS = [
   ]),
   mutant('executed commands left out of votes', [
     'consensus/ledger/dependencies.ts',
-    '(use.writes ? anchors : explicit).push(use.instance.id);',
-    '',
+    'const cut = isPlain ? last : gatherOrdered(named, x, touch, mayMark);',
+    'const cut = undefined;',
   ]),
   mutant('R8: a certificate may mix values', [
     VALIDITY,
@@ -133,7 +133,7 @@ export const AGREEMENT_MUTANTS = [
   ]),
   mutant('resubmission without proof', [
     'wire/messages/request.ts',
-    'if (!previous || previous !== idOf(tagOf(previous), attempt - 1)) return undefined;',
+    'if (!previous || previous !== idOf(tagOf(previous), attempt - 1, previousTime)) return undefined;',
     '',
   ]),
   mutant(

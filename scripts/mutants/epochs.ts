@@ -81,8 +81,8 @@ export const EPOCH_MUTANTS = [
   ]),
   mutant("E7: a checkpoint has the next tag's writes", [
     CHECKPOINTER,
-    'snapshot.prepare(overlays.of(epoch),',
-    'snapshot.prepare(new Map([...overlays.of(epoch), ...overlays.of(asTag(epoch + 1))]),',
+    'snapshot.prepare(written,',
+    'snapshot.prepare(new Map([...written, ...overlays.of(asTag(epoch + 1)).writes]),',
   ]),
   mutant('E7: the history hashed as executed', [
     CHECKPOINTER,

@@ -38,7 +38,7 @@ export const SERVICE_MUTANTS = [
   ]),
   mutant('a revoked client is served', [
     'machine/command.ts',
-    'else if (readBefore(key))',
+    'else if (before.read(key))',
     'else if (false)',
   ]),
   mutant('an idempotency key expires a tag early', [

@@ -31,14 +31,13 @@ const REQUESTS_PER_ROUND = 10;
 const JUNK = [1, 100, 1000].map((size) => randomBytes(size));
 /** Sent less often: NATS has no fair share of a connection, so enough bytes would delay everyone. */
 const LARGE_JUNK = randomBytes(200_000);
-/** With the put's key and the client's own, as many keys as a command may have. */
-const WIDE_KEYS = Array.from({ length: LIMITS.keysPerCommand - 2 }, (_, at) => `wide-${at}`);
+/** With the put's key, its prefix's two and the client's own, as many keys as a command may have. */
+const WIDE_KEYS = Array.from({ length: LIMITS.keysPerCommand - 4 }, (_, at) => `wide-${at}`);
 /** Operations that declare them all, and are no operations of the machine. */
 const WIDE_OPERATIONS: Prepared[] = [0, 1, 2, 3].map((part) => ({
+  ...prepare(kv, { op: 'get', key: '' }),
   bytes: encodeValue(null),
   reads: WIDE_KEYS.filter((_, at) => at % 4 === part),
-  writes: [],
-  size: 0,
 }));
 const ROUNDS_PER_WIDE_PAIR = 4;
 
@@ -57,7 +56,7 @@ async function flood(dir: string, name: string, kind: string, reports: boolean):
 
   const request = (tag: Tag, more: Prepared[] = []): Received => {
     const put = prepare(kv, { op: 'put', key: `${name}-${randomUUID()[0]}`, value: 'x' });
-    const batch = assemble(name, [put, ...more]);
+    const batch = assemble(name, [put, ...more], cluster.machine.listable);
     const content = encodeContent({ nonce: randomUUID(), ...batch });
     const instance = requestId(cluster, name, tag, 0, digestOf(content), credential.role);
     const body = { credential, attempt: 0, content, proof: [] };

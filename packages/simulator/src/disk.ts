@@ -60,6 +60,10 @@ export class Disk {
     if (!keepState) this.state = new Map();
   }
 
+  loseState(): void {
+    this.state = new Map();
+  }
+
   /** Loses one record of the stored state's tree, as a failed checksum does. */
   damageState(): void {
     const keys = [...this.state.keys()].filter((key) => key.startsWith('trie/'));

@@ -291,7 +291,11 @@ describe('P11', () => {
     execute(sim, sim.request({ operations: [{ op: 'put', key: 'big', value: 'v'.repeat(3e5) }] }));
     const light = sim.request({ client: 'alice' });
     execute(sim, light);
-    const read = assemble('mallory', [prepare(kv, { op: 'get', key: 'big' })]);
+    const read = assemble(
+      'mallory',
+      [prepare(kv, { op: 'get', key: 'big' })],
+      sim.cluster.machine.listable,
+    );
     const heavy = times(60, () => mob.request('mallory', 1, read));
     sim.drop({ type: 'Reply' });
     for (const x of heavy) sim.deliver(x);
