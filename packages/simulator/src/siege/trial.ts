@@ -27,6 +27,9 @@ export interface Findings {
   readonly costs: Costs;
 }
 
+/** Its own, its client's, and the two of the widest prefix. A tag must have room for B puts. */
+const KEYS_PER_PUT = 4;
+
 /** A timely cluster in the newest format. With `faulty`, its first f replicas are Byzantine. */
 export function timelyCluster(
   trial: Omit<Trial, 'victims' | 'deltas'>,
@@ -36,7 +39,7 @@ export function timelyCluster(
   const { commands, keys, bytes } = DEFAULT_EPOCH_SETTINGS;
   const epoch = {
     commands: commands / shrink,
-    keys: keys / shrink ** 2,
+    keys: Math.max(keys / shrink ** 2, (KEYS_PER_PUT * commands) / shrink),
     bytes: bytes / shrink ** 2,
   };
   const byzantine = faulty ? [0, 1].slice(0, (replicas - 1) / 5) : [];
