@@ -33,5 +33,5 @@ test('a correct client that lists everything beside writers is never rationed, h
   expect(costs.epochs).toBeGreaterThan(12);
   checkFairness(serviceOf(simulation, ['lister'], 0), { waitDeltas: 12 });
   const refusals = simulation.sent({ type: 'Refusal', to: 'lister' });
-  expect(refusals.filter(({ body }) => body.reason === 'full')).toEqual([]);
+  expect(refusals.map(({ body }) => body.reason)).not.toContain('full');
 });
