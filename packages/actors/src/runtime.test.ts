@@ -54,6 +54,7 @@ class ManualClock implements Clock {
   private nowMs = 0;
   private tasks: { atMs: number; run: () => void }[] = [];
   now = () => this.nowMs;
+  wall = () => this.nowMs;
   defer = (run: () => void) => void this.after(0, run);
 
   after(delayMs: number, run: () => void) {
