@@ -1,23 +1,21 @@
-import type { Submission } from './submission';
+/** Watches each signal with one listener, however many operations or watchers share it. */
+export class Aborts<Item> {
+  private readonly watched = new Map<AbortSignal, { all: Set<Item>; listener: () => void }>();
 
-/** Watches each signal with one listener, however many operations share it. */
-export class Aborts {
-  private readonly watched = new Map<AbortSignal, { all: Set<Submission>; listener: () => void }>();
+  constructor(private readonly abort: (item: Item) => void) {}
 
-  constructor(private readonly abort: (submission: Submission) => void) {}
-
-  watch(signal: AbortSignal, submission: Submission): void {
+  watch(signal: AbortSignal, item: Item): void {
     const known = this.watched.get(signal);
-    if (known) return void known.all.add(submission);
-    const all = new Set([submission]);
+    if (known) return void known.all.add(item);
+    const all = new Set([item]);
     const listener = (): void => all.forEach((each) => this.abort(each));
     this.watched.set(signal, { all, listener });
     signal.addEventListener('abort', listener);
   }
 
-  forget(signal: AbortSignal, submission: Submission): void {
+  forget(signal: AbortSignal, item: Item): void {
     const known = this.watched.get(signal);
-    if (!known?.all.delete(submission) || known.all.size > 0) return;
+    if (!known?.all.delete(item) || known.all.size > 0) return;
     this.watched.delete(signal);
     signal.removeEventListener('abort', known.listener);
   }

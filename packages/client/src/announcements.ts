@@ -68,6 +68,11 @@ export class Announcements {
     return this.freshTags(nowMs).length;
   }
 
+  isAnswering(replica: number, nowMs: number): boolean {
+    const heard = this.heard.get(replica);
+    return heard !== undefined && this.isFresh(heard, nowMs);
+  }
+
   /** The tag to sign: the highest that f+1 have reached, once Q have been heard of late. */
   tag(nowMs: number): Tag | undefined {
     if (this.catchUp?.isBehind()) return undefined;

@@ -24,6 +24,8 @@ import type { ClientNode, ClientNodeEvent } from './node';
 import { POLICY } from './policy';
 import type { Report } from './query-actor';
 import type { Receipt } from './receipt';
+import type { Settlement, Submission } from './submission';
+import type { Watcher } from './watcher';
 
 export interface WaitOptions {
   /** How long to wait for the result. `Infinity` waits for ever. */
@@ -40,6 +42,15 @@ export interface SubmitOptions extends WaitOptions {
   readonly idempotencyKey?: string;
   /** Resolves to the result together with a receipt. */
   readonly receipt?: boolean;
+  /** Sends it as a command even if it only reads. Otherwise such an operation is tried directly. */
+  readonly ordered?: boolean;
+}
+
+export interface WatchOptions {
+  /** How long to wait for the first result. Later ones are waited for through any outage. */
+  readonly timeoutMs?: number;
+  /** Ends the loop, with no error. */
+  readonly signal?: AbortSignal;
 }
 
 export interface Receipted<Result> {
@@ -61,7 +72,7 @@ export interface ClientParts<Link extends ClientLink> {
 }
 
 const WAIT_OPTIONS = ['timeoutMs', 'signal'];
-const SUBMIT_OPTIONS = [...WAIT_OPTIONS, 'idempotencyKey', 'receipt'];
+const SUBMIT_OPTIONS = [...WAIT_OPTIONS, 'idempotencyKey', 'receipt', 'ordered'];
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_QUESTION_CHARACTERS = 4096;
 
@@ -75,6 +86,15 @@ export function checkTimeout(timeoutMs: number): number {
   throw new ConfigurationError(`timeoutMs must be from 1 to ${MAX_TIMER_MS}, or Infinity`);
 }
 
+function checked(timeoutMs: number, makePrepared: () => Prepared): Prepared {
+  try {
+    checkTimeout(timeoutMs);
+    return makePrepared();
+  } catch (error) {
+    throw new NotRunError('invalid', messageOf(error));
+  }
+}
+
 /** All that a client does, over any kind of link. Its methods may be called concurrently. */
 export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   /** The name in its credential, which the machine sees as `context.client`. */
@@ -85,10 +105,13 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
 
   private readonly node: ClientNode;
   private readonly listeners = new Listeners();
-  private readonly aborts = new Aborts((submission) => this.node.abort(submission));
+  private readonly aborts = new Aborts<Submission>((submission) => this.node.abort(submission));
+  private readonly watchAborts = new Aborts<Watcher>((watcher) => watcher.stop());
   private readonly timeoutMs: number;
   private readonly author: Author;
   private readonly machine: ClientMachine;
+  /** Why it closed, if `close` was not the cause. */
+  private failure: Error | undefined;
   private end: (error?: Error) => void = () => undefined;
 
   constructor(parts: ClientParts<Link>) {
@@ -112,7 +135,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
       clock: systemClock,
       nonce: drawNonce(),
       onEvent: (event) => this.onNodeEvent(event),
-      onFailure: (error) => this.end(error),
+      onFailure: (error) => this.end((this.failure = error)),
     });
     this.node.start();
     const unwatch = link.watch((event) => {
@@ -123,6 +146,7 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     });
     this.closed = new Promise<Error | undefined>((resolve) => (this.end = resolve)).then(
       async (error) => {
+        this.failure = error;
         unwatch();
         this.node.halt();
         if (ownsLink) await link.close();
@@ -148,8 +172,8 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
   }
 
   /**
-   * Resolves to the machine's result once f+1 replicas have signed the same one. The operation is
-   * linearizable and takes effect at most once. It rejects with a `SubmitError`.
+   * Resolves to the machine's result once f+1 replicas have signed the same one, or 2f+1 for a direct
+   * read. The operation is linearizable and takes effect at most once. It rejects with a `SubmitError`.
    */
   submit<Op extends OperationOf<M>>(
     operation: Op,
@@ -172,6 +196,37 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     if (current) return sendWith(current);
     // Set only here, so that no later operation passes those that waited.
     return this.machine.load().then((loaded) => sendWith((this.machine.current ??= loaded)));
+  }
+
+  /**
+   * Yields the present result of an operation that declares no write, and then each new one. It may
+   * skip results, but never goes back in time or repeats the last. It reads only while the loop waits
+   * for it, and ends when the client closes. If a read fails, it throws that `SubmitError`.
+   */
+  async *watch<Op extends OperationOf<M>>(
+    operation: Op,
+    options: WatchOptions = {},
+  ): AsyncGenerator<ResultOf<M, Op>, void, undefined> {
+    warnOfUnknownOptions('watch', options, WAIT_OPTIONS);
+    const { signal, timeoutMs = this.timeoutMs } = options;
+    this.machine.follow(this.cluster.machine);
+    const machine = this.machine.current ?? (await this.machine.load());
+    if (signal?.aborted) return;
+    const prepared = checked(timeoutMs, () => prepare(machine, operation, {}, this.author));
+    const watcher = this.node.watch(prepared, { timeoutMs, version: machine.version });
+    if (signal) this.watchAborts.watch(signal, watcher);
+    try {
+      for (;;) {
+        const settled = await new Promise<Settlement | undefined>((done) => watcher.next(done));
+        if (!settled) break;
+        if (!settled.ok) throw this.withTrouble(settled.error);
+        yield settled.value as ResultOf<M, Op>;
+      }
+      if (this.failure) throw this.failure;
+    } finally {
+      if (signal) this.watchAborts.forget(signal, watcher);
+      watcher.stop();
+    }
   }
 
   /** The machine that operations are checked against before they are sent. */
@@ -254,17 +309,12 @@ export class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     options: SubmitOptions,
     version?: number,
   ): Promise<unknown> {
-    const { signal, receipt, timeoutMs = this.timeoutMs } = options;
+    const { signal, receipt, ordered, timeoutMs = this.timeoutMs } = options;
     if (signal?.aborted) return Promise.reject(neverSent('aborted'));
-    let prepared: Prepared;
-    try {
-      checkTimeout(timeoutMs);
-      prepared = makePrepared();
-    } catch (error) {
-      return Promise.reject(new NotRunError('invalid', messageOf(error)));
-    }
     return new Promise((resolve, reject) => {
-      const submission = this.node.submit(prepared, { timeoutMs, receipt, version }, (settled) => {
+      const prepared = checked(timeoutMs, makePrepared);
+      const how = { timeoutMs, receipt, ordered, version };
+      const submission = this.node.submit(prepared, how, (settled) => {
         if (signal) this.aborts.forget(signal, submission);
         if (!settled.ok) reject(this.withTrouble(settled.error));
         else resolve(receipt ? { result: settled.value, receipt: settled.receipt } : settled.value);

@@ -1,14 +1,16 @@
-import { BATCH_LIMITS } from '@fastbft/machine';
+import { BATCH_LIMITS, onlyReads } from '@fastbft/machine';
+import { LIMITS } from '@fastbft/wire';
 import type { Listable } from '@fastbft/wire';
+import { BusyKeys } from './busy-keys';
 import { CommandSize, claimOf } from './claim';
 import { HotKeys } from './hot-keys';
 import { KeyClaims } from './key-claims';
 import { POLICY, batchSize } from './policy';
 import type { Lane } from './policy';
-import { ReplySizes, onlyReads } from './reply-sizes';
+import { ReplySizes } from './reply-sizes';
 import type { Submission } from './submission';
 
-/** The operations of one command. */
+/** The operations of one command, or of one direct read. */
 export interface Batch {
   readonly submissions: readonly Submission[];
   readonly lane: Lane;
@@ -29,7 +31,10 @@ const countReads = (submissions: readonly Submission[]): number =>
  * holds up only its own keys, and the operations on a key run in the order of submission.
  */
 export class Batcher {
+  readonly busyKeys = new BusyKeys();
   private queue: Submission[] = [];
+  /** False only if nothing in the queue is to go as a direct read. */
+  private hasDirect = false;
   private readonly inFlight = new Set<Batch>();
   private readonly claims = new KeyClaims();
   private readonly hotKeys = new HotKeys();
@@ -47,6 +52,9 @@ export class Batcher {
   enqueue(submissions: readonly Submission[]): void {
     for (const submission of submissions) {
       submission.claim = claimOf(submission.prepared, this.listable);
+      // Its prefixes may be claimed as if it owned them.
+      if (submission.claim.writes.length > 0) submission.isDirect = false;
+      this.hasDirect ||= submission.isDirect;
       this.queue.push(submission);
     }
   }
@@ -65,6 +73,16 @@ export class Batcher {
     this.replySizes.learn(ran.length, countReads(ran), replyBytes);
   }
 
+  noteAnswers(reads: number, replyBytes: number): void {
+    this.replySizes.learn(reads, reads, replyBytes);
+  }
+
+  /** For a generation that has no direct reads. */
+  orderAll(): void {
+    for (const submission of this.hasDirect ? this.queue : []) submission.isDirect = false;
+    this.hasDirect = false;
+  }
+
   dropSettled(): void {
     this.queue = this.queue.filter(({ settlement }) => !settlement);
   }
@@ -77,6 +95,17 @@ export class Batcher {
     for (const { claim } of batch.submissions) this.claims.remove(claim!);
     const unanswered = batch.submissions.filter(({ settlement }) => !settlement);
     if (unanswered.length > 0) this.queue = unanswered.concat(this.queue);
+    this.hasDirect ||= unanswered.some(({ isDirect }) => isDirect);
+  }
+
+  /** Releases all of a direct read but these operations, and returns what is left of it. */
+  narrow(batch: Batch, kept: ReadonlySet<Submission>): Batch {
+    const rest = { ...batch, submissions: [...kept], reads: kept.size };
+    this.inFlight.delete(batch);
+    this.inFlight.add(rest);
+    const submissions = batch.submissions.filter((submission) => !kept.has(submission));
+    this.release({ ...batch, submissions, sizeBytes: 0 });
+    return rest;
   }
 
   /** The next batch that may leave now. */
@@ -85,13 +114,38 @@ export class Batcher {
     if (this.bytesInFlight >= POLICY.bytesInFlight) return undefined;
     if (this.replyRoom() <= 0) return undefined;
     this.hotKeys.cool(nowMs);
-    return (this.hotKeys.any ? this.form('hot', nowMs) : undefined) ?? this.form('cold', nowMs);
+    if (this.hasDirect) this.divertBusyReads(nowMs);
+    return (
+      (this.hasDirect ? this.form('direct', nowMs) : undefined) ??
+      (this.hotKeys.any ? this.form('hot', nowMs) : undefined) ??
+      this.form('cold', nowMs)
+    );
   }
 
   /** When time alone will next free a slot, if any operation is waiting. */
   nextSlotAtMs(nowMs: number): number | undefined {
     const oldest = this.queue.length > 0 ? this.holders(nowMs)[0] : undefined;
     return oldest && oldest.formedAtMs + POLICY.slotMs;
+  }
+
+  /** A read of a busy key goes as a command at once. A watcher's does not, or it would get no hint. */
+  private divertBusyReads(nowMs: number): void {
+    this.hasDirect = false;
+    for (const submission of this.queue) {
+      const { isDirect, watcher, prepared, claim } = submission;
+      if (!isDirect) continue;
+      const isBusy = this.hotKeys.touchedBy(claim!) || this.busyKeys.touchedBy(prepared, nowMs);
+      if (isBusy && !watcher) submission.isDirect = false;
+      else this.hasDirect = true;
+    }
+  }
+
+  /** A read that follows a write of this command, on the same key, travels with that. */
+  private belongsIn(lane: Lane, submission: Submission, chosen: () => KeyClaims): boolean {
+    const { isDirect, watcher, claim } = submission;
+    if (lane === 'direct') return isDirect;
+    if (isDirect) return !watcher && chosen().conflictsWith(claim!);
+    return this.hotKeys.touchedBy(claim!) === (lane === 'hot');
   }
 
   /** By the latest guess, so that one large reply holds back what would follow it. */
@@ -133,20 +187,27 @@ export class Batcher {
   /** Takes from the queue, in order, the lane's operations that are free to leave and that fit. */
   private select(lane: Lane): { submissions: Submission[]; sizeBytes: number } {
     const pending = this.queue.length + this.operationsInFlight;
-    let room = Math.min(batchSize(lane, pending), BATCH_LIMITS.operations);
+    const most = lane === 'direct' ? LIMITS.operationsPerRead : BATCH_LIMITS.operations;
+    let room = Math.min(batchSize(lane, pending), most);
     const submissions: Submission[] = [];
     const left: Submission[] = [];
     const passedOver = new KeyClaims();
     let sizeBytes = 0;
     let replyRoom = this.replyRoom();
     const size = new CommandSize();
+    const chosen = { claims: new KeyClaims(), count: 0 };
+    const chosenClaims = (): KeyClaims => {
+      while (chosen.count < submissions.length)
+        chosen.claims.add(submissions[chosen.count++]!.claim!);
+      return chosen.claims;
+    };
     let at = 0;
     for (; at < this.queue.length && room > 0; at++) {
       const submission = this.queue[at]!;
       const { prepared, wantsReceipt } = submission;
       const claim = submission.claim!;
       if (
-        this.hotKeys.touchedBy(claim) !== (lane === 'hot') ||
+        !this.belongsIn(lane, submission, chosenClaims) ||
         this.claims.conflictsWith(claim) ||
         passedOver.conflictsWith(claim)
       ) {
@@ -161,6 +222,7 @@ export class Batcher {
       // A receipt shows its whole command, so its operation travels alone.
       if (submissions.length > 0 && (!fits || wantsReceipt)) break;
       submissions.push(submission);
+      if (lane !== 'direct') submission.isDirect = false;
       sizeBytes = size.bytes;
       room = wantsReceipt ? 0 : room - 1;
     }

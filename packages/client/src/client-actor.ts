@@ -1,20 +1,23 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, ForeignMail, SystemMail } from '@fastbft/actors';
-import { asTag, generationOf, parseEnvelope, stayMsOf, subjectOf, tagOf } from '@fastbft/wire';
+import { asTag, formatOf, generationOf, isReadType, parseEnvelope } from '@fastbft/wire';
+import { stayMsOf, subjectOf, tagOf } from '@fastbft/wire';
 import type { Cluster, Credential, Id, Received, Tag, Verifier } from '@fastbft/wire';
 import type { Announcements } from './announcements';
 import { ANSWER_TYPES } from './answers';
 import type { AnswerType, Verdict } from './answers';
 import { Batcher } from './batcher';
 import type { Batch } from './batcher';
+import { DirectReads } from './direct-reads';
 import type { Interruption } from './errors';
 import { diverged, interrupted } from './failures';
 import { Flight } from './flight';
 import type { Attempt } from './flight';
+import type { HintedMail } from './hints';
 import { Obstacles } from './obstacles';
 import { POLICY, resendAfterMs, smoothed } from './policy';
 import { Settlements } from './settlements';
-import type { ClientActorEvent, Submission } from './submission';
+import type { ClientActorEvent, Hinted, Submission } from './submission';
 import { TagWatch } from './tag-watch';
 
 export type ClientMail =
@@ -26,6 +29,8 @@ export type ClientMail =
   | { readonly type: 'announced' }
   /** The cluster is in a new generation. */
   | { readonly type: 'moved' }
+  /** This watcher has stopped. */
+  | { readonly type: 'unwatch'; readonly watcher: Hinted }
   | ForeignMail;
 
 export interface SettledMail {
@@ -33,7 +38,7 @@ export interface SettledMail {
   readonly submissions: readonly Submission[];
 }
 
-export type ClientOutbox = Outbox<{ callers: SettledMail }, ClientActorEvent>;
+export type ClientOutbox = Outbox<{ callers: SettledMail; watchers: HintedMail }, ClientActorEvent>;
 
 /** Deadlines that are closer together than this share one pass over the operations. */
 const DEADLINE_GRAIN_MS = 10;
@@ -52,6 +57,7 @@ export class ClientActor implements Actor<ClientMail> {
   /** Commands whose last attempt is dead, and that wait for a tag or the time. */
   private retries: Flight[] = [];
   private readonly settlements: Settlements;
+  private readonly reads: DirectReads;
   private commands = 0;
   private deadlineMs = Infinity;
   /** How long commands have been taking. */
@@ -67,6 +73,8 @@ export class ClientActor implements Actor<ClientMail> {
     this.settlements = new Settlements(this.batcher, this.out);
     this.tags = new TagWatch(credential, announcements, this.out);
     this.obstacles = new Obstacles(credential, this.verifier.scheme);
+    const { batcher, settlements, out } = this;
+    this.reads = new DirectReads({ credential, announcements, batcher, settlements, out });
   }
 
   private get verifier(): Verifier {
@@ -106,6 +114,8 @@ export class ClientActor implements Actor<ClientMail> {
         this.tags.ask(this.nowMs);
         for (const { live } of this.flights.values()) this.transmit(live!);
         return;
+      case 'unwatch':
+        return this.reads.hints.forget(mail.watcher);
       case 'announced':
         return this.dispatch();
       case 'moved':
@@ -114,8 +124,13 @@ export class ClientActor implements Actor<ClientMail> {
         return this.onForeign(mail);
       case 'timer':
         if (['dispatch', 'hello', 'fresh', 'time'].includes(mail.name)) return this.dispatch();
+        if (this.reads.onTimer(mail.name as Id, this.nowMs)) return this.dispatchSoon();
         return mail.name === 'deadline' ? this.expire() : this.resend(mail.name as Id);
       case 'envelope':
+        if (isReadType(mail.envelope.type)) {
+          if (this.reads.hear(mail.envelope, this.nowMs)) this.dispatchSoon();
+          return;
+        }
         if (mail.envelope.type !== 'Announce') {
           return this.onAnswer(mail.envelope as Received<AnswerType>, this.cluster);
         }
@@ -136,6 +151,8 @@ export class ClientActor implements Actor<ClientMail> {
       this.transmit(live!);
     }
     for (const flight of this.retries) flight.waitsForFreshTag = undefined;
+    this.reads.recall();
+    this.dispatchSoon();
   }
 
   private onForeign({ subject, sender, bytes }: ForeignMail): void {
@@ -170,6 +187,7 @@ export class ClientActor implements Actor<ClientMail> {
       } else if (this.mayRetry(flight, tag)) this.launch(flight, tag);
       else this.retries.push(flight);
     }
+    if (formatOf(this.cluster) === 1) this.batcher.orderAll();
     for (let batch; (batch = this.batcher.next(this.nowMs));) {
       if (this.mayLeave(batch)) this.begin(batch, tag);
       else this.batcher.release(batch);
@@ -195,6 +213,9 @@ export class ClientActor implements Actor<ClientMail> {
 
   private begin(batch: Batch, tag: Tag): void {
     const nonce = `${this.session}.${(this.commands++).toString(36)}`;
+    if (batch.lane === 'direct') {
+      return this.reads.send(batch, nonce, tag, () => this.tags.needTime(this.nowMs), this.nowMs);
+    }
     this.launch(new Flight(batch, nonce, this.credential, this.cluster.machine.listable), tag);
   }
 
@@ -279,7 +300,11 @@ export class ClientActor implements Actor<ClientMail> {
     this.land(flight.live!.id);
     this.batcher.release(flight.batch);
     this.latencyMs = smoothed(this.latencyMs, this.nowMs - flight.batch.formedAtMs);
-    // Not at once: the callers just answered will submit again, and can share the next command.
+    this.dispatchSoon();
+  }
+
+  /** Not at once: the callers just answered will submit again, and can share the next command. */
+  private dispatchSoon(): void {
     if (this.batcher.waiting.length > 0) this.out.setTimer('dispatch', 0);
   }
 
@@ -299,7 +324,7 @@ export class ClientActor implements Actor<ClientMail> {
     this.interrupt('timeout', ({ deadlineMs }) => deadlineMs <= this.nowMs);
     this.deadlineMs = Infinity;
     const sent = [...this.flights.values(), ...this.retries].map(({ batch }) => batch.submissions);
-    for (const group of [...sent, this.batcher.waiting]) {
+    for (const group of [...sent, this.reads.waiting, this.batcher.waiting]) {
       this.watchDeadlines(group, DEADLINE_GRAIN_MS);
     }
   }
@@ -321,6 +346,8 @@ export class ClientActor implements Actor<ClientMail> {
     const isAbandoned = ({ batch }: Flight): boolean =>
       batch.submissions.every(({ settlement }) => settlement);
 
+    fail(this.reads.waiting);
+    this.reads.dropSettled();
     fail(this.batcher.waiting);
     this.batcher.dropSettled();
     for (const flight of [...this.flights.values(), ...this.retries]) {

@@ -1,7 +1,7 @@
 export { Announcements } from './announcements';
 export { CatchUp } from './catch-up';
 export { BaseClient, checkTimeout } from './base-client';
-export type { Receipted, SubmitOptions, WaitOptions } from './base-client';
+export type { Receipted, SubmitOptions, WaitOptions, WatchOptions } from './base-client';
 export type { ClientLink, LinkEvent } from './client-link';
 export type { LoadMachine } from './client-machine';
 export * from './errors';
@@ -16,3 +16,4 @@ export type { Settlement, Submission } from './submission';
 export * from './value-json';
 export * from './verify';
 export { Trail } from './trail';
+export type { Watcher } from './watcher';

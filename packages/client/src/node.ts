@@ -1,6 +1,6 @@
 import { Runtime } from '@fastbft/actors';
 import type { Bus, Clock, RuntimeCounters, RuntimeEvent } from '@fastbft/actors';
-import { revocationFault, revokedBy } from '@fastbft/machine';
+import { onlyReads, revocationFault, revokedBy } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
 import { claimedSender, clientParty, isHandover } from '@fastbft/wire';
 import type { Credential, ReplicaId, Signer, Verifier } from '@fastbft/wire';
@@ -11,11 +11,13 @@ import type { ClientMail, SettledMail } from './client-actor';
 import { NotRunError, OperationFailedError } from './errors';
 import type { SubmitError } from './errors';
 import { neverSent } from './failures';
+import type { HintedMail } from './hints';
 import { POLICY } from './policy';
 import { QueryActor } from './query-actor';
 import type { AskMail, Question, Report, ReportedMail } from './query-actor';
-import type { ClientActorEvent, Settlement, Submission } from './submission';
+import type { ClientActorEvent, Hinted, Settlement, Submission } from './submission';
 import { Trail } from './trail';
+import { Watcher } from './watcher';
 
 export type ClientNodeEvent = ClientActorEvent | RuntimeEvent;
 
@@ -34,6 +36,15 @@ export interface ClientNodeOptions {
   readonly onFailure: (error: Error) => void;
 }
 
+export interface NodeSubmitOptions {
+  readonly timeoutMs?: number;
+  readonly receipt?: boolean;
+  readonly ordered?: boolean;
+  /** Of the machine that prepared the operation. */
+  readonly version?: number;
+  readonly watcher?: Hinted;
+}
+
 const MAX_OPEN_QUESTIONS = 256;
 
 /**
@@ -50,6 +61,7 @@ export class ClientNode {
   private aborted: Submission[] = [];
   private readonly pending = new Set<Submission>();
   private readonly questions = new Set<Question>();
+  private readonly watchers = new Set<Watcher>();
   private pendingBytes = 0;
   private onDrained: (() => void)[] = [];
   private phase: 'open' | 'draining' | 'halted' = 'open';
@@ -71,10 +83,13 @@ export class ClientNode {
       routes: {
         ...Object.fromEntries(ANSWER_TYPES.map((type) => [type, ['client']])),
         Announce: ['client'],
+        ReadReply: ['client'],
+        Hint: ['client'],
         Report: ['queries'],
       },
       ports: {
         callers: (mail) => this.answer((mail as SettledMail).submissions),
+        watchers: (mail) => (mail as HintedMail).watchers.forEach((watcher) => watcher.hint()),
         askers: (mail) => this.report(mail as ReportedMail),
       },
       onFailure: (error) => {
@@ -86,6 +101,7 @@ export class ClientNode {
       this.runtime.adopt(next);
       this.runtime.tell<ClientMail>('client', { type: 'moved' });
       this.runtime.tell<AskMail>('queries', { type: 'moved' });
+      for (const watcher of this.watchers) watcher.hint();
     });
   }
 
@@ -105,11 +121,7 @@ export class ClientNode {
   /** Returns a handle for `abort`. */
   submit(
     prepared: Prepared,
-    {
-      timeoutMs = POLICY.timeoutMs,
-      receipt = false,
-      version,
-    }: { timeoutMs?: number; receipt?: boolean; version?: number },
+    { timeoutMs = POLICY.timeoutMs, receipt = false, ordered, version, watcher }: NodeSubmitOptions,
     done: (settlement: Settlement) => void,
   ): Submission {
     const submission: Submission = {
@@ -119,6 +131,8 @@ export class ClientNode {
       timeoutMs,
       deadlineMs: this.options.clock.now() + timeoutMs,
       wantsReceipt: receipt,
+      isDirect: !ordered && !receipt && onlyReads(prepared),
+      watcher,
       done,
       timesForgotten: 0,
       settlement: undefined,
@@ -147,6 +161,35 @@ export class ClientNode {
     this.aborted.push(submission);
   }
 
+  /** Follows an operation that declares no write. `timeoutMs` is for its first result. */
+  watch(prepared: Prepared, options: Pick<NodeSubmitOptions, 'timeoutMs' | 'version'>): Watcher {
+    if (this.phase !== 'open') throw neverSent('closed');
+    if (!onlyReads(prepared)) {
+      throw new NotRunError('invalid', 'only an operation that declares no write can be watched');
+    }
+    if (this.watchers.size >= POLICY.watchers) {
+      throw new NotRunError('overloaded', `the client has ${POLICY.watchers} watchers already`);
+    }
+    const watcher: Watcher = new Watcher({
+      clock: this.options.clock,
+      deltaMs: this.options.verifier.cluster.deltaMs,
+      read: (isFirst, done) => {
+        const timeoutMs = isFirst ? options.timeoutMs : Infinity;
+        return this.submit(prepared, { version: options.version, timeoutMs, watcher }, done);
+      },
+      onStop: (reading) => {
+        this.watchers.delete(watcher);
+        if (reading) this.abort(reading);
+        // After the abort, or a read that is about to leave would register it again.
+        this.options.clock.defer(() =>
+          this.runtime.tell<ClientMail>('client', { type: 'unwatch', watcher }),
+        );
+      },
+    });
+    this.watchers.add(watcher);
+    return watcher;
+  }
+
   /** Calls `done` with the reports that came in time, which may be none. */
   query(
     json: string,
@@ -170,6 +213,7 @@ export class ClientNode {
   /** Sends again all that is unanswered, as after a move to another broker. */
   resendNow(): void {
     this.runtime.tell<ClientMail>('client', { type: 'reconnected' });
+    for (const watcher of this.watchers) watcher.hint();
   }
 
   /** The shared announcements give another tag than they did. */
@@ -180,6 +224,7 @@ export class ClientNode {
   /** Takes no more operations, and calls `done` once those that it has are answered. */
   drain(done: () => void): void {
     if (this.phase === 'open') this.phase = 'draining';
+    for (const watcher of this.watchers) watcher.stop();
     this.onDrained.push(done);
     this.answer([]);
   }
@@ -189,6 +234,7 @@ export class ClientNode {
     if (this.phase === 'halted') return;
     this.phase = 'halted';
     this.runtime.halt();
+    for (const watcher of this.watchers) watcher.stop();
     this.unwatch();
     this.actor?.abandonAll();
     for (const submission of this.pending) {

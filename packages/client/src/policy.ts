@@ -1,7 +1,7 @@
 /** The client's tuning. None of it bears on safety. */
 export const POLICY = {
   /** Commands in flight per lane. With two, one is being voted on while the other executes. */
-  slots: { cold: 2, hot: 1 },
+  slots: { cold: 2, hot: 1, direct: 3 },
   /** A command holds its slot no longer than this, so a slow one delays only its own keys. */
   slotMs: 20,
   /** Smaller batches are not worth splitting: a command's signatures cost more than they gain. */
@@ -14,6 +14,19 @@ export const POLICY = {
    */
   hotAfterCollisions: 3,
   coolingMs: 1000,
+
+  /**
+   * A direct read waits so many times its usual latency before it asks the other replicas, and as
+   * long again before it goes as a command. The bounds on each wait are in units of Δ.
+   */
+  readPatience: { times: 3, shortest: 0.1, longest: 2 },
+  /** In units of Δ: how often a direct read asks all the replicas, to find the quickest. */
+  probeEvery: 10,
+  /** A key is busy once so many direct reads in a row have met a write, and stays so for so many Δ. */
+  busy: { afterReads: 2, forDeltas: 5 },
+  /** In units of Δ: how long a watcher waits for a hint, and how long if it can expect none. */
+  watch: { renewAfter: 25, pollAfter: 5 },
+  watchers: 4096,
 
   /** These keep a client within the share of a replica's inbox that it is given. */
   commandsInFlight: 32,

@@ -1,9 +1,4 @@
-import type { Prepared } from '@fastbft/machine';
 import { LIMITS } from '@fastbft/wire';
-
-/** An idempotency key counts as a write. */
-export const onlyReads = ({ writes, adds, owns }: Prepared): boolean =>
-  writes.length + adds.length + owns.length === 0;
 
 /**
  * Guesses how large an operation's result will be, from the latest replies. Reads are kept apart,

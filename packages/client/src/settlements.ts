@@ -1,5 +1,6 @@
 import type { Outbox } from '@fastbft/actors';
-import { decodeOutcomes } from '@fastbft/machine';
+import { decodeOutcomes, onlyReads } from '@fastbft/machine';
+import type { Outcome } from '@fastbft/machine';
 import type { Id } from '@fastbft/wire';
 import type { Verdict } from './answers';
 import type { Batch, Batcher } from './batcher';
@@ -10,7 +11,7 @@ import type { Attempt } from './flight';
 import { KeyClaims } from './key-claims';
 import { POLICY } from './policy';
 import { createReceipt } from './receipt';
-import { onlyReads } from './reply-sizes';
+import type { Receipt } from './receipt';
 import type { ClientActorEvent, Settlement, Submission } from './submission';
 
 /** Turns what has become of a command into an answer for each of its operations' callers. */
@@ -66,16 +67,18 @@ export class Settlements {
     this.batcher.noteReply(ran, replies[0]!.body.results.length);
     batch.submissions.forEach((submission, index) => {
       const outcome = outcomes[index]!;
-      if (outcome.ok) {
-        const receipt = submission.wantsReceipt ? createReceipt(live, replies) : undefined;
-        this.settle(submission, { ok: true, value: outcome.value, id, receipt });
-      } else if (outcome.code !== 'deferred') {
-        const { code, message, rejection } = outcome;
-        const error = new OperationFailedError(code, message, { id, rejection });
-        this.settle(submission, { ok: false, error });
-      }
-      // A deferred operation did not run. It stays unanswered, and so goes back in the queue.
+      const isProven = outcome.ok && submission.wantsReceipt;
+      this.answer(submission, outcome, id, isProven ? createReceipt(live, replies) : undefined);
     });
+  }
+
+  /** A deferred operation did not run. It stays unanswered, and so goes back in the queue. */
+  answer(submission: Submission, outcome: Outcome, id: Id, receipt?: Receipt): void {
+    if (outcome.ok) return this.settle(submission, { ok: true, value: outcome.value, id, receipt });
+    const { code, message, rejection } = outcome;
+    if (code === 'deferred') return;
+    const error = new OperationFailedError(code, message, { id, rejection });
+    this.settle(submission, { ok: false, error });
   }
 
   failAll({ submissions }: Batch, error: SubmitError): void {

@@ -8,6 +8,11 @@ export type Settlement =
   | { readonly ok: true; readonly value: Value; readonly id: Id; readonly receipt?: Receipt }
   | { readonly ok: false; readonly error: SubmitError };
 
+/** A watcher, as the actor knows it. Only a port calls it. */
+export interface Hinted {
+  hint(): void;
+}
+
 /** One operation, from `submit` until its caller is answered. */
 export interface Submission {
   readonly prepared: Prepared;
@@ -18,6 +23,10 @@ export interface Submission {
   readonly timeoutMs: number;
   readonly deadlineMs: number;
   readonly wantsReceipt: boolean;
+  /** Whether it is to go as a direct read. It is cleared when that is ruled out, or has failed. */
+  isDirect: boolean;
+  /** Set if it is a watcher's read. */
+  readonly watcher?: Hinted | undefined;
   /** For the port that answers callers. The actor only carries it. */
   readonly done: (settlement: Settlement) => void;
   /** How often the replicas have forgotten its result. */
@@ -41,6 +50,13 @@ export type ClientActorEvent =
       readonly type: 'retrying';
       readonly id: Id;
       readonly cause: 'noop' | 'void' | 'refused' | 'time' | 'forgotten';
+    }
+  /** A direct read has ended. The operations that it left unanswered go as a command. */
+  | {
+      readonly type: 'read';
+      readonly id: Id;
+      readonly operations: number;
+      readonly answered: number;
     }
   | { readonly type: 'epoch'; readonly tag: Tag }
   /** The cluster has changed, and the client has followed it. */

@@ -153,7 +153,7 @@ export function checkReceipt(
   }
   // Only the name and the role are read: the replies vouch for the rest of the credential.
   const credential = { name: client, role, publicKey: '', signature: '' };
-  const command = commandOf(id, { credential, attempt, content, proof: [] });
+  const command = commandOf(id, { credential, content });
   const [operation, ...others] = command ? describePayload(command.payload) : [];
   const [outcome] = decodeOutcomes(body.results) ?? [];
   if (operation === undefined || others.length > 0 || !outcome) {

@@ -33,6 +33,7 @@ const epoch = ['epoch'];
 
 export const CONSENSUS_ROUTES: Partial<Record<MessageType, readonly Address[]>> = {
   Request: replica,
+  Read: replica,
   Forward: replica,
   FastVote: replica,
   Status: replica,

@@ -29,11 +29,35 @@ export interface Run {
   readonly revoked: readonly string[];
 }
 
+/** An operation of a direct read, at a moment when every known change to its keys has run. */
+export interface QuietOperation {
+  readonly position: number;
+  readonly keys: readonly string[];
+  /** Q2: a digest of those changes. */
+  readonly seen: string;
+}
+
+export interface QuietRead {
+  readonly command: Command;
+  readonly operations: readonly QuietOperation[];
+  /** The room that its client is charged for, until `ReadDone` gives that back. */
+  readonly size: number;
+  readonly isCounted: boolean;
+}
+
+export interface ReadDone {
+  readonly client: string;
+  readonly size: number;
+  readonly work: number;
+}
+
 export type ReplicaMail =
   /** From the executor: these commands now have their place, in this order. Noops are left out. */
   | { readonly type: 'ordered'; readonly ids: readonly Id[] }
   /** From the executor: these commands have run. */
   | { readonly type: 'executed'; readonly runs: readonly Run[] }
+  /** From the executor: it has answered a `read`, or declined to. */
+  | ({ readonly type: 'readDone' } & ReadDone)
   | { readonly type: 'open'; readonly tag: Tag }
   | { readonly type: 'close'; readonly tag: Tag }
   /** This node holds the state of the stable checkpoint `epoch`. */
@@ -93,6 +117,8 @@ export type ExecutorMail =
   | { readonly type: 'resent'; readonly id: Id; readonly client: string }
   /** Its client's revocation has run, and it has not: answer as if it had run now. */
   | { readonly type: 'barred'; readonly command: Command }
+  /** Answer these operations from the present state, or decline them. Then say `readDone`. */
+  | ({ readonly type: 'read' } & QuietRead)
   /** What the executor `computed` is stable. Make it the baseline on disk, then say `installed`. */
   | { readonly type: 'stabilize'; readonly stable: StableCheckpoint };
 

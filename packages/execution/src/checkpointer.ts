@@ -51,6 +51,11 @@ export class Checkpointer {
     this.next = asTag(parts.snapshot.epoch + 1);
   }
 
+  /** Whether a checkpoint that it has computed holds a decided change. */
+  get hasSeenChange(): boolean {
+    return this.successor !== undefined;
+  }
+
   ordered({ id, reads, writes, adds }: Command): void {
     this.liveTag(tagOf(id)).ordered.push({ id, reads, writes, adds });
   }

@@ -13,6 +13,8 @@ export interface MachineJob {
   readonly values: Map<string, Uint8Array>;
   /** For what lies under its prefixes, which no other command changes while it runs. */
   readonly state: StateView;
+  /** Only on a direct read, several parts of which may run at once. The answer repeats it. */
+  readonly ticket?: number;
 }
 
 export type ExecutorActorMail =
@@ -24,6 +26,7 @@ export type ExecutorActorMail =
       readonly type: 'ran';
       readonly session: string;
       readonly id: Id;
+      readonly ticket?: number;
       readonly result: CommandResult | Error;
       /** What its lists and its further rounds have cost. */
       readonly steps?: number;
@@ -35,9 +38,17 @@ export interface ExecutedEvent extends Footprint {
   readonly id: Id;
   readonly client: string;
   readonly operations: number;
+  /** How many of those declare no write. */
+  readonly readOperations: number;
   readonly results: Uint8Array;
   /** Of its results and writes, if the node was asked for `checksums`. */
   readonly checksum?: number;
+}
+
+/** Operations of a direct read were answered. Of the replicas that a client asks, one says so. */
+export interface ReadEvent {
+  readonly type: 'read';
+  readonly operations: number;
 }
 
 interface Peers extends Pick<NodeMail, 'replica' | 'epoch'> {
@@ -45,4 +56,4 @@ interface Peers extends Pick<NodeMail, 'replica' | 'epoch'> {
   machine: MachineJob;
 }
 
-export type ExecutorOutbox = Outbox<Peers, ExecutedEvent>;
+export type ExecutorOutbox = Outbox<Peers, ExecutedEvent | ReadEvent>;

@@ -1,21 +1,22 @@
 import { Outbox } from '@fastbft/actors';
 import type { Actor, Effect, SystemMail } from '@fastbft/actors';
 import type { Run } from '@fastbft/consensus';
-import { CHANGE_KEY, checksumOfRun, meterOf, resultsIfRevoked, revokedBy } from '@fastbft/machine';
-import { UNNAMED_KEY_BYTES, listsOrOwns, runChange, runCommand } from '@fastbft/machine';
+import { CHANGE_KEY, checksumOfRun, resultsIfRevoked, revokedBy } from '@fastbft/machine';
+import { UNNAMED_KEY_BYTES, listsOrOwns, runChange } from '@fastbft/machine';
 import type { AnyMachine, CommandResult } from '@fastbft/machine';
 import { clientParty, keysIn, tagOf } from '@fastbft/wire';
-import type { Command, Id, KeyRange, SignatureScheme } from '@fastbft/wire';
+import type { Command, Id, SignatureScheme } from '@fastbft/wire';
 import { CHECKPOINT_TIMER, Checkpointer } from './checkpointer';
 import type { ExecutorActorMail, ExecutorOutbox } from './executor-mail';
 import { DependencyGraph } from './graph';
 import { Overlays } from './overlays';
+import { READ_TIMER, Reader } from './reader';
 import { RepeatLimit } from './repeat-limit';
 import type { RetainedResults } from './retained-results';
 import { RunQueue } from './run-queue';
 import { DamagedStateError } from './state';
 import type { Snapshot } from './state';
-import { STEPS_PER_CHANGE, STEPS_PER_SCANNED, workAfter, workBefore } from './work';
+import { STEPS_PER_CHANGE, runMetered, workAfter, workBefore } from './work';
 
 const RUN_TIMER = 'run';
 /** A few milliseconds of it. */
@@ -31,6 +32,8 @@ export interface ExecutorOptions {
   readonly scheme: SignatureScheme;
   readonly session: string;
   readonly checksums?: boolean;
+  /** Whether the stored state holds a decided change. */
+  readonly isEnding?: boolean;
 }
 
 function revokedIn({ writes }: CommandResult): string[] {
@@ -53,6 +56,7 @@ export class Executor implements Actor<ExecutorActorMail> {
   private readonly retained: RetainedResults;
   private readonly checkpointer: Checkpointer;
   private readonly queue: RunQueue;
+  private readonly reader: Reader;
   /** Committed, and not yet run. */
   private readonly commands = new Map<Id, Command>();
   /** All the mail of one stint is delivered with one time. */
@@ -75,21 +79,37 @@ export class Executor implements Actor<ExecutorActorMail> {
     this.queue = new RunQueue(machine ? 1 : MAX_REMOTE_COMMANDS);
     const { graph, overlays, retained, out } = this;
     this.checkpointer = new Checkpointer({ snapshot, graph, overlays, retained, out });
+    const { session, isEnding } = options;
+    this.reader = new Reader({
+      snapshot,
+      overlays,
+      out,
+      session,
+      runHere:
+        machine && ((command, state) => runMetered(machine, command, state, snapshot.cluster)),
+      // G10 is kept here, since the final checkpoint may be signed before the replica has heard.
+      mayAnswer: () => !this.isDamaged && !isEnding && !this.checkpointer.hasSeenChange,
+    });
   }
 
   receive(mail: ExecutorActorMail | SystemMail, nowMs: number): readonly Effect[] {
-    if (nowMs !== this.stint.atMs) this.stint = { atMs: nowMs, work: 0 };
+    if (nowMs !== this.stint.atMs) {
+      this.stint = { atMs: nowMs, work: 0 };
+      this.reader.beginStint();
+    }
     try {
       this.handle(mail);
       if (!this.isDamaged) {
         this.runWhatIsReady();
         this.checkpointer.startIfDue();
       }
+      this.reader.runWhatIsReady();
     } catch (error) {
       if (!(error instanceof DamagedStateError)) throw error;
       // Ordering needs no state, so it goes on, and with it the replica's votes.
       this.isDamaged = true;
       this.out.tell('transfer', { type: 'repair' });
+      this.reader.runWhatIsReady();
     }
     if (this.runs.length > 0) {
       this.out.tell('replica', { type: 'executed', runs: this.runs });
@@ -116,6 +136,8 @@ export class Executor implements Actor<ExecutorActorMail> {
         const results = resultsIfRevoked(command, this.options.snapshot.cluster);
         return this.reply(command.id, command.client, results);
       }
+      case 'read':
+        return this.reader.add(mail);
       case 'stabilize':
         return this.checkpointer.stabilize(mail.stable);
       case 'stored':
@@ -124,14 +146,22 @@ export class Executor implements Actor<ExecutorActorMail> {
         return this.queue.release();
       case 'ran':
         if (mail.session !== this.options.session) return;
+        if (mail.ticket !== undefined)
+          return this.onRemoteRead(mail.ticket, mail.result, mail.steps);
         // A worker's read may have met damage, which wants a repair and not a restart.
         if ('message' in mail.result) throw this.options.snapshot.damage ?? mail.result;
         return this.finish(this.commands.get(mail.id)!, mail.result, mail.steps);
       case 'timer':
         if (mail.name === CHECKPOINT_TIMER) return this.checkpointer.doSlice(this.stint.atMs);
+        if (mail.name === READ_TIMER) return this.reader.onTimer();
         this.stint.work = 0;
         this.isPaused = false;
     }
+  }
+
+  private onRemoteRead(ticket: number, result: CommandResult | Error, steps = 0): void {
+    this.reader.onRemoteEnd(ticket, 'message' in result ? undefined : { result, steps });
+    if (result instanceof DamagedStateError) throw result;
   }
 
   /** The replica hears of a command's place at once, so a slow machine delays no vote. */
@@ -178,16 +208,8 @@ export class Executor implements Actor<ExecutorActorMail> {
       return this.finish(command, change, STEPS_PER_CHANGE);
     }
     if (machine) {
-      const stepsBefore = meterOf(machine)?.taken ?? 0;
-      let scanned = 0;
-      const scan = (range: KeyRange): string[] => {
-        const keys = state.scan(range);
-        scanned += 1 + keys.length;
-        return keys;
-      };
-      const outcome = runCommand(machine, command, { read, scan }, cluster);
-      const steps = (meterOf(machine)?.taken ?? 0) - stepsBefore;
-      return this.finish(command, outcome, steps + STEPS_PER_SCANNED * scanned);
+      const { result, steps } = runMetered(machine, command, state, cluster);
+      return this.finish(command, result, steps);
     }
     const values = new Map<string, Uint8Array>();
     for (const key of keysIn(command)) {
@@ -199,10 +221,11 @@ export class Executor implements Actor<ExecutorActorMail> {
 
   private finish(command: Command, outcome: CommandResult, steps = 0): void {
     const { id, client, reads, writes, adds } = command;
-    const { results, operations } = outcome;
+    const { results, operations, readOperations } = outcome;
     const tag = tagOf(id);
     const writtenBytes =
       this.overlays.write(tag, outcome) + UNNAMED_KEY_BYTES * outcome.unnamedKeys;
+    this.reader.onChanged(command);
     const work = workAfter(outcome, writtenBytes, steps);
     this.stint.work += work;
     this.commands.delete(id);
@@ -220,6 +243,7 @@ export class Executor implements Actor<ExecutorActorMail> {
       writes,
       adds,
       operations,
+      readOperations,
       results,
       checksum,
     });

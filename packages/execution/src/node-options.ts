@@ -3,12 +3,12 @@ import type { ConsensusEvent, DescriptionMail } from '@fastbft/consensus';
 import type { AnyMachine, RemoteResult, StateView } from '@fastbft/machine';
 import type { Command, Identity, MessageType, Received, ReplicaId } from '@fastbft/wire';
 import type { Signer, Verifier } from '@fastbft/wire';
-import type { ExecutedEvent } from './executor-mail';
+import type { ExecutedEvent, ReadEvent } from './executor-mail';
 import type { GenerationEvent } from './generations';
 import type { TransferEvent } from './transfer';
 
 export type NodeEvent =
-  RuntimeEvent | ConsensusEvent | TransferEvent | ExecutedEvent | GenerationEvent;
+  RuntimeEvent | ConsensusEvent | TransferEvent | ExecutedEvent | ReadEvent | GenerationEvent;
 
 /** What the program around the actors hears: their descriptions, and the envelopes it asked for. */
 export type HostMail = DescriptionMail | { readonly type: 'envelope'; readonly envelope: Received };

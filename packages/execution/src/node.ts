@@ -154,6 +154,7 @@ export class Node {
         scheme,
         session,
         checksums,
+        isEnding: change !== undefined,
       }),
       ...createConsensusActors({
         self,

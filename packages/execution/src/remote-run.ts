@@ -11,7 +11,7 @@ import { STEPS_PER_RESENT_BYTE, STEPS_PER_SCANNED } from './work';
  */
 export function runRemotely(
   machine: MachinePort,
-  { session, command, values, state }: MachineJob,
+  { session, command, values, state, ticket }: MachineJob,
   isCurrent: () => boolean,
   tell: (mail: ExecutorActorMail) => void,
 ): void {
@@ -28,7 +28,7 @@ export function runRemotely(
       return keys;
     },
   };
-  const head = { type: 'ran', session, id: command.id } as const;
+  const head = { type: 'ran', session, id: command.id, ticket } as const;
   machine.run(command, view).then(
     (result) => {
       const steps = STEPS_PER_SCANNED * scanned + STEPS_PER_RESENT_BYTE * (result.resentBytes ?? 0);

@@ -1,6 +1,7 @@
-import type { CommandResult } from '@fastbft/machine';
+import { meterOf, runCommand } from '@fastbft/machine';
+import type { AnyMachine, CommandResult, Rules, StateView } from '@fastbft/machine';
 import { keyCountOf } from '@fastbft/wire';
-import type { Command } from '@fastbft/wire';
+import type { Command, KeyRange } from '@fastbft/wire';
 
 // An actor reads no clock, so execution is counted in work: a unit for each operation and key,
 // for each kibibyte in or out, and for a thousand steps of the machine's code where those are counted.
@@ -23,3 +24,27 @@ export const workAfter = (
   writtenBytes: number,
   steps: number,
 ): number => operations + (results.length + writtenBytes) / BYTES_PER_WORK + steps / STEPS_PER_WORK;
+
+export interface Ran {
+  readonly result: CommandResult;
+  readonly steps: number;
+}
+
+/** Runs a command in process, and counts its steps. */
+export function runMetered(
+  machine: AnyMachine,
+  command: Command,
+  state: StateView,
+  rules: Rules,
+): Ran {
+  const stepsBefore = meterOf(machine)?.taken ?? 0;
+  let scanned = 0;
+  const scan = (range: KeyRange): string[] => {
+    const keys = state.scan(range);
+    scanned += 1 + keys.length;
+    return keys;
+  };
+  const result = runCommand(machine, command, { read: state.read, scan }, rules);
+  const steps = (meterOf(machine)?.taken ?? 0) - stepsBefore;
+  return { result, steps: steps + STEPS_PER_SCANNED * scanned };
+}

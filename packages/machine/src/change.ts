@@ -30,6 +30,7 @@ const resultOf = (outcome: Uint8Array, writes: CommandResult['writes']): Command
   writes,
   adds: new Map(),
   operations: 1,
+  readOperations: 0,
   unnamedKeys: 0,
 });
 const refusal = (why: string): CommandResult =>

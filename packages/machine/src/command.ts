@@ -13,7 +13,7 @@ import type { Circumstances } from './occasion';
 import { operationId } from './operation-id';
 import { ENCODED_NULL, encodeFailure, encodeSuccess, failure, joinOutcomes } from './outcome';
 import type { Failure, FailureCode } from './outcome';
-import { entriesOf } from './payload';
+import { entriesOf, onlyReads } from './payload';
 import type { Entry } from './payload';
 import { PrefixCheck } from './prefix-check';
 import { MAX_IDEMPOTENCY_KEY_BYTES } from './prepare';
@@ -39,6 +39,10 @@ export interface CommandResult {
   readonly unnamedKeys: number;
   /** How many operations were answered and not deferred, for metrics. */
   readonly operations: number;
+  /** How many of those declare no write, for metrics. */
+  readonly readOperations: number;
+  /** For a direct read: the outcomes of those operations, each by itself. */
+  readonly outcomes?: readonly Uint8Array[];
 }
 
 /** What is to become of an operation: the machine runs `call`, or the framework has the answer. */
@@ -88,6 +92,8 @@ export class CommandRun {
   /** The results or the writes have no more room, so the operations that are left do not run. */
   isFull = false;
 
+  /** With those that a direct read leaves for another time. */
+  private readonly allEntries: readonly Entry[] = [];
   private readonly changes = new Changes();
   private readonly prefixes: PrefixCheck;
   private readonly outcomes: Uint8Array[] = [];
@@ -113,7 +119,10 @@ export class CommandRun {
     this.prefixes = new PrefixCheck(command, rules.machine.listable);
     const entries = entriesOf(command, format);
     if (typeof entries === 'string') this.outcomes.push(encodeFailure(failure('invalid', entries)));
-    else this.entries = entries;
+    else {
+      this.allEntries = entries;
+      this.entries = command.only?.map((position) => entries[position]!) ?? entries;
+    }
 
     const key = revocationKey(client);
     if (!reads.includes(key) && !writes.includes(key)) {
@@ -174,15 +183,18 @@ export class CommandRun {
 
   finish(): CommandResult {
     const operations = this.outcomes.length;
+    const outcomes = this.command.only && { outcomes: this.outcomes.slice() };
+    const readOperations = this.entries.slice(0, operations).filter(onlyReads).length;
     while (this.outcomes.length < this.entries.length) this.outcomes.push(DEFERRED);
     const { writes, adds } = this.changes;
     const { unnamedKeys } = this;
-    return { results: joinOutcomes(this.outcomes), writes, adds, unnamedKeys, operations };
+    const results = joinOutcomes(this.outcomes);
+    return { results, writes, adds, unnamedKeys, operations, readOperations, ...outcomes };
   }
 
   /** A plan's call may be a copy of its entry, but has the same bytes. */
   private idOf({ nonce, bytes }: Entry): string {
-    const place = (): number => this.entries.findIndex((entry) => entry.bytes === bytes);
+    const place = (): number => this.allEntries.findIndex((entry) => entry.bytes === bytes);
     return operationId(this.command.client, nonce ?? `${this.command.nonce} ${place()}`);
   }
 

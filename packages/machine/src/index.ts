@@ -5,6 +5,7 @@ export type { Read, StateView } from './changes';
 export type { CodeCopy } from './code';
 export { UNNAMED_KEY_BYTES, resultsIfRevoked, runCommand } from './command';
 export type { CommandResult, Rules } from './command';
+export { keysRead } from './direct-read';
 export { failuresIn } from './failures';
 export { isStackOverflow } from './faults';
 export { sweep } from './idempotency';
@@ -15,7 +16,7 @@ export type { AnyMachine, Context, Keys, Machine, OperationOf, ResultOf, State }
 export type { KeysContext, ListOptions, OperationContext, OperationState } from './machine';
 export { misfitsAfterMigration } from './misfits';
 export type { Misfit } from './misfits';
-export { decodeOutcomes } from './outcome';
+export { decodeOutcomes, joinOutcomes } from './outcome';
 export type { Failure, FailureCode, Outcome, RejectionData } from './outcome';
 export {
   EXTRAS_HEAD_BYTES,
@@ -24,6 +25,7 @@ export {
   describePayload,
   entriesOf,
   hasExtras,
+  onlyReads,
 } from './payload';
 export { BATCH_LIMITS, KEY_HEAD_BYTES, claimPrefixKeys } from './prefix-claims';
 export { claimsWidest, listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';

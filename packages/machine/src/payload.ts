@@ -54,6 +54,10 @@ export const NO_EXTRAS = {
 export const hasExtras = ({ adds, lists, owns, time, nonce }: Entry): boolean =>
   adds.length + lists.length + owns.length > 0 || time || nonce !== null;
 
+/** An idempotency key counts as a write. */
+export const onlyReads = ({ writes, adds, owns }: Declared): boolean =>
+  writes.length + adds.length + owns.length === 0;
+
 export type Batch = Omit<Content, 'nonce'>;
 
 /** An idempotency key learns whose it is only when its operation joins a command. */

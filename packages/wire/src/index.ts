@@ -12,6 +12,7 @@ export * from './limits';
 export * from './machine-identity';
 export * from './messages/messages';
 export * from './messages/parse-envelope';
+export * from './messages/read';
 export * from './recent';
 export * from './messages/request';
 export * from './signatures/seal';

@@ -29,6 +29,9 @@ export const LIMITS = {
   commandBytes: 832 * KiB,
   /** A whole envelope from a client, with its credential and proof. */
   clientEnvelopeBytes: 896 * KiB,
+  operationsPerRead: 256,
+  /** How often a replica sees whether a direct read is quiet. Each time it may answer some of it. */
+  looksPerRead: 4,
   /** The results of one command. */
   replyBytes: 4 * MiB,
 } as const;

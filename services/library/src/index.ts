@@ -15,6 +15,7 @@ export type {
   SubmitOptions,
   VerifiedReceipt,
   WaitOptions,
+  WatchOptions,
 } from '@fastbft/client';
 export { connect, openLink, verifyReceipt } from '@fastbft/connect';
 export type { Client, ConnectOptions, Link, LinkOptions } from '@fastbft/connect';

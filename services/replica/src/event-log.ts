@@ -44,6 +44,7 @@ export class EventLog {
       case 'proposed':
       case 'waiting':
       case 'refused':
+      case 'read':
       case 'lateVote':
       case 'voided':
       case 'opened':

@@ -10,6 +10,8 @@ export class Chain {
   /** Those whose place is fixed, in that order. Tags never fall from one run to the next. */
   last: Use | undefined;
   lastWriter: Use | undefined;
+  /** Q1: how many known writes and adds have yet to run. */
+  changing = 0;
   // Those whose place is not fixed, and the highest tag that has been known, for each access.
   private pendingWrite: Use | undefined;
   private pendingRead: Use | undefined;
@@ -125,6 +127,21 @@ export class KeyIndex {
       if (chain.isEmpty) this.chains.delete(chain.key);
     }
     instance.uses = undefined;
+  }
+
+  /** Counts a known command in or out of those that have yet to run. */
+  countUnexecuted({ uses }: Instance, change: 1 | -1): void {
+    for (const { chain, access } of uses!) if (access !== 'reads') chain.changing += change;
+  }
+
+  /** Q1: whether every known command that writes or adds to the key has run. */
+  isQuiet(key: string): boolean {
+    return !this.chains.get(key)?.changing;
+  }
+
+  /** The last on the key whose place is fixed. */
+  lastOn(key: string): Use | undefined {
+    return this.chains.get(key)?.last;
   }
 
   /** A command's accesses to keys on which anything is known. It need not be known itself. */

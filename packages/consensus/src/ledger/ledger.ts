@@ -59,6 +59,12 @@ export class Ledger {
     if (x.uses) return;
     this.known.add(x);
     this.unexecuted.add(x);
+    this.known.countUnexecuted(x, 1);
+  }
+
+  /** A command has run, or never will. */
+  settle(x: Instance): void {
+    if (this.unexecuted.delete(x)) this.known.countUnexecuted(x, -1);
   }
 
   isMember(id: Id): boolean {

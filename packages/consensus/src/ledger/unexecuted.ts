@@ -19,8 +19,11 @@ export class Unexecuted {
     this.count(x, 1);
   }
 
-  delete(x: Instance): void {
-    if (this.instances.delete(x)) this.count(x, -1);
+  /** Returns whether it was here. */
+  delete(x: Instance): boolean {
+    const wasHere = this.instances.delete(x);
+    if (wasHere) this.count(x, -1);
+    return wasHere;
   }
 
   private count({ request }: Instance, change: 1 | -1): void {

@@ -61,9 +61,11 @@ function finish(context: Context, x: Instance, outcome: Outcome): void {
   releaseLateVote(context.ledger.book(x.tag), x);
   context.ledger.unfinished.delete(x);
   if (outcome.value === null) {
-    const { client } = x.request!.command;
+    const { command } = x.request!;
+    const { client } = command;
+    context.ledger.settle(x);
     context.ledger.known.remove(x);
-    context.ledger.unexecuted.delete(x);
+    context.reads.onSettled(command, false);
     context.waiting.stir(client);
     if (!context.replaying) sendProofOfNoop(context, x, client);
   }

@@ -4,6 +4,7 @@ import type { Cluster, Draft, Id, ReplicaId, Tag, Verifier } from '@fastbft/wire
 import type { Instance } from '../ledger/instance';
 import { Ledger } from '../ledger/ledger';
 import type { Baseline, ConsensusOutbox } from '../mail';
+import { ReadDesk } from '../reads/desk';
 import { encodeRecord } from '../records';
 import type { ProtocolRecord } from '../records';
 import { Validity } from '../validity';
@@ -38,6 +39,7 @@ export class Context {
   readonly peers: Peers;
   readonly feed: CommitFeed;
   readonly gate: Gate;
+  readonly reads: ReadDesk;
   readonly paces: { readonly commands: Pace; readonly closes: Pace };
   readonly held = new Held();
   readonly waiting = new WaitingRoom();
@@ -66,6 +68,7 @@ export class Context {
     this.peers = new Peers(this.cluster, self, this.ledger.open);
     this.feed = new CommitFeed(session);
     this.gate = new Gate(this.ledger, isStoredAsRevoked);
+    this.reads = new ReadDesk(this);
     const { replicaIds, deltaMs } = this.cluster;
     // Replicas begin a close up to Δ apart, and its messages are long.
     this.paces = {

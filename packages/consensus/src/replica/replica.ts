@@ -3,6 +3,7 @@ import { asTag, asView, isId } from '@fastbft/wire';
 import type { Id, Received, Tag, Verified } from '@fastbft/wire';
 import type { Request } from '../ledger/instance';
 import type { ReplicaMail, Run } from '../mail';
+import { HINT_TIMER } from '../reads/interests';
 import { encodeRecord } from '../records';
 import type { ProtocolRecord } from '../records';
 import { Objection } from '../verdict';
@@ -59,6 +60,9 @@ export class Replica implements Actor<ReplicaMail> {
     const { ledger } = context;
     switch (mail.type) {
       case 'envelope': {
+        if (mail.envelope.type === 'Read') {
+          return context.reads.onEnvelope(mail.envelope as Received<'Read'>);
+        }
         const message = open(context, mail.envelope);
         return message && this.consider(message, nowMs);
       }
@@ -66,6 +70,8 @@ export class Replica implements Actor<ReplicaMail> {
         return this.onOrdered(mail.ids);
       case 'executed':
         return mail.runs.forEach((run) => this.onExecuted(run));
+      case 'readDone':
+        return context.reads.onDone(mail);
       case 'timer':
         return this.onTimer(mail.name, nowMs);
       case 'start':
@@ -144,6 +150,7 @@ export class Replica implements Actor<ReplicaMail> {
   private onTimer(name: string, nowMs: number): void {
     const { context } = this;
     if (name === 'tick') return onTick(context);
+    if (name === HINT_TIMER) return context.reads.interests.sendHints();
     if (name === 'fetch') {
       this.fetchIsTimed = false;
       fetchForHeld(context, nowMs);
@@ -164,8 +171,10 @@ export class Replica implements Actor<ReplicaMail> {
   private onExecuted({ id, writtenBytes, resultBytes, revoked }: Run): void {
     const { ledger, gate, waiting } = this.context;
     const x = ledger.get(id)!;
-    const { client } = x.request!.command;
-    ledger.unexecuted.delete(x);
+    const { command } = x.request!;
+    const { client } = command;
+    ledger.settle(x);
+    this.context.reads.onSettled(command, true);
     waiting.stir(client);
     for (const name of revoked) gate.onRevoked(name, x.tag);
     // A small operation can write or read a large value, and agreement sees only the operation.

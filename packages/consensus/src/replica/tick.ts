@@ -24,6 +24,7 @@ export function onTick(context: Context): void {
   pullMissing(context);
   context.tick++;
   context.gate.onTick(context.tick);
+  context.reads.onTick(context.tick);
   context.waiting.expire(context.tick);
   context.waiting.stirAll();
   resendOverdue(context);

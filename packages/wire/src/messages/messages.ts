@@ -21,6 +21,16 @@ export const timeSchema = z.int().min(0);
 /** Not in each announcement, since one that repeats the last need not be verified. */
 export const TIME_ANNOUNCED_EVERY_MS = 4000;
 
+/** In units of Δ: how long a replica keeps a watcher's interest. A watcher reads again before that. */
+export const INTEREST_DELTAS = 40;
+
+const position = z
+  .int()
+  .min(0)
+  .max(LIMITS.operationsPerRead - 1);
+/** Of operations in a direct read. */
+const positions = z.array(position).max(LIMITS.operationsPerRead);
+
 /** A dependency set as votes carry it. A close's list and its members are `explicit` alone. */
 export const dependenciesSchema = z.strictObject({
   anchors: idSet,
@@ -96,6 +106,30 @@ const instanceBodies = {
   Forgotten: empty,
 };
 
+/** A direct read, and what is said of it. Their envelope names the read, as if it were an instance. */
+const readBodies = {
+  Read: z.strictObject({
+    credential: credentialSchema,
+    /** An encoded `Content` that declares only reads. */
+    content: bytesSchema,
+    time: timeSchema.optional(),
+    /** The operations for which a `Hint` is wanted. */
+    watched: positions,
+    /** True for one of the replicas that are asked, so that metrics count each operation once. */
+    isCounted: z.boolean(),
+  }),
+  ReadReply: z.strictObject({
+    /** Each has an operation's position, a digest of the commands that it saw (Q2), and its outcome. */
+    answers: z
+      .array(z.tuple([position, z.union([z.literal(''), digestSchema]), bytesSchema]))
+      .max(LIMITS.operationsPerRead),
+    /** The sender will not answer these. */
+    declined: positions,
+  }),
+  /** A command has changed a key of these operations since the read arrived. */
+  Hint: z.strictObject({ positions }),
+};
+
 /** Messages about no one instance. */
 const nodeBodies = {
   /** A client asks for an `Announce`. */
@@ -134,12 +168,13 @@ const nodeBodies = {
   ...transferBodies,
 };
 
-export const bodySchemas = { ...instanceBodies, ...nodeBodies };
+export const bodySchemas = { ...instanceBodies, ...readBodies, ...nodeBodies };
 export type MessageType = keyof typeof bodySchemas;
 export type Body<Type extends MessageType> = z.infer<(typeof bodySchemas)[Type]>;
 
-/** Whether a body says anything of time, which a replica of the first release could not read. */
+/** Whether a message is about a direct read or time, which the first release could not read. */
 export function needsFormat2(type: MessageType, body: unknown): boolean {
+  if (type === 'Read' || type === 'ReadReply' || type === 'Hint') return true;
   if (type === 'Refusal') return (body as Body<'Refusal'>).reason === 'time';
   const isTimed = type === 'Request' || type === 'Announce' || type === 'Heartbeat';
   return isTimed && (body as Body<'Request'>).time !== undefined;
@@ -147,10 +182,12 @@ export function needsFormat2(type: MessageType, body: unknown): boolean {
 
 export const isMessageType = (value: unknown): value is MessageType =>
   typeof value === 'string' && Object.hasOwn(bodySchemas, value);
-export const isInstanceType = (type: MessageType): boolean => Object.hasOwn(instanceBodies, type);
+export const isReadType = (type: string): boolean => Object.hasOwn(readBodies, type);
+export const isInstanceType = (type: MessageType): boolean =>
+  Object.hasOwn(instanceBodies, type) || isReadType(type);
 /** Clients send these, with their credential in the body. Only replicas send the rest. */
 export const isClientType = (type: MessageType): boolean =>
-  type === 'Request' || type === 'Hello' || type === 'Query';
+  type === 'Request' || type === 'Read' || type === 'Hello' || type === 'Query';
 
 /** All that a _guest_ may send: a replica that is about to join the generation, or has left. */
 export const isGuestType = (type: MessageType): boolean =>

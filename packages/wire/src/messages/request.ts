@@ -26,6 +26,8 @@ export interface Command extends Content {
   readonly role: Role;
   /** Present if an operation may use `context.now`. */
   readonly time?: number | undefined;
+  /** Only on a direct read, at a replica: the positions of the operations that are to run now. */
+  readonly only?: readonly number[];
 }
 
 const isKey = (key: unknown): boolean =>
@@ -76,7 +78,7 @@ export function provenDead(proof: readonly Uint8Array[], verifier: Verifier): Id
 /** Reads a request that is known to be valid, or says that its content is malformed. */
 export function commandOf(
   id: Id,
-  { credential, content, time }: Body<'Request'>,
+  { credential, content, time }: Pick<Body<'Request'>, 'credential' | 'content' | 'time'>,
 ): Command | undefined {
   const fields = content.length <= LIMITS.commandBytes && decode(content, contentSchema);
   if (!fields) return undefined;
