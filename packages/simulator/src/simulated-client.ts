@@ -30,6 +30,8 @@ export interface SubmitOptions {
   /** Without one the client is patient: it waits for as long as it takes. */
   readonly timeoutMs?: number;
   readonly idempotencyKey?: string;
+  /** Lets a read go directly. Without it every operation is a command, whose fate a schedule can script. */
+  readonly direct?: boolean;
   /** The client's version of the machine. Unless it is given, every generation takes the operation. */
   readonly machine?: AnyMachine;
   readonly done?: () => void;
@@ -124,14 +126,21 @@ export class SimulatedClient implements Endpoint {
   private send(
     input: unknown,
     prepared: Prepared,
-    { timeoutMs = PATIENT_MS, done, receipt, machine }: SubmitOptions & { receipt?: boolean },
+    {
+      timeoutMs = PATIENT_MS,
+      done,
+      receipt,
+      machine,
+      direct,
+    }: SubmitOptions & { receipt?: boolean },
     onAnswer?: () => void,
   ): Submission {
     const { scheduler, network, cluster, referee } = this.world;
     const call: Submission = { input, startMs: scheduler.nowMs, endMs: null, status: 'pending' };
     this.submissions.push(call);
     this.pending++;
-    this.node.submit(prepared, { timeoutMs, receipt, version: machine?.version }, (settled) => {
+    const how = { timeoutMs, receipt, ordered: !direct, version: machine?.version };
+    this.node.submit(prepared, how, (settled) => {
       if (!this.process.alive) return;
       this.pending--;
       if (settled.ok) {
