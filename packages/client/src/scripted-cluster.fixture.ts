@@ -19,7 +19,7 @@ import {
 } from '@fastbft/wire';
 import type { Command, Draft, MessageType, Received, Verified } from '@fastbft/wire';
 import { createClientNode } from './node';
-import type { ClientNodeEvent } from './node';
+import type { ClientNodeEvent, NodeSubmitOptions } from './node';
 import type { Settlement, Submission } from './submission';
 
 export const DELTA_MS = 100;
@@ -116,10 +116,13 @@ export class ScriptedCluster {
     this.clock.advance();
   }
 
-  submit(operation: object, options: { timeoutMs?: number; receipt?: boolean } = {}): Call {
+  /** As a command, unless the options have `ordered: false`. */
+  submit(operation: object, options: NodeSubmitOptions = {}): Call {
     const settlements: Settlement[] = [];
     const prepared = prepare(this.machine, operation);
-    const submission = this.node.submit(prepared, options, (one) => settlements.push(one));
+    const submission = this.node.submit(prepared, { ordered: true, ...options }, (one) =>
+      settlements.push(one),
+    );
     return { submission, settlements };
   }
 
