@@ -10,6 +10,7 @@ export * from './proposal';
 export * from './random';
 export * from './simulated-client';
 export * from './simulated-replica';
+export * from './simulated-watcher';
 export * from './simulation';
 export { WALL_AT_START_MS } from './wall-clocks';
 export type { SimulationOptions } from './world';

@@ -9,6 +9,8 @@ import { judgeDoubt } from './checkers/liveness';
 import type { Message } from './message';
 import type { Endpoint } from './network';
 import { Process } from './process';
+import { SimulatedWatcher } from './simulated-watcher';
+import type { WatchOptions } from './simulated-watcher';
 import type { World } from './world';
 
 /** One operation of a correct client, kept up to date. */
@@ -22,8 +24,10 @@ export interface Submission {
   error?: SubmitError;
   /** Set if the machine threw a `Rejection`. */
   rejection?: RejectionData;
-  /** The instance that ran it. */
+  /** The instance that ran it, or the direct read that answered it. */
   id?: Id;
+  /** Set once it has ended: whether its result or its failure came from a direct read. */
+  direct?: boolean;
 }
 
 export interface SubmitOptions {
@@ -45,6 +49,7 @@ export class SimulatedClient implements Endpoint {
   readonly who: string;
   readonly party: Party;
   readonly submissions: Submission[] = [];
+  readonly watchers: SimulatedWatcher[] = [];
   /** How many operations it still waits for. */
   pending = 0;
   /** The generation that it has followed the cluster to. */
@@ -88,12 +93,24 @@ export class SimulatedClient implements Endpoint {
     const author = this.world.authorOf(this.name);
     const prepared = prepare(options.machine ?? machine, input, options, author);
     const call = this.send(input, prepared, options, () => {
-      if (call.status === 'ok') history.record(call);
+      if (call.direct && call.error) referee.onReadFailed(this.name, call.error);
+      if (call.status === 'ok' && call.direct) referee.onRead(this.name, call);
+      else if (call.status === 'ok') history.record(call);
       else if (call.status !== 'MAY_HAVE_RUN') history.withdraw(call);
       if (idempotencyKey !== undefined) idempotency.onAnswer(this.name, idempotencyKey, call);
     });
     history.begin(call, this.name, prepared.bytes);
     return call;
+  }
+
+  /** Starts a live query. Throws if the operation declares a write. */
+  watch(input: unknown, options: WatchOptions = {}): SimulatedWatcher {
+    const { name, node, process, world } = this;
+    const prepared = prepare(world.machine, input, {}, world.authorOf(name));
+    const source = node.watch(prepared, { timeoutMs: options.timeoutMs ?? PATIENT_MS });
+    const watcher = new SimulatedWatcher(name, input, source, process, world, options);
+    this.watchers.push(watcher);
+    return watcher;
   }
 
   /** Revokes a name for good. In format 2 replicas ignore this from a client that is no admin. */
@@ -110,6 +127,7 @@ export class SimulatedClient implements Endpoint {
   kill(): void {
     this.process.alive = false;
     this.node.halt();
+    for (const watcher of this.watchers) watcher.stop();
     this.pending = 0;
   }
 
@@ -152,6 +170,8 @@ export class SimulatedClient implements Endpoint {
         const rejection = settled.error.code === 'FAILED' && settled.error.rejection;
         if (rejection) call.rejection = rejection;
       }
+      const source = call.error?.code === 'FAILED' ? call.error.id : call.id;
+      call.direct = source !== undefined && !referee.ledger.commands.has(source as Id);
       if (call.status === 'MAY_HAVE_RUN' && timeoutMs === PATIENT_MS) {
         const violation = judgeDoubt(this.name, call, network.timelySinceMs, cluster.deltaMs);
         if (violation) referee.report(violation);

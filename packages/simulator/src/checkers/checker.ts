@@ -1,5 +1,7 @@
+import type { SubmitError } from '@fastbft/client';
 import type { NodeEvent } from '@fastbft/execution';
 import type { Cluster, Id } from '@fastbft/wire';
+import type { Call } from '../linearizability';
 import type { Message } from '../message';
 
 export type Property =
@@ -11,6 +13,7 @@ export type Property =
   | 'at-most-once'
   | 'linearizability'
   | 'revocation'
+  | 'watching'
   | 'liveness'
   | 'promises'
   | 'anchors'
@@ -40,6 +43,9 @@ export interface Checker {
   onEvent?(replica: number, event: NodeEvent): void;
   /** A node or a client, correct or not, has taken this for a generation of the cluster. */
   onFollow?(next: Cluster): void;
+  /** A correct client has a result from a direct read, or from a watcher. */
+  onRead?(client: string, call: Call<unknown>): void;
+  onReadFailed?(client: string, error: SubmitError): void;
   /** Checks what takes the whole run so far to judge. */
   audit?(): void;
 }

@@ -8,6 +8,7 @@ import { Partitions } from '../linearizability/partitions';
 import { needsPlainModel, plainModel } from '../linearizability/plain-model';
 import { Violation } from './checker';
 import type { Checker } from './checker';
+import { fitsInOrder } from './fit';
 import type { Ledger } from './ledger';
 import type { TracedCall, Witness } from './witness';
 
@@ -21,6 +22,8 @@ export class Linearizability implements Checker {
   private partitions: Partitions<unknown, unknown>;
   /** Calls whose partitions may have stopped being linearizable since the last audit. */
   private changed: TracedCall[] = [];
+  /** The reads that no command need have run. */
+  private readonly reads = new WeakSet<TracedCall>();
   private readonly handmade = new Map<Id, { operations: readonly unknown[]; startMs: number }>();
 
   constructor(
@@ -43,6 +46,12 @@ export class Linearizability implements Checker {
     if (this.model === kvTxnModel && needsPlainModel(call.input)) this.usePlainModel();
     this.partitions.of(call).calls.add(call);
     if (call.endMs !== null) this.changed.push(call);
+  }
+
+  /** Adds a read that has ended, and that may have taken effect between any two commands. */
+  recordRead(call: TracedCall): void {
+    this.reads.add(call);
+    this.record(call);
   }
 
   /** Takes out a call that is said to have had no effect. If it has one, a read will show it. */
@@ -99,12 +108,9 @@ export class Linearizability implements Checker {
 
   /** Calls that waited long overlap in too many ways to search, so the likeliest order comes first. */
   private isExplained(calls: readonly TracedCall[], model: Model<unknown, unknown>): boolean {
-    const sequence = this.witness.order(calls);
-    if (!sequence) return false;
-    if (sequence.length === 0) return true;
-    const specification = model.specify(sequence);
-    let state = specification.initial;
-    return sequence.every((call) => (state = specification.step(state, call)) !== undefined);
+    const sequence = this.witness.order(calls.filter((call) => !this.reads.has(call)));
+    const reads = calls.filter((call) => this.reads.has(call));
+    return sequence !== undefined && fitsInOrder(sequence, reads, model);
   }
 
   private usePlainModel(): void {

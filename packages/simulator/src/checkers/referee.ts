@@ -1,7 +1,8 @@
+import type { SubmitError } from '@fastbft/client';
 import type { NodeEvent } from '@fastbft/execution';
 import { commandOf } from '@fastbft/wire';
 import type { Lineage } from '../lineage';
-import type { Model } from '../linearizability';
+import type { Call, Model } from '../linearizability';
 import type { Message } from '../message';
 import type { WallClocks } from '../wall-clocks';
 import { Agreement } from './agreement';
@@ -65,7 +66,7 @@ export class Referee {
       new Determinism(),
       new Promises(),
       new Anchors(ledger),
-      new Revocation(ledger),
+      new Revocation(ledger, clock),
       this.timeliness,
       this.idempotency,
       this.history,
@@ -87,6 +88,16 @@ export class Referee {
     if (!command) return;
     this.ledger.addCommand(command);
     this.timeliness.onRequest(command, message.cluster!);
+  }
+
+  /** A correct client has a result from a direct read, or from a watcher. */
+  onRead(client: string, call: Call<unknown>): void {
+    this.history.recordRead(call);
+    this.consult((checker) => checker.onRead?.(client, call));
+  }
+
+  onReadFailed(client: string, error: SubmitError): void {
+    this.consult((checker) => checker.onReadFailed?.(client, error));
   }
 
   onSend(message: Message): void {

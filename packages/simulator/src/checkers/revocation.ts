@@ -1,6 +1,8 @@
+import type { SubmitError } from '@fastbft/client';
 import type { NodeEvent } from '@fastbft/execution';
 import { decodeOutcomes, describePayload } from '@fastbft/machine';
 import type { Id } from '@fastbft/wire';
+import type { Call } from '../linearizability';
 import { Violation, shortId } from './checker';
 import type { Checker } from './checker';
 import type { Ledger } from './ledger';
@@ -9,10 +11,24 @@ const REVOKED_PREFIX = '\0revoked/';
 
 /** No operation succeeds once an admin has revoked its client, and none is called revoked before. */
 export class Revocation implements Checker {
-  private readonly revoked = new Set<string>();
+  /** When a correct replica first executed each name's revocation. */
+  private readonly revoked = new Map<string, number>();
   private readonly judged = new Set<Id>();
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(
+    private readonly ledger: Ledger,
+    private readonly clock: { readonly nowMs: number },
+  ) {}
+
+  onRead(client: string, { startMs }: Call<unknown>): void {
+    if (startMs <= (this.revoked.get(client) ?? Infinity)) return;
+    throw new Violation('revocation', `${client} is revoked, and a later read of its is answered`);
+  }
+
+  onReadFailed(client: string, { reason }: SubmitError): void {
+    if (reason !== 'revoked' || this.revoked.has(client)) return;
+    throw new Violation('revocation', `a read of ${client} is barred, though it is not revoked`);
+  }
 
   onEvent(replica: number, event: NodeEvent): void {
     if (event.type !== 'executed' || this.judged.has(event.id)) return;
@@ -30,8 +46,8 @@ export class Revocation implements Checker {
     if (role !== 'admin') return;
     describePayload(payload).forEach((operation, at) => {
       const name = (operation as { revoke?: string } | null | undefined)?.revoke;
-      if (name && outcomes[at]?.ok && writes.includes(REVOKED_PREFIX + name))
-        this.revoked.add(name);
+      if (!name || this.revoked.has(name) || !outcomes[at]?.ok) return;
+      if (writes.includes(REVOKED_PREFIX + name)) this.revoked.set(name, this.clock.nowMs);
     });
   }
 }

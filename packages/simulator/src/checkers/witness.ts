@@ -57,7 +57,7 @@ export class Witness {
     });
   }
 
-  /** The calls one after another, less those that may never have run. Undefined if one has no place. */
+  /** The calls in order, each at its instant, less those that may never have run. Undefined if one has no place. */
   order(calls: readonly TracedCall[]): Call<unknown>[] | undefined {
     const taken = new Map<Step, Call<unknown>>();
     const take = (call: TracedCall): boolean => {
@@ -76,12 +76,12 @@ export class Witness {
       );
       if (!step) return false;
       const { output } = endMs === null ? step : call;
-      taken.set(step, { input, output, startMs: step.place, endMs: step.place });
+      taken.set(step, { input, output, startMs: step.atMs, endMs: step.atMs });
       return true;
     };
     if (!calls.every((call) => call.endMs === null || take(call))) return undefined;
     const unknown = calls.filter(({ endMs }) => endMs === null);
     unknown.sort((a, b) => a.startMs - b.startMs).forEach(take);
-    return [...taken.values()].sort((a, b) => a.startMs - b.startMs);
+    return [...taken].sort(([a], [b]) => a.place - b.place).map(([, call]) => call);
   }
 }
