@@ -32,6 +32,10 @@ export interface ChaosOptions {
 }
 
 export interface ChaosReport extends Outcomes {
+  /** Reads that 2f+1 replicas answered with no command, the watchers' included. */
+  readonly directReads: number;
+  /** Results that watchers yielded. */
+  readonly watched: number;
   readonly faults: Record<string, number>;
   readonly generation: number;
   readonly checkpoint: { readonly epoch: number; readonly stateHash: string };
@@ -125,12 +129,15 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
     });
     const { ids, folder } = cluster;
     const clients = [];
+    let directReads = 0;
     for (let index = 0; index < CLIENTS; index++) {
       const name = `chaos-${index}`;
       writeCredential(folder.dir, createCredential(name, 'client', readAuthority(folder).signer));
-      clients.push(await cluster.connect(kv, name));
+      const client = await cluster.connect(kv, name);
+      client.on('read', ({ answered }) => (directReads += answered));
+      clients.push(client);
     }
-    const workload = new Workload(clients, { seed, loopsPerClient: 3, restMs: 5 });
+    const workload = new Workload(clients, { seed, loopsPerClient: 3, restMs: 5, everyRead: true });
     const scene: Scene = {
       cluster,
       random,
@@ -162,10 +169,14 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
         await checkHealth(scene, errors);
       }
     }
+    // Not counting the last reads, which meet no fault and no write.
+    const reads = { directReads, watched: workload.watched };
     const outcomes = await workload.verify();
+    if (reads.directReads === 0) throw new Error('no read was answered directly');
     const checkpoint = await cluster.agreedCheckpoint();
     await checkHealth(scene, errors);
-    return { ...outcomes, faults, generation: generationOf(cluster.folder.cluster), checkpoint };
+    const generation = generationOf(cluster.folder.cluster);
+    return { ...outcomes, ...reads, faults, generation, checkpoint };
   } finally {
     await cluster?.stop();
     for (const cable of cables.values()) cable.close();

@@ -54,7 +54,9 @@ runChaos({
   (report) => {
     rmSync(logFolder, { recursive: true });
     console.log(JSON.stringify(report, null, 2));
-    console.error(`${elapsed()}  nothing lost or doubled; the history is linearizable; all agree`);
+    console.error(
+      `${elapsed()}  nothing lost or doubled; the history is linearizable; all agree, the watchers too`,
+    );
   },
   (error: unknown) => {
     console.error(`${elapsed()}  FAILED with seed ${seed}: ${messageOf(error)}`);

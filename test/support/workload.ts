@@ -2,9 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isSubmitError } from '@fastbft/client';
 import type { Client } from '@fastbft/connect';
 import type { OperationOf, kv } from '@fastbft/machine';
-import { Random, checkLinearizable, kvModel } from '@fastbft/simulator';
-import type { KvCall, KvInput } from '@fastbft/simulator';
+import { Random, checkLinearizable, kvTxnModel } from '@fastbft/simulator';
+import type { KvTxn, KvTxnCall } from '@fastbft/simulator';
 import { until } from './processes';
+import { RecordedWatch } from './watches';
+import { Inputs, asResultOf } from './workload-inputs';
+import type { Step } from './workload-inputs';
 
 type KvClient = Client<typeof kv>;
 
@@ -16,6 +19,8 @@ export interface WorkloadOptions {
   /** A rest between a loop's operations, which leaves the machine some room. */
   readonly restMs?: number;
   readonly timeoutMs?: number;
+  /** Adds reads of several keys, lists, ordered reads and watchers, which need this release. */
+  readonly everyRead?: boolean;
 }
 
 export interface Outcomes {
@@ -24,19 +29,23 @@ export interface Outcomes {
   unknown: number;
 }
 
-/** The clients move to fresh keys this often, which keeps values short and the check quick. */
-const OPERATIONS_PER_KEY_SET = 400;
-const KEYS_PER_KIND = 3;
+/** A watcher of a set of keys is stopped once this many later sets have had theirs. */
+const WATCHED_SETS = 4;
+const LAST_READ_MS = 90_000;
 
 /** Concurrent clients on shared keys, with a record of all that they saw. */
 export class Workload {
   readonly outcomes: Outcomes = { acknowledged: 0, notRun: 0, unknown: 0 };
-  readonly history: KvCall[] = [];
+  readonly history: KvTxnCall[] = [];
+  /** How many results the watchers have yielded. */
+  watched = 0;
   private readonly keys = new Set<string>();
-  private readonly lastSeen = new Map<string, unknown>();
-  private readonly random: Random;
+  private readonly inputs: Inputs;
   private readonly loops: Promise<void>[];
-  private started = 0;
+  /** Each client's, on the lasting key. */
+  private readonly lastingWatches: RecordedWatch[];
+  private readonly setWatches: RecordedWatch[] = [];
+  private watchedSet = -1;
   private running = true;
   private failure: unknown;
 
@@ -44,7 +53,10 @@ export class Workload {
     private readonly clients: readonly KvClient[],
     private readonly options: WorkloadOptions = {},
   ) {
-    this.random = new Random(options.seed ?? 1);
+    this.inputs = new Inputs(new Random(options.seed ?? 1), options.prefix ?? '');
+    this.lastingWatches = (options.everyRead ? clients : []).map((client) =>
+      this.watch(client, { op: 'get', key: this.inputs.lastingKey }),
+    );
     this.loops = clients.flatMap((client) =>
       Array.from({ length: options.loopsPerClient ?? 2 }, () => this.loop(client)),
     );
@@ -58,30 +70,46 @@ export class Workload {
   }
 
   async stop(): Promise<void> {
-    this.running = false;
-    await Promise.all(this.loops);
+    await this.stopLoops();
+    await Promise.all(this.watches.map((watch) => watch.stop()));
   }
 
   /** Stops, reads every key a last time, and throws unless all that the clients saw is right. */
   async verify(): Promise<Outcomes> {
+    await this.stopLoops();
+    if (this.failure) throw this.failure;
+    await Promise.all(this.watches.map((watch) => watch.reachLastValue(LAST_READ_MS))).catch(
+      (error: unknown) => (this.failure ??= error),
+    );
     await this.stop();
     if (this.failure) throw this.failure;
     const finals = await Promise.all(
-      [...this.keys].map((key) => this.call(this.clients[0]!, { op: 'get', key }, 90_000)),
+      [...this.keys].map((key) =>
+        this.call(this.clients[0]!, { input: { op: 'get', key } }, LAST_READ_MS),
+      ),
     );
     if (finals.some((call) => !call?.endMs)) throw new Error('the last reads did not finish');
-    checkAppends(this.history, finals as KvCall[]);
-    const result = checkLinearizable(this.history, kvModel);
+    checkAppends(this.history, finals as KvTxnCall[]);
+    const result = checkLinearizable(this.history, kvTxnModel);
     if (result.verdict === 'linearizable') return this.outcomes;
     const { verdict, partition, stuck } = result;
     throw new Error(`the history of ${partition} is ${verdict}, at ${JSON.stringify(stuck)}`);
+  }
+
+  private get watches(): RecordedWatch[] {
+    return [...this.lastingWatches, ...this.setWatches];
+  }
+
+  private async stopLoops(): Promise<void> {
+    this.running = false;
+    await Promise.all(this.loops);
   }
 
   private async loop(client: KvClient): Promise<void> {
     const { restMs = 0, timeoutMs = 30_000 } = this.options;
     try {
       while (this.running) {
-        const call = await this.call(client, this.nextInput(), timeoutMs);
+        const call = await this.call(client, this.nextStep(), timeoutMs);
         if (restMs > 0 || !call) await sleep(restMs);
       }
     } catch (error) {
@@ -89,35 +117,46 @@ export class Workload {
     }
   }
 
-  private nextInput(): KvInput {
-    const { random } = this;
-    const serial = this.started++;
-    const set = Math.floor(serial / OPERATIONS_PER_KEY_SET);
-    const name = `${this.options.prefix ?? ''}${set}/${random.integer(1, KEYS_PER_KIND)}`;
-    const roll = random.next();
-    if (roll < 0.35) return { op: 'append', key: `list/${name}`, value: `${serial};` };
-    if (roll < 0.55) return { op: 'get', key: `list/${name}` };
-    const key = `register/${name}`;
-    if (roll < 0.7) return { op: 'get', key };
-    if (roll < 0.82) return { op: 'put', key, value: serial };
-    if (roll < 0.85) return { op: 'delete', key };
-    return { op: 'cas', key, expect: this.lastSeen.get(key) ?? null, value: serial };
+  private nextStep(): Step {
+    const { inputs, clients, setWatches } = this;
+    if (!this.options.everyRead) return inputs.plain();
+    if (this.watchedSet < inputs.set) {
+      const set = (this.watchedSet = inputs.set);
+      const input = inputs.getAll(set % 3 === 0 ? 'list' : 'register');
+      setWatches.push(this.watch(clients[set % clients.length]!, input));
+      if (setWatches.length > WATCHED_SETS) void setWatches.shift()!.stop();
+    }
+    return inputs.withEveryRead();
+  }
+
+  private watch(client: KvClient, input: Step['input']): RecordedWatch {
+    const record = (call: KvTxnCall): void => {
+      this.history.push(call);
+      this.watched++;
+    };
+    return new RecordedWatch(client, input, record, (error) => (this.failure ??= error));
   }
 
   /** Returns nothing for a call that the client says did not run, which is then no part of history. */
   private async call(
     client: KvClient,
-    input: KvInput,
+    { input, prefix, ordered }: Step,
     timeoutMs: number,
-  ): Promise<KvCall | undefined> {
-    this.keys.add(input.key);
+  ): Promise<KvTxnCall | undefined> {
+    for (const { key } of input.op === 'txn' ? input.then! : [input]) this.keys.add(key);
+    const options = { timeoutMs, ...(ordered && { ordered }) };
     const startMs = performance.now();
-    let call: KvCall;
+    let call: KvTxnCall;
     try {
-      const output = await client.submit(input as OperationOf<typeof kv>, { timeoutMs });
+      const output =
+        prefix === undefined
+          ? await client.submit(input as OperationOf<typeof kv>, options)
+          : asResultOf(input as KvTxn, await client.submit({ op: 'list', prefix }, options));
       call = { input, output, startMs, endMs: performance.now() };
       this.outcomes.acknowledged++;
-      if (input.op === 'get' && typeof output === 'number') this.lastSeen.set(input.key, output);
+      if (input.op === 'get' && typeof output === 'number') {
+        this.inputs.lastSeen.set(input.key, output);
+      }
     } catch (error) {
       const excused = ['timeout', 'forgotten', 'overloaded', 'closed'];
       if (!isSubmitError(error) || !excused.includes(error.reason)) throw error;
@@ -131,10 +170,11 @@ export class Workload {
 }
 
 /** Lists are only appended to, so their last values show any write that was lost or doubled. */
-export function checkAppends(history: readonly KvCall[], finals: readonly KvCall[]): void {
+export function checkAppends(history: readonly KvTxnCall[], finals: readonly KvTxnCall[]): void {
   const found = new Set<string>();
-  for (const { input, output } of finals.filter(({ output }) => typeof output === 'string')) {
-    for (const item of (output as string).match(/\d+;/g) ?? []) {
+  for (const { input, output } of finals) {
+    if (input.op !== 'get' || typeof output !== 'string') continue;
+    for (const item of output.match(/\d+;/g) ?? []) {
       if (found.has(`${item} to ${input.key}`))
         throw new Error(`${item} is doubled in ${input.key}`);
       found.add(`${item} to ${input.key}`);
