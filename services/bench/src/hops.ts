@@ -2,23 +2,26 @@ import { connectBus } from '@fastbft/nats';
 import { runLoad } from './load';
 import type { LoadResult } from './load';
 
-const HOPS = 3;
 const LOST_AFTER_MS = 30_000;
 
 /**
- * The network's limit for a request, a vote and a reply: 100 bytes passed round three connections
- * to the broker, with no signature, disk or protocol.
+ * The network's limit: 100 bytes passed round connections to the broker, with no signature, disk or
+ * protocol. A request, a vote and a reply are three hops, and a direct read is two.
  */
-export async function measureBareHops(natsUrl: string, seconds: number): Promise<LoadResult> {
+export async function measureBareHops(
+  natsUrl: string,
+  seconds: number,
+  hops = 3,
+): Promise<LoadResult> {
   const buses = await Promise.all(
-    Array.from({ length: HOPS }, () => connectBus({ urls: [natsUrl], name: 'fastbft bare hops' })),
+    Array.from({ length: hops }, () => connectBus({ urls: [natsUrl], name: 'fastbft bare hops' })),
   );
   const subject = (hop: number): string => `fastbft-bench.hop.${hop}`;
   let arrive = (): void => undefined;
   try {
     buses.forEach((bus, hop) =>
       bus.subscribe(subject(hop), (_, bytes) =>
-        hop === 0 ? arrive() : bus.publish(subject((hop + 1) % HOPS), bytes),
+        hop === 0 ? arrive() : bus.publish(subject((hop + 1) % hops), bytes),
       ),
     );
     await Promise.all(buses.map((bus) => bus.flush()));

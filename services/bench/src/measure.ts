@@ -21,15 +21,18 @@ export interface Target extends BrokerOptions {
   credential(index: number): string | CredentialFile | undefined;
 }
 
-export interface Measurement extends LoadResult, Costs {}
+export interface Measurement extends LoadResult, Costs {
+  /** Of the reads that were answered, the share that needed no command. Null if there were none. */
+  readonly directShare: number | null;
+}
 
 type KvClient = Client<typeof kv>;
 
 const PRELOAD_IN_FLIGHT = 2048;
 const PRELOAD_BYTES_IN_FLIGHT = 4 * 1024 * 1024;
 
-export const driverOf = (client: KvClient): Driver => ({
-  get: (key) => client.submit({ op: 'get', key }),
+export const driverOf = (client: KvClient, ordered = false): Driver => ({
+  get: (key) => client.submit({ op: 'get', key }, { ordered }),
   put: (key, value) => client.submit({ op: 'put', key, value }),
   add: (key, amount) => client.submit({ op: 'add', key, amount }),
 });
@@ -75,15 +78,22 @@ export function measure(
 ): Promise<Measurement> {
   const operation = createOperation(settings);
   return withClients(target, settings, async (clients) => {
+    const reads = { all: 0, direct: 0 };
+    const drivers = clients.map((client): Driver => {
+      const driver = driverOf(client, settings.ordered);
+      client.on('read', ({ answered }) => (reads.direct += answered));
+      return { ...driver, get: (key) => driver.get(key).then(() => reads.all++) };
+    });
     const before = await surveyReplicas(clients[0], target.liveReplicas?.());
     const cpuBefore = process.cpuUsage();
-    const result = await runLoad(clients.map(driverOf), operation, settings, hooks);
+    const result = await runLoad(drivers, operation, settings, hooks);
     const { user, system } = process.cpuUsage(cpuBefore);
     const after = await surveyReplicas(
       clients[0],
       before.map(({ id }) => id),
     );
     const spent = { operations: result.allOperations, clientCpuUs: user + system };
-    return { ...result, ...costsBetween(before, after, spent) };
+    const directShare = reads.all > 0 ? reads.direct / reads.all : null;
+    return { ...result, directShare, ...costsBetween(before, after, spent) };
   });
 }

@@ -19,11 +19,12 @@ const describeLatency = ({ p50, p90, p99, p999, max }: Percentiles): string =>
     .join(', ');
 
 export function describeResult(result: BenchResult): string {
-  const { latencyMs, bareHopsMs, fastShare, noopShare, perOperation: each } = result;
+  const { latencyMs, bareHopsMs, directShare, fastShare, noopShare, perOperation: each } = result;
   const lines: [string, string | false | null][] = [
     ['Throughput', `${figure(result.operationsPerSecond)} operations a second`],
     ['Latency, ms', latencyMs && describeLatency(latencyMs)],
     ['Three bare hops, ms', bareHopsMs && describeLatency(bareHopsMs)],
+    ['Reads', directShare !== null && `${percent(directShare)} direct`],
     [
       'Commits',
       fastShare !== null &&

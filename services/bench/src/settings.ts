@@ -11,6 +11,8 @@ export interface LoadSettings extends Workload, Pace {
   readonly clients: number;
   /** All clients use one connection to the broker, and check each signature once between them. */
   readonly shareConnection?: boolean;
+  /** Reads go as commands, and none is tried directly. */
+  readonly ordered?: boolean;
 }
 
 /** What kind of throwaway cluster to start. */

@@ -12,7 +12,7 @@ export interface Driver {
  * The share of plain reads in each mix. `a`, `b`, `c` and `f` are YCSB's. `add` adds
  * to one counter, and `insert` writes keys that are new.
  */
-const READ_SHARE = { write: 0, add: 0, insert: 0, a: 0.5, b: 0.95, c: 1, f: 0.5 };
+export const READ_SHARE = { write: 0, add: 0, insert: 0, a: 0.5, b: 0.95, c: 1, f: 0.5 };
 export type Mix = keyof typeof READ_SHARE;
 export const MIXES = Object.keys(READ_SHARE) as Mix[];
 

@@ -1,22 +1,34 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { drawChart } from './chart';
+import type { Check, Row } from './checks';
 import { markdownTable, readerOf } from './results';
 import type { Results } from './results';
-import { ROWS } from './rows';
-import type { Row } from './rows';
-import { STUDIES, goalPanels } from './studies';
+import { ROWS, TABLES } from './rows';
+import { CHARTED, STUDIES, goalPanels } from './studies';
 
 /** The commands run from the repository's root, as npm runs them. */
 const PAGE = 'docs/deciding/performance.md';
 const FOLDER = 'docs/deciding/performance';
 const STORED = join(FOLDER, 'results.json');
 
-export const hasAll = (results: Results, { trials }: { trials: readonly string[] }): boolean =>
-  trials.every((trial) => results.trials[trial]?.length);
+/** By row or study. Each keeps its own baselines, so that no ratio mixes two runs of the suite. */
+export type Parts = Readonly<Record<string, Results>>;
+const STORED_VERSION = 2;
+
+/** Gives each of the named rows and studies its share of the results. */
+export const partsOf = ({ hardware, trials }: Results, names: readonly string[]): Parts =>
+  Object.fromEntries(
+    [...ROWS, ...STUDIES]
+      .filter(({ name }) => names.includes(name))
+      .map((part) => [
+        part.name,
+        { hardware, trials: Object.fromEntries(part.trials.map((each) => [each, trials[each]!])) },
+      ]),
+  );
 
 /** A row whose operations failed has not met its goal, however fast the others were. */
-export function judgeRow(row: Row, results: Results): ReturnType<Row['checks']> {
+export function judgeRow(row: Row, results: Results): Check[] {
   const runs = row.trials.flatMap((trial) => results.trials[trial] ?? []);
   const errors = runs.reduce((sum, run) => sum + (run.errors ?? 0), 0);
   return row
@@ -26,16 +38,26 @@ export function judgeRow(row: Row, results: Results): ReturnType<Row['checks']> 
     );
 }
 
-export const goalTable = (rows: readonly Row[], results: Results): string =>
-  markdownTable(
+/** Those of the rows that have been measured, and on what. */
+export function goalTable(all: readonly Row[], parts: Parts): string {
+  const rows = all.filter(({ name }) => parts[name]);
+  const table = markdownTable(
     ['Row', 'Work', 'fastbft', 'Beside', 'Result', 'Goal', 'Met'],
     rows.flatMap((row) =>
-      judgeRow(row, results).map(({ measured, beside, result, goal, met }, index) => [
+      judgeRow(row, parts[row.name]!).map(({ measured, beside, result, goal, met }, index) => [
         ...(index === 0 ? [`\`${row.name}\``, row.work] : ['', '']),
-        ...[measured, beside, result, goal, met ? 'yes' : '**no**'],
+        ...[measured, beside, result, goal, met === null ? '' : met ? 'yes' : '**no**'],
       ]),
     ),
   );
+  const machines = new Set(rows.map(({ name }) => parts[name]!.hardware));
+  const notes = [...machines].map((hardware) => {
+    const own = rows.filter(({ name }) => parts[name]!.hardware === hardware);
+    const names = own.map(({ name }) => `\`${name}\``).join(', ');
+    return `${machines.size > 1 ? `${names}: measured` : 'Measured'} on ${hardware}.`;
+  });
+  return [table, ...notes].join('\n\n');
+}
 
 /** Replaces what stands between `<!-- name -->` and `<!-- /name -->`. */
 export function replaceSection(page: string, name: string, content: string): string {
@@ -61,39 +83,49 @@ export async function writeSections(sections: Record<string, string>): Promise<v
   await writeFormatted(PAGE, page);
 }
 
-/** Stored runs of the other trials are kept, unless they are from other hardware. */
-function withStored(fresh: Results): Results {
-  const stored = existsSync(STORED) ? (JSON.parse(readFileSync(STORED, 'utf8')) as Results) : fresh;
-  if (stored.version !== 1) throw new Error(`${STORED} is of a newer version than this benchmark`);
-  return stored.hardware === fresh.hardware
-    ? { ...fresh, trials: { ...stored.trials, ...fresh.trials } }
-    : fresh;
+function readStored(): Parts {
+  if (!existsSync(STORED)) return {};
+  const stored = JSON.parse(readFileSync(STORED, 'utf8')) as { version: number; parts: Parts };
+  if (stored.version === STORED_VERSION) return stored.parts;
+  throw new Error(`${STORED} is of version ${stored.version}, and not ${STORED_VERSION}`);
 }
 
-/** Writes the runs, the charts and the page's tables. */
-export async function publish(fresh: Results): Promise<void> {
-  const results = withStored(fresh);
-  const read = readerOf(results);
-  const chart = (name: string, panels: Parameters<typeof drawChart>[0]): string => {
-    writeFileSync(join(FOLDER, `${name}.svg`), drawChart(panels));
-    return `\n\n![${panels.map(({ title }) => title).join('; ')}](performance/${name}.svg)`;
-  };
+function chart(name: string, panels: Parameters<typeof drawChart>[0]): string {
+  writeFileSync(join(FOLDER, `${name}.svg`), drawChart(panels));
+  return `\n\n![${panels.map(({ title }) => title).join('; ')}](performance/${name}.svg)`;
+}
+
+/** Bars from different processors would mislead, so then there is no chart. */
+function goalChart(parts: Parts): string {
+  const charted = CHARTED.flatMap((name) => parts[name] ?? []);
+  const hardware = charted[0]?.hardware ?? '';
+  if (charted.filter((part) => part.hardware === hardware).length < CHARTED.length) {
+    rmSync(join(FOLDER, 'goals.svg'), { force: true });
+    return '';
+  }
+  const trials = Object.fromEntries(charted.flatMap((part) => Object.entries(part.trials)));
+  return chart('goals', goalPanels(readerOf({ hardware, trials })));
+}
+
+/** Writes the runs, tables and charts of these rows and studies, and leaves the others as they are. */
+export async function publish(fresh: Parts): Promise<void> {
+  const parts = { ...readStored(), ...fresh };
   mkdirSync(FOLDER, { recursive: true });
   const rounded = (_: string, value: unknown): unknown =>
     typeof value === 'number' && !Number.isInteger(value) ? Number(value.toPrecision(4)) : value;
-  await writeFormatted(STORED, JSON.stringify(results, rounded));
+  await writeFormatted(STORED, JSON.stringify({ version: STORED_VERSION, parts }, rounded));
 
-  const rows = ROWS.filter((row) => hasAll(results, row));
-  const sections: Record<string, string> = {
-    hardware: `Measured on ${results.hardware}. [results.json](performance/results.json) has every run.`,
-    goals:
-      goalTable(rows, results) +
-      (rows.length === ROWS.length ? chart('goals', goalPanels(read)) : ''),
-  };
-  for (const study of STUDIES) {
-    sections[study.name] = hasAll(results, study)
-      ? study.table(read) + (study.panels ? chart(study.name, study.panels(read)) : '')
-      : `Run \`npm run bench -- --only ${study.name} --write\` to measure this.`;
+  const sections: Record<string, string> = {};
+  for (const [name, rows] of Object.entries(TABLES)) {
+    if (!rows.some((row) => fresh[row.name])) continue;
+    sections[name] = goalTable(rows, parts) + (name === 'goals' ? goalChart(parts) : '');
+  }
+  for (const { name, table, panels } of STUDIES) {
+    const results = fresh[name];
+    if (!results) continue;
+    const read = readerOf(results);
+    const drawn = panels ? chart(name, panels(read)) : '';
+    sections[name] = `${table(read)}\n\nMeasured on ${results.hardware}.${drawn}`;
   }
   await writeSections(sections);
 }

@@ -5,7 +5,6 @@ import type { Measurement } from '../src/measure';
 export type Run = Partial<Measurement>;
 
 export interface Results {
-  readonly version: 1;
   readonly hardware: string;
   /** By trial. */
   readonly trials: Record<string, Run[]>;

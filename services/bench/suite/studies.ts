@@ -40,6 +40,27 @@ const commuting: Study = {
     ),
 };
 
+const JITTERED = [
+  ['Writes to one key', 'jitter/hot'],
+  ['Uniform writes', 'jitter/uniform'],
+] as const;
+
+const jitter: Study = {
+  name: 'jitter',
+  trials: JITTERED.map(([, trial]) => trial),
+  table: (read) =>
+    markdownTable(
+      ['Work', 'ops/s', 'Beside uniform writes', 'Median', 'p99', 'Fast commits'],
+      JITTERED.map(([work, trial]) => [
+        work,
+        figure(read(trial, rate)),
+        `${figure(read(trial, rate) / read('jitter/uniform', rate))}×`,
+        ...[p50, p99].map((of) => `${figure(read(trial, of))} ms`),
+        percent(read(trial, fastShare)),
+      ]),
+    ),
+};
+
 const conflict: Study = {
   name: 'conflict',
   trials: PROTOCOLS.flatMap(([, protocol]) => CONFLICTS.map((share) => `${protocol}/${share}`)),
@@ -112,7 +133,10 @@ const size: Study = {
   },
 };
 
-export const STUDIES: readonly Study[] = [commuting, conflict, size];
+export const STUDIES: readonly Study[] = [jitter, commuting, conflict, size];
+
+/** The rows that `goalPanels` draws. */
+export const CHARTED = ['wan', 'wan-dead', 'wan-hot', 'writes', 'clients', 'hot'];
 
 /** The chart that goes with the table of goals. */
 export function goalPanels(read: Read): Panel[] {
@@ -123,12 +147,12 @@ export function goalPanels(read: Read): Panel[] {
       title: 'Operations a second, 256 in flight',
       shape: 'bars',
       axis: 'loopback',
-      categories: ['uniform\nwrites', '256\nclients', 'YCSB A\nZipfian', 'one\nhot key'],
+      categories: ['uniform\nwrites', '256\nclients', 'one\nhot key'],
       series: [
-        { name: 'fastbft, n=6', values: rates('writes', 'clients', 'ycsb', 'hot') },
+        { name: 'fastbft, n=6', values: rates('writes', 'clients', 'hot') },
         {
           name: 'etcd, n=3 (crashes only)',
-          values: rates('writes/etcd', 'writes/etcd', 'ycsb/etcd', 'hot/etcd'),
+          values: rates('writes/etcd', 'writes/etcd', 'hot/etcd'),
         },
       ],
     },

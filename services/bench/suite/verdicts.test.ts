@@ -1,17 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { drawChart } from './chart';
-import { judgeRow, replaceSection } from './publish';
+import { goalTable, judgeRow, partsOf, replaceSection } from './publish';
 import { median } from './results';
 import type { Run } from './results';
-import { ROWS } from './rows';
+import { ROWS, TABLES } from './rows';
 import { judgeSoak } from './soak-verdict';
 import { STUDIES, goalPanels } from './studies';
 import { STAGES } from './trials';
 
 function judged(name: string, trials: Record<string, Run[]>) {
   const row = ROWS.find((each) => each.name === name)!;
-  return judgeRow(row, { version: 1, hardware: '', trials }).map(({ met }) => met);
+  return judgeRow(row, { hardware: '', trials }).map(({ met }) => met);
 }
 
 const rates = (...each: number[]) => each.map((operationsPerSecond) => ({ operationsPerSecond }));
@@ -31,10 +31,33 @@ test('a row is judged by the median run, and not met if a figure is missing or a
 
 test('latency is judged against the bare hops, and its tail only across an epoch turn', () => {
   const hops = timed(75, 200);
-  expect(judged('wan', { hops, wan: timed(83, 104) })).toEqual([true, true]);
-  expect(judged('wan', { hops, wan: timed(85, 106) })).toEqual([false, false]);
+  expect(judged('wan', { hops, wan: timed(86, 112) })).toEqual([true, true]);
+  expect(judged('wan', { hops, wan: timed(87, 113) })).toEqual([false, false]);
   expect(judged('wan', { hops, wan: timed(80, 90, 0) })).toEqual([true, false]);
   expect(judged('wan-hot', { hops, 'wan-hot': timed(251, 0) })).toEqual([false]);
+});
+
+test('reads are judged against ordered reads or two hops, and only set beside etcd', () => {
+  const others = { 'ycsb-b/ordered': rates(100), 'ycsb-b/etcd': rates(9000) };
+  expect(judged('ycsb-b', { ...others, 'ycsb-b': rates(150) })).toEqual([true, null]);
+  expect(judged('ycsb-b', { ...others, 'ycsb-b': rates(149) })).toEqual([false, null]);
+  expect(judged('watch', { 'two-hops': timed(50, 0), watch: timed(75, 0) })).toEqual([true]);
+  expect(judged('watch', { 'two-hops': timed(50, 0), watch: timed(76, 0) })).toEqual([false]);
+});
+
+test('a row that is measured again leaves another its own baseline and processor', () => {
+  const old = { writes: rates(300), clients: rates(50), 'writes/etcd': rates(100) };
+  const fresh = { clients: rates(400), 'writes/etcd': rates(1000) };
+  const table = goalTable(ROWS, {
+    ...partsOf({ hardware: 'a slow one', trials: old }, ['writes', 'clients']),
+    ...partsOf({ hardware: 'a fast one', trials: fresh }, ['clients']),
+  });
+  expect(table).toContain('| 300 ops/s | etcd 100 ops/s | 3× |');
+  expect(table).toContain('| 400 ops/s | etcd 1,000 ops/s | 0.4× |');
+  expect(table).toContain(
+    '`writes`: measured on a slow one.\n\n`clients`: measured on a fast one.',
+  );
+  expect(table).not.toContain('`wan`');
 });
 
 test('every trial is run once and used, and every table reads only the trials that it names', () => {
@@ -53,7 +76,7 @@ test('every trial is run once and used, and every table reads only the trials th
 
 test('the page has a place for every table, and writing one leaves the rest alone', () => {
   const page = readFileSync(join(__dirname, '../../../docs/deciding/performance.md'), 'utf8');
-  for (const name of ['hardware', 'goals', 'soak', ...STUDIES.map((study) => study.name)]) {
+  for (const name of [...Object.keys(TABLES), 'soak', ...STUDIES.map((study) => study.name)]) {
     expect(replaceSection(page, name, 'new')).toContain(
       `<!-- ${name} -->\n\nnew\n\n<!-- /${name} -->`,
     );

@@ -80,6 +80,7 @@ const withLoad = (command: Command): Command =>
       integer(1, 256 * 1024),
       DEFAULT_LOAD.valueBytes,
     )
+    .option('--ordered', 'send every read as a command, and none directly')
     .option('--no-preload', 'do not write every key first')
     .option('--clients <n>', 'how many clients', integer(1, 4096), DEFAULT_LOAD.clients)
     .option('--share-connection', 'put all clients on one connection to the broker')
@@ -128,6 +129,7 @@ export function register(program: Command): void {
     withCluster(command),
     'fastbft bench',
     'fastbft bench --workload a --distribution zipfian --clients 4 --in-flight 64',
+    'fastbft bench --workload c --ordered',
     'fastbft bench --delay-ms 25 --in-flight 1 --dead 1',
     'fastbft bench --existing --dir .fastbft --rate 2000 --json',
   ).action(bench);
