@@ -10,7 +10,7 @@ RUN npm ci --ignore-scripts && node scripts/build.mjs --no-types \
 FROM ${NODE_IMAGE}
 ENV NODE_ENV=production FASTBFT_DIR=/cluster
 # See "Memory" in docs/operating/operations.md.
-ENV NODE_OPTIONS=--max-semi-space-size=16
+ENV NODE_OPTIONS=--max-semi-space-size=32
 COPY --from=build /source/package.json /opt/fastbft/
 COPY --from=build /source/node_modules /opt/fastbft/node_modules
 COPY --from=build /source/dist /opt/fastbft/dist

@@ -8,7 +8,7 @@ import { Workload } from '../support/workload';
 
 /** `npm run test:outage` makes it a minute. */
 const OUTAGE_MS = Number(process.env.OUTAGE_MS ?? 3000);
-const MAX_RSS_BYTES = 400e6;
+const MAX_RSS_BYTES = 768e6;
 const PATIENT = { timeoutMs: 100_000 };
 
 let cluster: TestCluster;

@@ -21,7 +21,7 @@ export interface SoakCheck {
 
 const MOST_GROWTH = 1.25;
 const LEAST_THROUGHPUT = 0.85;
-const MOST_MEMORY_MB = 400;
+const MOST_MEMORY_MB = 768;
 
 /** Compares the last lap with the first. Each size is that of the replica where it grew most. */
 export function judgeSoak(laps: readonly Lap[]): SoakCheck[] {

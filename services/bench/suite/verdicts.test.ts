@@ -99,5 +99,5 @@ test('the soak fails on growth in any one replica, on slowing, and on a peak bet
   expect(failed(lap({ memoryBytes: 251e6 }))).toEqual(["A replica's memory"]);
   expect(failed(lap({ diskBytes: 63e6, voteBytes: NaN }))).toEqual(["A replica's disk", 'A vote']);
   expect(failed(lap({}, 849))).toEqual(['Throughput']);
-  expect(failed(lap({ memoryBytes: 401e6 }), lap())).toEqual(['Most memory in any lap']);
+  expect(failed(lap({ memoryBytes: 769e6 }), lap())).toEqual(['Most memory in any lap']);
 });

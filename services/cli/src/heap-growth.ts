@@ -2,11 +2,11 @@ import { PerformanceObserver, constants } from 'node:perf_hooks';
 import type { NodeGCPerformanceDetail } from 'node:perf_hooks';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 
-/** For the heap, the buffers and their garbage. More takes a busy replica past 400 MB. */
-const ROOM_BYTES = 180 * 1024 * 1024;
+/** For the heap, the buffers and their garbage. A busy replica must stay under 768 MB in all. */
+const ROOM_BYTES = 360 * 1024 * 1024;
 /** Less than this costs too much throughput, however much is alive. */
 const LEAST_PERCENT = 80;
-const MOST_PERCENT = 200;
+const MOST_PERCENT = 400;
 /** What is alive rises and falls with each epoch, and a figure takes effect one collection late. */
 const COLLECTIONS_REMEMBERED = 4;
 

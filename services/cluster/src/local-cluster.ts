@@ -27,8 +27,8 @@ export interface LocalClusterOptions extends BrokerOptions {
 
 const READY = /"msg":"ready"/;
 const BAD_USAGE = 2;
-/** Node 20's default. Node 24's is larger, and a running process cannot change it. */
-const YOUNG_HEAP = '--max-semi-space-size=16';
+/** Twice Node 20's default, and less than Node 24's. A running process cannot change it. */
+const YOUNG_HEAP = '--max-semi-space-size=32';
 
 /** The parent's variables were meant for the parent's command. */
 const environmentForChildren = (): NodeJS.ProcessEnv =>
