@@ -69,6 +69,19 @@ describe('a direct read', () => {
     expect(latest(world).asked.toSorted()).toEqual([1, 4, 5]);
   });
 
+  test('leaves out a replica that answers only one operation of a batch', () => {
+    const world = warm();
+    for (const key of ['a', 'b']) read(world, key);
+    world.clock.advance(1);
+    answer(world, [3], [said(0, 'x')], [1]);
+    answer(world, [4, 5], [said(0, 'x'), said(1, 'y')]);
+    world.clock.advance(1);
+    answer(world, [1], [said(0, 'x'), said(1, 'y')]);
+    read(world, 'b');
+    expect(latest(world).operations).toEqual([get('b')]);
+    expect(latest(world).asked).not.toContain(3);
+  });
+
   test('goes as a command if nobody answers, with the write that waited for it', () => {
     const world = warm();
     read(world, 'a');

@@ -28,8 +28,8 @@ interface Read {
   /** The same, as the batcher holds them. */
   batch: Batch;
   readonly asked: Map<ReplicaId, { readonly atMs: number; hasSpoken: boolean }>;
-  /** Those that have had a part in an answer. */
-  readonly useful: Set<ReplicaId>;
+  /** Those that have had a part in every answer, once there is one. A liar could give just one. */
+  useful: readonly ReplicaId[] | undefined;
   /** Whether the replicas that were left out at first have had their turn. */
   isWidened: boolean;
   answered: number;
@@ -97,7 +97,7 @@ export class DirectReads {
       open,
       batch,
       asked: new Map(),
-      useful: new Set(),
+      useful: undefined,
       isWidened: false,
       answered: 0,
       answeredBytes: 0,
@@ -199,7 +199,7 @@ export class DirectReads {
       if (outcome) settlements.answer(submission, outcome, read.id);
       if (!submission.settlement) submission.isDirect = false;
       else read.answered++;
-      if (read.useful.size < read.asked.size) for (const id of replicas) read.useful.add(id);
+      read.useful = read.useful?.filter((id) => replicas.includes(id)) ?? replicas;
       if (tally.isUnanimous) batcher.busyKeys.noteQuiet(submission.prepared);
       else this.noteBusy(submission, nowMs);
     }
@@ -225,8 +225,8 @@ export class DirectReads {
       read.batch = this.parts.batcher.narrow(batch, kept);
       return true;
     }
-    for (const [replica, { atMs }] of nowMs === undefined || useful.size === 0 ? [] : asked) {
-      if (!useful.has(replica)) this.quickest.noteUseless(replica, nowMs! - atMs);
+    for (const [replica, { atMs }] of nowMs === undefined || !useful ? [] : asked) {
+      if (!useful!.includes(replica)) this.quickest.noteUseless(replica, nowMs! - atMs);
     }
     this.end(read);
     return true;

@@ -32,7 +32,6 @@ export interface Run {
 /** An operation of a direct read, at a moment when every known change to its keys has run. */
 export interface QuietOperation {
   readonly position: number;
-  readonly keys: readonly string[];
   /** Q2: a digest of those changes. */
   readonly seen: string;
 }
@@ -119,6 +118,8 @@ export type ExecutorMail =
   | { readonly type: 'barred'; readonly command: Command }
   /** Answer these operations from the present state, or decline them. Then say `readDone`. */
   | ({ readonly type: 'read' } & QuietRead)
+  /** This name has spent its allowance: decline those of its reads that have yet to run. */
+  | { readonly type: 'shed'; readonly client: string }
   /** What the executor `computed` is stable. Make it the baseline on disk, then say `installed`. */
   | { readonly type: 'stabilize'; readonly stable: StableCheckpoint };
 

@@ -138,6 +138,8 @@ export class Executor implements Actor<ExecutorActorMail> {
       }
       case 'read':
         return this.reader.add(mail);
+      case 'shed':
+        return this.reader.shed(mail.client);
       case 'stabilize':
         return this.checkpointer.stabilize(mail.stable);
       case 'stored':

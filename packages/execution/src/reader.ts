@@ -1,5 +1,5 @@
 import type { QuietOperation, QuietRead } from '@fastbft/consensus';
-import { listsOrOwns } from '@fastbft/machine';
+import { keysRead, listsOrOwns, revocationKey } from '@fastbft/machine';
 import type { StateView } from '@fastbft/machine';
 import { asTag, clientParty } from '@fastbft/wire';
 import type { Body, Command, Footprint } from '@fastbft/wire';
@@ -13,7 +13,7 @@ import type { Ran } from './work';
 export const READ_TIMER = 'read';
 /** A quarter of what commands get, which go first. */
 const WORK_PER_STINT = 512;
-const MAX_REMOTE_READS = 16;
+const MAX_REMOTE_READS = 8;
 /** An answer is hashed, signed and sent, so its bytes count for more than a command's do. */
 const ANSWER_BYTES_PER_WORK = 256;
 
@@ -34,11 +34,16 @@ interface Job {
   readonly changed: Set<string>;
   /** The operations that have been given to the machine. */
   asked: readonly QuietOperation[];
-  isIndexed: boolean;
+  /** Those of each operation, by position. Only a read that cannot end at once needs them. */
+  keys?: readonly string[][];
+  isShed?: boolean;
 }
 
+const keysOf = ({ read, keys }: Job): string[] =>
+  read.operations.flatMap(({ position }) => keys![position]!);
+
 /**
- * The executor's half of a direct read. A read never holds up a command: if one changes a key
+ * The executor's half of a direct read. No command waits for a read: if one changes a key
  * before the read has had it, the read gets no answer (Q2).
  */
 export class Reader {
@@ -57,13 +62,18 @@ export class Reader {
   constructor(private readonly parts: ReaderParts) {}
 
   add(read: QuietRead): void {
-    const job: Job = { read, changed: new Set(), asked: [], isIndexed: false };
+    const job: Job = { read, changed: new Set(), asked: [] };
     const isFree = this.line.size === 0 && this.work < WORK_PER_STINT;
     if (isFree && this.parts.runHere) return this.run(job);
     this.index(job);
     const command = { ...read.command };
     this.queued.set(command, job);
     this.line.add(command);
+  }
+
+  shed(client: string): void {
+    for (const job of this.queued.values())
+      if (job.read.command.client === client) job.isShed = true;
   }
 
   beginStint(): void {
@@ -107,11 +117,14 @@ export class Reader {
 
   private run(job: Job): void {
     const { snapshot, overlays, out, session, runHere, mayAnswer } = this.parts;
-    const { read, changed } = job;
+    const { read, changed, keys } = job;
+    if (job.isShed) return this.finish(job);
     this.work += workBefore(read.command);
     const lacksIndex = !snapshot.order.isReady && listsOrOwns(read.command);
     if (!mayAnswer() || lacksIndex) return this.finish(job);
-    job.asked = read.operations.filter(({ keys }) => !keys.some((key) => changed.has(key)));
+    job.asked = read.operations.filter(
+      ({ position }) => !keys?.[position]!.some((key) => changed.has(key)),
+    );
     if (job.asked.length === 0) return this.finish(job);
     const command = { ...read.command, only: job.asked.map(({ position }) => position) };
     const state = overlays.view(asTag(snapshot.epoch + 2));
@@ -143,7 +156,7 @@ export class Reader {
     const { command, operations, size, isCounted } = job.read;
     const { id, client } = command;
     this.inHand = undefined;
-    if (job.isIndexed) this.unindex(job);
+    if (job.keys) this.unindex(job);
     const answers: Body<'ReadReply'>['answers'] = [];
     ran?.result.outcomes!.forEach((outcome, index) => {
       const { position, seen } = job.asked[index]!;
@@ -166,14 +179,15 @@ export class Reader {
   }
 
   private index(job: Job): void {
-    job.isIndexed = true;
-    for (const { keys } of job.read.operations) {
-      for (const key of keys) this.byKey.set(key, (this.byKey.get(key) ?? new Set()).add(job));
-    }
+    const { command } = job.read;
+    const revocation = revocationKey(command.client);
+    job.keys = keysRead(command, this.parts.snapshot.cluster.machine.listable)!;
+    for (const own of job.keys) own.push(revocation);
+    for (const key of keysOf(job)) this.byKey.set(key, (this.byKey.get(key) ?? new Set()).add(job));
   }
 
   private unindex(job: Job): void {
-    for (const key of job.read.operations.flatMap(({ keys }) => keys)) {
+    for (const key of keysOf(job)) {
       const jobs = this.byKey.get(key);
       if (jobs?.delete(job) && jobs.size === 0) this.byKey.delete(key);
     }

@@ -8,6 +8,8 @@ import type { Command, KeyRange } from '@fastbft/wire';
 
 const WORK_PER_COMMAND = 4;
 const BYTES_PER_WORK = 1024;
+/** A value that is read is decoded, which is slower than a copy. */
+const READ_BYTES_PER_WORK = 256;
 const STEPS_PER_WORK = 1000;
 /** For a key that a list gave, whether or not the machine's steps are counted. */
 export const STEPS_PER_SCANNED = STEPS_PER_WORK;
@@ -20,10 +22,14 @@ export const workBefore = (command: Command): number =>
   WORK_PER_COMMAND + keyCountOf(command) + command.payload.length / BYTES_PER_WORK;
 
 export const workAfter = (
-  { operations, results }: CommandResult,
+  { operations, results, readBytes }: CommandResult,
   writtenBytes: number,
   steps: number,
-): number => operations + (results.length + writtenBytes) / BYTES_PER_WORK + steps / STEPS_PER_WORK;
+): number =>
+  operations +
+  readBytes / READ_BYTES_PER_WORK +
+  (results.length + writtenBytes) / BYTES_PER_WORK +
+  steps / STEPS_PER_WORK;
 
 export interface Ran {
   readonly result: CommandResult;

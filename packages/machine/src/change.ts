@@ -31,6 +31,7 @@ const resultOf = (outcome: Uint8Array, writes: CommandResult['writes']): Command
   adds: new Map(),
   operations: 1,
   readOperations: 0,
+  readBytes: 0,
   unnamedKeys: 0,
 });
 const refusal = (why: string): CommandResult =>

@@ -41,6 +41,8 @@ export interface CommandResult {
   readonly operations: number;
   /** How many of those declare no write, for metrics. */
   readonly readOperations: number;
+  /** The size of the values that were read, for its client to be charged. It decides no result. */
+  readonly readBytes: number;
   /** For a direct read: the outcomes of those operations, each by itself. */
   readonly outcomes?: readonly Uint8Array[];
 }
@@ -58,6 +60,9 @@ const RESULTS_BUDGET_BYTES =
 
 /** A few bytes of operation can rewrite a large value, so a command's size does not bound this. */
 const WRITES_BUDGET_BYTES = 16 * 1024 * 1024;
+
+/** A direct read stops once it has read this much, and its other operations go as a command. */
+const DIRECT_READ_BUDGET_BYTES = 2 * 1024 * 1024;
 
 /** What a key that nobody named costs the tag, beside its value: its share of a checkpoint's work. */
 export const UNNAMED_KEY_BYTES = 512;
@@ -99,6 +104,7 @@ export class CommandRun {
   private readonly outcomes: Uint8Array[] = [];
   private resultsBytes = 0;
   private writtenBytes = 0;
+  private readBytes = 0;
   private unnamedKeys = 0;
   private listers = 0;
   /** Set if no operation of this command may run. */
@@ -115,7 +121,13 @@ export class CommandRun {
     const sender = { client, role, ...(issuer !== undefined && { issuer }) };
     const format = formatOf(rules);
     this.circumstances = { sender, format, command: id, time, idOf: (entry) => this.idOf(entry) };
-    this.state = this.changes.over(before);
+    const { read, scan } = this.changes.over(before);
+    const counted = (key: string): Uint8Array | undefined => {
+      const value = read(key);
+      if (value) this.readBytes += value.length;
+      return value;
+    };
+    this.state = { read: counted, scan };
     this.prefixes = new PrefixCheck(command, rules.machine.listable);
     const entries = entriesOf(command, format);
     if (typeof entries === 'string') this.outcomes.push(encodeFailure(failure('invalid', entries)));
@@ -187,9 +199,18 @@ export class CommandRun {
     const readOperations = this.entries.slice(0, operations).filter(onlyReads).length;
     while (this.outcomes.length < this.entries.length) this.outcomes.push(DEFERRED);
     const { writes, adds } = this.changes;
-    const { unnamedKeys } = this;
+    const { unnamedKeys, readBytes } = this;
     const results = joinOutcomes(this.outcomes);
-    return { results, writes, adds, unnamedKeys, operations, readOperations, ...outcomes };
+    return {
+      results,
+      writes,
+      adds,
+      unnamedKeys,
+      operations,
+      readOperations,
+      readBytes,
+      ...outcomes,
+    };
   }
 
   /** A plan's call may be a copy of its entry, but has the same bytes. */
@@ -229,8 +250,10 @@ export class CommandRun {
     this.resultsBytes += outcome.length;
     this.isFull =
       this.resultsBytes > RESULTS_BUDGET_BYTES || this.writtenBytes > WRITES_BUDGET_BYTES;
-    if (!this.isFull) this.outcomes.push(outcome);
-    return !this.isFull;
+    if (this.isFull) return false;
+    this.outcomes.push(outcome);
+    this.isFull = this.command.only !== undefined && this.readBytes > DIRECT_READ_BUDGET_BYTES;
+    return true;
   }
 }
 

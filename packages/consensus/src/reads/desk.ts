@@ -9,14 +9,25 @@ import { Interests } from './interests';
 import { Rations } from './rations';
 import { Seen } from './seen';
 
-// A read's size is in units of work: so many for its signatures, and one for each key and each
-// `BYTES_PER_UNIT` of its envelope.
+// A read's size is in units of work: so many for its signatures, and one for each operation, each
+// key, and each `BYTES_PER_UNIT` of those keys and of its envelope.
 const UNITS_PER_READ = 32;
 const BYTES_PER_UNIT = 256;
 const CAPS = { waiting: 65_536, running: 65_536 };
 /** So it waits for at least 2Δ, by when its client has sent a command instead. */
 const WAITS_TICKS = 2;
 const READS_REMEMBERED = 4096;
+
+/** One whose keys could not be told is charged for the most that were looked at. */
+function sizeOf(envelope: Uint8Array, keys: readonly string[][] | undefined): number {
+  let units = UNITS_PER_READ + (keys?.length ?? LIMITS.keysPerCommand);
+  let bytes = envelope.length;
+  for (const own of keys ?? []) {
+    units += own.length;
+    for (const key of own) bytes += key.length;
+  }
+  return units + Math.floor(bytes / BYTES_PER_UNIT);
+}
 
 interface Read {
   readonly command: Command;
@@ -57,12 +68,11 @@ export class ReadDesk {
 
   /** What it cannot afford it drops unverified. The client then asks others, or sends a command. */
   onEnvelope(envelope: Received<'Read'>): void {
-    const { out, verifier, gate } = this.context;
+    const { out, verifier } = this.context;
     const { from, instance } = envelope;
     const client = clientOf(from)!;
     if (this.taken.get(instance!)) return out.drop('replayed', from);
-    const isSpent = this.allowance.isSpent(client, gate.isRevoked(client));
-    if (isSpent || !this.rations.running.hasRoom(client, UNITS_PER_READ)) {
+    if (this.isSpent(client) || !this.rations.running.hasRoom(client, UNITS_PER_READ)) {
       return out.drop('overflow', from);
     }
     const message = verifier.open(envelope);
@@ -81,7 +91,10 @@ export class ReadDesk {
 
   onDone({ client, size, work }: ReadDone): void {
     this.rations.running.giveBack(client, size);
+    if (work === 0) return;
     this.allowance.charge(client, work);
+    // What a read costs shows only once it has run, and many may have been let in by then.
+    if (this.isSpent(client)) this.context.out.tell('executor', { type: 'shed', client });
   }
 
   onTick(tick: number): void {
@@ -94,16 +107,18 @@ export class ReadDesk {
     }
   }
 
+  private isSpent(client: string): boolean {
+    return this.allowance.isSpent(client, this.context.gate.isRevoked(client));
+  }
+
   /** Returns whether the read was valid. */
   private take(message: Verified<'Read'>, client: string): boolean {
     const { cluster, gate, tick } = this.context;
     const { watched, isCounted } = message.body;
     const command = validRead(message, cluster);
     const own = command && keysRead(command, cluster.machine.listable);
-    const size =
-      own?.reduce((sum, { length }) => sum + 1 + length, UNITS_PER_READ) ?? LIMITS.keysPerCommand;
-    const byteUnits = Math.floor(message.bytes.length / BYTES_PER_UNIT);
-    this.allowance.charge(client, size + byteUnits);
+    const size = sizeOf(message.bytes, own);
+    this.allowance.charge(client, size);
     if (!own || watched.some((position) => position >= own.length)) return false;
     this.taken.set(command.id, true);
     for (const position of gate.isRevoked(client) ? [] : watched) {
@@ -113,7 +128,7 @@ export class ReadDesk {
     this.look({
       command,
       keys: own.map((keys) => [...keys, revocation]),
-      size: size + byteUnits,
+      size,
       isCounted,
       untilTick: tick + WAITS_TICKS,
       left: own.map((_, position) => position),
@@ -145,11 +160,7 @@ export class ReadDesk {
       const own = keys[position]!;
       const busy = own.find((key) => !known.isQuiet(key)); // Q1
       if (busy === undefined) {
-        operations.push({
-          position,
-          keys: own,
-          seen: this.seen.digest(own, tagOf(command.id) - 1),
-        });
+        operations.push({ position, seen: this.seen.digest(own, tagOf(command.id) - 1) });
       } else {
         left.push(position);
         awaited.add(busy);
@@ -192,7 +203,8 @@ export class ReadDesk {
     for (const read of woken) {
       this.stopWaiting(read);
       this.allowance.charge(read.command.client, read.left.length);
-      this.look(read);
+      if (this.isSpent(read.command.client)) this.decline(read, read.left);
+      else this.look(read);
     }
   }
 

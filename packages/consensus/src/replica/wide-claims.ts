@@ -9,6 +9,8 @@ const HOLDS_UP_AFTER_TICKS = 2;
 const TOO_OFTEN = { tags: 4, ofTheLast: 8 };
 /** It goes by the tag's number, so that all replicas let all such names into the same tags. */
 const ONE_TAG_IN = 4;
+/** They come in pairs, since a client whose attempts are void tries only every other tag (P10). */
+const isShared = (tag: Tag): boolean => Math.floor(tag / 2) % ONE_TAG_IN === 0;
 /** 512Δ. */
 const RATIONED_FOR_TICKS = 256;
 const NAMES_REMEMBERED = 4096;
@@ -25,7 +27,7 @@ export class WideClaims {
 
   hasRoomFor(command: Command, tag: Tag, tick: number): boolean {
     const since = this.rationedAtTick.get(command.client) ?? -Infinity;
-    const isRationed = tick - since < RATIONED_FOR_TICKS && tag % ONE_TAG_IN !== 0;
+    const isRationed = tick - since < RATIONED_FOR_TICKS && !isShared(tag);
     return !isRationed || !claimsWidest(command, this.ledger.cluster.machine.listable);
   }
 

@@ -13,6 +13,9 @@ import type { JobCounters, JobQueueOptions } from './jobs';
 import type { CallAnswer } from './protocol';
 import { Supply } from './supply';
 
+/** Of one direct read's operations, so that a command's calls queue behind few of them. */
+const READS_AT_ONCE = 32;
+
 export type RemoteMachineOptions = JobQueueOptions & Rules;
 
 export interface RemoteResult extends CommandResult {
@@ -43,7 +46,9 @@ export class RemoteMachine {
     const run = new CommandRun(command, state, this.options);
     const cost = { resentBytes: 0 };
     for (let next = 0; next < run.entries.length && !run.isFull;) {
-      const entries = independentFrom(run.entries, next, this.options.machine.listable);
+      const entries = command.only
+        ? run.entries.slice(next, next + READS_AT_ONCE)
+        : independentFrom(run.entries, next, this.options.machine.listable);
       const plans = entries.map((entry) => run.plan(entry));
       const effects = await Promise.all(
         plans.map(({ call }) => call && this.delegate(call, run, cost)),

@@ -35,8 +35,10 @@ test('P13: a name whose widest claims keep holding others up gets one tag in fou
   expect(openTag(sim)).toBe(8);
 
   turn(sim);
+  untilStable(sim, 8);
+  turn(sim);
   sim.run(512);
-  expect(openTag(sim)).toBe(9);
+  expect(openTag(sim)).toBe(10);
   expect(isVotedOn(sim, listing(sim, 'mallory'))).toBe(true);
 });
 
@@ -45,3 +47,21 @@ test('P13: a few such tags cost a name nothing', () => {
   holdUp(sim, 2);
   expect(isVotedOn(sim, listing(sim, 'mallory'))).toBe(true);
 });
+
+test.each([0, 1])(
+  'P13: a client whose attempts are void still meets a shared tag (%i)',
+  (turns) => {
+    const sim = new Simulation();
+    holdUp(sim, 4);
+    if (turns === 1) {
+      turn(sim);
+      untilStable(sim, 5);
+    }
+    // These forget the ration, and four refusals prove nothing.
+    for (const id of [1, 2]) sim.replica(id).restart();
+    sim.run(4);
+    const list = sim.client('mallory').submit({ op: 'list', prefix: '' });
+    sim.runUntil(() => list.status === 'ok', 40);
+    expect(openTag(sim)).toBeLessThanOrEqual(10);
+  },
+);
