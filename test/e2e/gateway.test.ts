@@ -1,7 +1,9 @@
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { createConnection } from 'node:net';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { startGateway } from '@fastbft/gateway';
 import { spawnChild } from '@fastbft/nats';
@@ -50,6 +52,23 @@ function call(url, { path = '/v1/submit', method = 'POST', headers = {}, body = 
   });
 }
 const fetchFrom = (url, path) => call(url, { path, method: 'GET' });
+
+/** Opens a watch. `next` gives the lines of its next event, or undefined at the stream's end. */
+async function watch(url, operation, headers = {}) {
+  const options = { method: 'POST', headers: { 'content-type': 'application/json', ...headers } };
+  const sent = request(`${url}/v1/watch`, { ...options, agent: false });
+  const [response] = await once(sent.end(JSON.stringify(operation)), 'response');
+  const lines = createInterface(response)[Symbol.asyncIterator]();
+  async function next() {
+    const event = [];
+    for (let line; (line = (await lines.next()).value) !== undefined;) {
+      if (line === '' && event.length > 0) return event;
+      if (/^[^:]/.test(line)) event.push(line);
+    }
+    return undefined;
+  }
+  return { response, next };
+}
 const put = { op: 'put', key: 'refused', value: 1 };
 
 test('an operation goes in as JSON, and its result comes back, with a receipt if asked', async () => {
@@ -69,6 +88,55 @@ test('kv adds and lists', async () => {
   expect((await call(open, { body: { op: 'list', prefix: 'sums/', limit: 5 } })).body).toEqual({
     result: [['sums/a', { $bigint: '18446744073709551615' }]],
   });
+});
+
+test('a read goes as a command if it is asked to', async () => {
+  const gateway = await startGateway({ client, port: 0 });
+  const events = [];
+  const stops = ['sent', 'read'].map((type) => client.on(type, () => events.push(type)));
+  const body = { op: 'get', key: 'nothing' };
+  const answer = await call(gateway.url, { path: '/v1/submit?ordered=true', body });
+  stops.forEach((stop) => stop());
+  await gateway.close();
+  expect([answer.body, new Set(events)]).toEqual([{ result: null }, new Set(['sent'])]);
+});
+
+test('a watch is a stream of results, which no value can break', async () => {
+  const { response, next } = await watch(guarded, { op: 'get', key: 'watched' }, bearer);
+  expect(response.headers).toMatchObject({
+    'content-type': 'text/event-stream; charset=utf-8',
+    'cache-control': 'no-store',
+  });
+  expect(await next()).toEqual(['event: result', 'data: {"result":null}']);
+  await client.submit({ op: 'put', key: 'watched', value: ['\r\n\nevent: error\u2028', 1n] });
+  expect(await next()).toEqual([
+    'event: result',
+    String.raw`data: {"result":["\r\n\nevent: error\u2028",{"$bigint":"1"}]}`,
+  ]);
+  response.destroy();
+});
+
+test('watches are limited, a caller that goes frees its place, and a stop ends the rest', async () => {
+  const gateway = await startGateway({ client, port: 0, maxWatches: 1, timeoutMs: 400_000 });
+  const body = { op: 'get', key: 'nothing' };
+  const first = await watch(gateway.url, body);
+  expect((await call(gateway.url, { path: '/v1/watch', body })).body).toMatchObject({
+    status: 503,
+    reason: 'overloaded',
+    detail: expect.stringContaining('1 watches open'),
+  });
+  first.response.destroy();
+  const second = await until(async () => {
+    const opened = await watch(gateway.url, body);
+    return opened.response.statusCode === 200 && opened;
+  });
+  await second.next();
+  await gateway.close();
+  expect(await second.next()).toEqual([
+    'event: error',
+    expect.stringMatching(/^data: .*"status":503.*"reason":"closed"/),
+  ]);
+  expect(await second.next()).toBeUndefined();
 });
 
 test('two gateways given one Idempotency-Key at the same moment apply it once', async () => {
@@ -97,6 +165,10 @@ test.each([
   ['deep nesting', 400, { body: '['.repeat(100_000) + ']'.repeat(100_000) }],
   ['two idempotency keys', 400, { body: put, headers: { 'idempotency-key': ['a', 'b'] } }],
   ['a misspelt parameter', 400, { body: put, path: '/v1/submit?reciept=true' }],
+  ['a switch that is neither', 400, { body: put, path: '/v1/submit?ordered=yes' }],
+  ['a watch of a write', 400, { body: put, path: '/v1/watch' }],
+  ['a watch of no operation', 400, { body: { op: 'frob' }, path: '/v1/watch' }],
+  ['a watch by GET', 405, { method: 'GET', path: '/v1/watch' }],
   ['a broken path', 400, { body: put, path: '/%zz' }],
   ["a web page's origin", 403, { body: put, headers: { origin: 'https://site.example' } }],
   ['a rebound name', 403, { body: put, headers: { host: '127.0.0.1.site.example' } }],
@@ -156,6 +228,7 @@ test('a token is needed for all but the probes', async () => {
     const answer = await call(guarded, { body: put, headers });
     expect(answer).toMatchObject({ status: 401, headers: { 'www-authenticate': 'Bearer' } });
   }
+  expect((await call(guarded, { path: '/v1/watch', body: put })).status).toBe(401);
   expect((await fetchFrom(guarded, '/openapi.json')).status).toBe(401);
   expect((await fetchFrom(guarded, '/healthz')).status).toBe(200);
 });
@@ -168,7 +241,8 @@ test('a port that is taken is named', async () => {
 
 test("the OpenAPI document has the machine's operations", async () => {
   const { openapi, paths, components } = (await fetchFrom(open, '/openapi.json')).body;
-  expect([openapi, ...Object.keys(paths)]).toEqual(['3.1.0', '/v1/submit', '/healthz', '/readyz']);
+  expect(openapi).toBe('3.1.0');
+  expect(Object.keys(paths)).toEqual(['/v1/submit', '/v1/watch', '/healthz', '/readyz']);
   const names = components.schemas.Operation.oneOf.map(({ properties }) => properties.op.const);
   expect(names).toEqual(['get', 'put', 'delete', 'append', 'cas', 'txn', 'list', 'add']);
   expect(paths['/v1/submit'].post.parameters[0].description).toContain('at least 24 hours');

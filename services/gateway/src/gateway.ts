@@ -9,6 +9,7 @@ import { openApiDocument } from './openapi';
 import { MAX_BODY_BYTES, PROBLEM_TYPE, Refusal, problemOf } from './problem';
 import { PROBES, addRoutes } from './routes';
 import type { Served } from './routes';
+import { Watches } from './watches';
 
 export const GATEWAY_DEFAULTS = { host: '127.0.0.1', port: 4270, timeoutMs: 10_000 } as const;
 
@@ -23,6 +24,10 @@ export interface GatewayOptions {
   readonly timeoutMs?: number;
   /** How long a caller may take to send a request. */
   readonly receiveTimeoutMs?: number;
+  /** How many watches may be open at once. */
+  readonly maxWatches?: number;
+  /** How often a watch's caller is sent a comment. */
+  readonly keepAliveMs?: number;
   /** Hears, once, of each kind of mistake that callers make and are still served after. */
   readonly onWarning?: (message: string) => void;
   /** Hears of faults in the gateway itself, whose details callers are not told. */
@@ -31,7 +36,7 @@ export interface GatewayOptions {
 
 export interface Gateway {
   readonly url: string;
-  /** Stops listening, and waits for the requests in progress. */
+  /** Stops listening, ends the watches, and waits for the requests in progress. */
   close(): Promise<void>;
 }
 
@@ -117,7 +122,7 @@ function documentOf(client: Client, needsToken: boolean): () => Promise<object> 
   };
 }
 
-/** Serves a client's `submit` over HTTP. It keeps no state, so any number can run. */
+/** Serves a client's `submit` and `watch` over HTTP. It stores nothing, so any number can run. */
 export function startGateway(options: GatewayOptions): Promise<Gateway> {
   return startSwitchableGateway(options);
 }
@@ -134,20 +139,27 @@ export async function startSwitchableGateway(options: GatewayOptions): Promise<S
   let served = await serving(options.client);
   const app = await createServer(options);
   const responses: Record<number, number> = {};
+  const count = (status: number): void => void (responses[status] = (responses[status] ?? 0) + 1);
+  const watches = new Watches({ ...options, timeoutMs, onOpen: () => count(200) });
   let isClosing = false;
   app.addHook('onSend', (_, reply, payload, done) => {
-    responses[reply.statusCode] = (responses[reply.statusCode] ?? 0) + 1;
+    count(reply.statusCode);
     if (isClosing) reply.header('connection', 'close');
     done(null, payload);
   });
-  addRoutes(app, { served: () => served, timeoutMs, onWarning: options.onWarning ?? warnOnce });
+  const { onWarning = warnOnce } = options;
+  addRoutes(app, { served: () => served, timeoutMs, watches, onWarning });
   const url = await listen(app, host, port);
   const register = (client: Client): ReturnType<typeof registerService> =>
     registerService(client.link.bus.connection, {
       kind: 'gateway',
       cluster: client.cluster.name,
       party: clientParty(client.name),
-      statistics: () => ({ responses, replicasAnswering: client.replicasAnswering }),
+      statistics: () => ({
+        responses,
+        watches: watches.size,
+        replicasAnswering: client.replicasAnswering,
+      }),
     });
   let service = await register(served.client);
   return {
@@ -160,6 +172,7 @@ export async function startSwitchableGateway(options: GatewayOptions): Promise<S
     },
     async close() {
       isClosing = true;
+      watches.close();
       // It waits for the broker, which may be gone, and it ends with the connection in any case.
       service.stop().catch(() => undefined);
       const cutOff = setTimeout(() => app.server.closeAllConnections(), timeoutMs + CLOSE_GRACE_MS);

@@ -1,8 +1,10 @@
 import type { AnyMachine } from '@fastbft/machine';
 import { describeIdempotency } from '@fastbft/wire';
 import type { IdempotencySettings } from '@fastbft/wire';
+import { EVENT_STREAM_TYPE } from './event-stream';
 import { operationSchemas, reference } from './operation-schemas';
 import { MAX_BODY_BYTES, PROBLEM_TYPE } from './problem';
+import { MAX_WATCHES } from './watches';
 
 const json = (schema: object): object => ({ 'application/json': { schema } });
 const problem = (description: string): object => ({
@@ -20,7 +22,7 @@ const PROBLEM = {
     detail: { type: 'string' },
     code: { enum: ['NOT_RUN', 'FAILED', 'MAY_HAVE_RUN'] },
     reason: { type: 'string' },
-    id: { type: 'string', description: 'The command that carried the operation.' },
+    id: { type: 'string', description: 'The command or direct read that carried the operation.' },
     rejection: {
       type: 'object',
       description: 'Given if the machine threw a Rejection.',
@@ -33,9 +35,22 @@ const PROBLEM = {
   },
 };
 
+const OPERATION = {
+  required: true,
+  description: 'Write bytes as {"$bytes": base64}, and a bigint as {"$bigint": digits}.',
+  content: json(reference('Operation')),
+};
+
+const REFUSALS = {
+  401: problem('The bearer token is missing or wrong.'),
+  403: problem("The request came from a web page, or the gateway's credential is revoked."),
+  413: problem(`The body has more than ${MAX_BODY_BYTES} bytes.`),
+  415: problem('The body is not application/json.'),
+};
+
 const submit = (cluster: IdempotencySettings): object => ({
   operationId: 'submit',
-  summary: 'Runs one operation, and answers once f+1 replicas have signed the same result',
+  summary: 'Runs one operation, and answers once enough replicas have signed the same result',
   parameters: [
     {
       name: 'Idempotency-Key',
@@ -49,12 +64,15 @@ const submit = (cluster: IdempotencySettings): object => ({
       description: 'Adds the signed replies, for `fastbft verify`.',
       schema: { type: 'boolean', default: false },
     },
+    {
+      name: 'ordered',
+      in: 'query',
+      description:
+        'Sends the operation as a command even if it declares no write. Otherwise such an operation is read directly, which is quicker and as up to date.',
+      schema: { type: 'boolean', default: false },
+    },
   ],
-  requestBody: {
-    required: true,
-    description: 'Write bytes as {"$bytes": base64}, and a bigint as {"$bigint": digits}.',
-    content: json(reference('Operation')),
-  },
+  requestBody: OPERATION,
   responses: {
     200: {
       description: 'The operation ran.',
@@ -65,10 +83,7 @@ const submit = (cluster: IdempotencySettings): object => ({
       }),
     },
     400: problem('The request or its operation is not valid.'),
-    401: problem('The bearer token is missing or wrong.'),
-    403: problem("The request came from a web page, or the gateway's credential is revoked."),
-    413: problem(`The body has more than ${MAX_BODY_BYTES} bytes.`),
-    415: problem('The body is not application/json.'),
+    ...REFUSALS,
     422: problem(
       'The operation ran and failed or was rejected, or its idempotency key was used for another.',
     ),
@@ -79,6 +94,27 @@ const submit = (cluster: IdempotencySettings): object => ({
     504: problem('The operation may have run: no result came in time.'),
   },
 });
+
+const WATCH = {
+  operationId: 'watch',
+  summary: 'Gives the present result of an operation that declares no write, and then each new one',
+  requestBody: OPERATION,
+  responses: {
+    200: {
+      description:
+        'Server-sent events. The data of a `result` event is {"result": …}. Results may be skipped, but never go back in time. The last event is an `error`, whose data is a Problem.',
+      content: { [EVENT_STREAM_TYPE]: { schema: { type: 'string' } } },
+    },
+    400: problem('The request or its operation is not valid, or the operation declares a write.'),
+    ...REFUSALS,
+    422: problem('The operation failed or was rejected.'),
+    502: problem('The replicas gave no common result.'),
+    503: problem(
+      `Too few replicas answer, or the gateway is stopping, is outdated or has ${MAX_WATCHES} watches open.`,
+    ),
+    504: problem('No first result came in time.'),
+  },
+};
 
 const probe = (operationId: string, summary: string, responses: object = {}): object => ({
   get: {
@@ -101,6 +137,7 @@ export function openApiDocument(
     security: needsToken ? [{ bearer: [] }] : [],
     paths: {
       '/v1/submit': { post: submit(cluster) },
+      '/v1/watch': { post: WATCH },
       '/healthz': probe('health', 'Whether the process is serving'),
       '/readyz': probe('readiness', 'Whether a quorum of replicas is heard', {
         503: problem(

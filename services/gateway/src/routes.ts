@@ -5,6 +5,7 @@ import { likelyMeant, messageOf } from '@fastbft/wire';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Refusal } from './problem';
 import { outdated } from './version';
+import type { Watches } from './watches';
 
 const invalid = (detail: string): Refusal => new Refusal(400, 'invalid', detail);
 
@@ -39,12 +40,13 @@ function misspeltKeyWarning({ headers }: FastifyRequest): string | undefined {
   return name && `the header ${name.slice(0, 64)} is ignored: did you mean Idempotency-Key?`;
 }
 
-function wantsReceipt({ query }: FastifyRequest): boolean {
-  const { receipt = 'false', ...others } = query as Record<string, unknown>;
-  const [unknown] = Object.keys(others);
-  if (unknown !== undefined) throw invalid(`unknown parameter ${JSON.stringify(unknown)}`);
-  if (receipt !== 'true' && receipt !== 'false') throw invalid('"receipt" must be true or false');
-  return receipt === 'true';
+/** The parameters that are `true`. Any but the `known` ones is refused. */
+function switchesOf({ query }: FastifyRequest, known: readonly string[]): string[] {
+  return Object.entries(query as Record<string, unknown>).flatMap(([name, value]) => {
+    if (!known.includes(name)) throw invalid(`unknown parameter ${JSON.stringify(name)}`);
+    if (value !== 'true' && value !== 'false') throw invalid(`"${name}" must be true or false`);
+    return value === 'true' ? name : [];
+  });
 }
 
 export interface Served {
@@ -57,12 +59,14 @@ export interface RouteOptions {
   /** Asked at each request. */
   readonly served: () => Served;
   readonly timeoutMs: number;
+  readonly watches: Watches;
   readonly onWarning: (message: string) => void;
 }
 
 /** The method that each path takes. */
 export const METHODS = new Map([
   ['/v1/submit', 'POST'],
+  ['/v1/watch', 'POST'],
   ['/openapi.json', 'GET'],
   ['/healthz', 'GET'],
   ['/readyz', 'GET'],
@@ -71,7 +75,7 @@ export const METHODS = new Map([
 export const PROBES: readonly unknown[] = ['/healthz', '/readyz'];
 
 export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
-  const { served, timeoutMs, onWarning } = options;
+  const { served, timeoutMs, watches, onWarning } = options;
   const warned = new Set<string>();
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('application/json', { parseAs: 'buffer' }, (_, body, done) =>
@@ -89,10 +93,18 @@ export function addRoutes(app: FastifyInstance, options: RouteOptions): void {
     }
     const { client } = served();
     const operation = operationOf(request);
-    const settings = { timeoutMs, idempotencyKey: idempotencyKeyOf(request) };
-    if (!wantsReceipt(request)) return { result: toJson(await client.submit(operation, settings)) };
+    const switches = switchesOf(request, ['receipt', 'ordered']);
+    const ordered = switches.includes('ordered');
+    const settings = { timeoutMs, ordered, idempotencyKey: idempotencyKeyOf(request) };
+    if (!switches.includes('receipt')) {
+      return { result: toJson(await client.submit(operation, settings)) };
+    }
     const { result, receipt } = await client.submit(operation, { ...settings, receipt: true });
     return { result: toJson(result), receipt };
+  });
+  app.post('/v1/watch', async (request, reply) => {
+    switchesOf(request, []);
+    await watches.serve(served().client, operationOf(request), reply);
   });
   app.get('/openapi.json', () => served().document());
   app.get('/healthz', async () => ({ status: 'ok' }));
