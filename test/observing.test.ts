@@ -87,6 +87,22 @@ test('watch decodes a command without its values, and inspect tells its story', 
   expect(json.stdout).not.toContain('\u202e');
 });
 
+test('watch shows a direct read, of which inspect knows nothing, and an ordered one', async () => {
+  const lines = start('watch');
+  await lines.waitForLine(/^Watching/);
+  await client.submit({ op: 'get', key: 'direct' });
+  const [, id] = await lines.waitForLine(/ Read +c-admin > r\d +reads "direct" +\((\S+)\)$/);
+  await lines.waitForLine(/ReadReply +r\d > c-admin +1 answered$/);
+  const [inspected] = await Promise.all([
+    cluster.cli('inspect', id),
+    cluster.cli('kv', 'get', 'ordered', '--ordered'),
+  ]);
+  expect(inspected).toMatchObject({ code: 1, stdout: expect.stringContaining('direct read') });
+  await lines.waitForLine(/Request +c-admin > all +reads "ordered"/);
+  await lines.stop();
+  expect(lines.lines.filter((line) => / Read .*"ordered"|rejected/.test(line))).toEqual([]);
+});
+
 test('inspect tells that an operation failed, and why', async () => {
   await client.submit({ op: 'put', key: 'number', value: 1 });
   const { id } = await client.submit(FAILING).catch((error) => error);
@@ -189,6 +205,12 @@ browserTest(
         .first()
         .waitFor({ state: 'attached' });
       expect(await page.locator('body script').count()).toBe(0);
+
+      const share = page.locator('#charts .card', { hasText: 'Direct reads' }).locator('.figure');
+      await until(async () => {
+        await client.submit({ op: 'get', key: 'only read' });
+        return parseFloat(await share.innerText()) > 0;
+      });
 
       // On a phone, a search finds the command that failed, and its outcome is on the screen.
       await page.setViewportSize({ width: 360, height: 740 });

@@ -66,6 +66,7 @@ const PATIENT = { timeoutMs: 120_000, restMs: 10 };
     const once = [{ op: 'append', key: 'once', value: 'x' }, { idempotencyKey: 'once' }] as const;
     await old[0].submit(...once);
     await expectAllToTakePart(load);
+    expect((await cliJson(cluster, 'status')).reads).toBeNull();
 
     for (const id of cluster.ids) {
       await cluster.replace(id, id % 2 === 0 ? 'SIGTERM' : 'SIGKILL', CLI);

@@ -19,16 +19,28 @@ interface Chart {
   readonly isLogarithmic?: boolean;
 }
 
-function fastPercent({ fastPerSecond, recoveredPerSecond }: Sample): number | null {
-  const all = (fastPerSecond ?? 0) + (recoveredPerSecond ?? 0);
-  return all > 0 ? (100 * (fastPerSecond ?? 0)) / all : null;
+function percent(part: number | null, rest: number | null): number | null {
+  const all = (part ?? 0) + (rest ?? 0);
+  return all > 0 ? (100 * (part ?? 0)) / all : null;
 }
+
+const fastPercent = (sample: Sample): number | null =>
+  percent(sample.fastPerSecond, sample.recoveredPerSecond);
+
+const directPercent = (sample: Sample): number | null =>
+  percent(sample.directReadsPerSecond, sample.orderedReadsPerSecond);
+
+const allPerSecond = ({ operationsPerSecond, directReadsPerSecond }: Sample): number | null =>
+  operationsPerSecond === null ? null : operationsPerSecond + (directReadsPerSecond ?? 0);
 
 const CHARTS: readonly Chart[] = [
   {
     title: 'Throughput',
     unit: 'operations a second',
-    series: [{ name: 'executed', tone: 'blue', of: (sample) => sample.operationsPerSecond }],
+    series: [
+      { name: 'all', tone: 'blue', of: allPerSecond },
+      { name: 'in commands', tone: 'violet', of: (sample) => sample.operationsPerSecond },
+    ],
   },
   {
     title: 'Latency',
@@ -43,6 +55,12 @@ const CHARTS: readonly Chart[] = [
     title: 'Fast commits',
     unit: '% of all commits',
     series: [{ name: 'without recovery', tone: 'green', of: fastPercent }],
+    top: 100,
+  },
+  {
+    title: 'Direct reads',
+    unit: '% of all reads',
+    series: [{ name: 'without a command', tone: 'green', of: directPercent }],
     top: 100,
   },
 ];

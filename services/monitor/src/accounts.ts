@@ -153,7 +153,7 @@ export function weigh(
     const verdict =
       answers.length === 0
         ? 'No replica answered.'
-        : 'No replica that answered holds it: it never arrived, or a checkpoint has replaced it.';
+        : 'No replica that answered holds it: it never arrived, a checkpoint has replaced it, or it was a direct read, which leaves no record.';
     return { id, verdict, best: null, execution, accounts };
   }
   const doubt = best.support > f ? '' : ', too few to rely on';

@@ -106,3 +106,17 @@ test('a replica says that its clock is wrong, and one of the first release says 
   const healths = watching().round({ 0: { clockTrouble: 'its clock is off' }, 1: released });
   expect(healths.slice(0, 2)).toEqual(['wrong clock', 'healthy']);
 });
+
+test('direct reads are summed and ordered ones are not, and the first release gives neither', () => {
+  const { board, round } = watching();
+  const all = (of) => Object.fromEntries([0, 1, 2, 3, 4, 5].map((id) => [id, of(id)]));
+  const released = { directReads: undefined, orderedReads: undefined };
+  round();
+  round(all((id) => (id < 4 ? released : { directReads: 10 * id, orderedReads: 10 })));
+  round(all(() => released));
+  expect(board.samples).toMatchObject([
+    { directReadsPerSecond: null, orderedReadsPerSecond: null },
+    { directReadsPerSecond: 90, orderedReadsPerSecond: 10 },
+    { directReadsPerSecond: null, orderedReadsPerSecond: null },
+  ]);
+});

@@ -1,4 +1,4 @@
-import { replicaStatusSchema } from '@fastbft/replica';
+import { clusterReads, replicaStatusSchema } from '@fastbft/replica';
 import type { ReplicaStatus } from '@fastbft/replica';
 import type { Cluster } from '@fastbft/wire';
 import type { Health, ReplicaView, Sample } from './view';
@@ -63,11 +63,21 @@ export class HealthBoard {
     }
     const rate = (of: (status: ReplicaStatus) => number): number | null =>
       median([...this.watched.values()].flatMap((each) => perSecond(each, of) ?? []));
+    const reads = clusterReads(
+      [...this.watched.values()]
+        .filter(({ latest }) => latest.orderedReads !== undefined)
+        .map((each) => ({
+          directReads: perSecond(each, (status) => status.directReads ?? 0),
+          orderedReads: perSecond(each, (status) => status.orderedReads ?? 0),
+        })),
+    );
     const sample = {
       timeMs,
       operationsPerSecond: rate((status) => status.operations),
       fastPerSecond: rate((status) => status.fastCommits),
       recoveredPerSecond: rate((status) => status.recoveredCommits),
+      directReadsPerSecond: reads?.direct ?? null,
+      orderedReadsPerSecond: reads?.ordered ?? null,
       medianMs: median(latenciesMs),
       slowestMs: latenciesMs.length > 0 ? Math.max(...latenciesMs) : null,
     };

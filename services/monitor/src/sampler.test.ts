@@ -73,6 +73,16 @@ test.each([
   expect(sampler.stories.get(id)!.outcome).toBe(outcome);
 });
 
+test('a direct read is no instance, and takes the place of none', () => {
+  const { paper, sampler, publish, submit } = listening();
+  for (let reads = 0; reads < 2 * SAMPLING.instances; reads++) {
+    const { subject, bytes } = paper.request();
+    publish({ subject: subject.replace('.Request.', '.Read.'), bytes });
+  }
+  const id = submit();
+  expect([...sampler.stories.keys()]).toEqual([id]);
+});
+
 test('what its sender did not sign is left out', () => {
   const { paper, sampler, submit, publish } = listening();
   const instance = submit();

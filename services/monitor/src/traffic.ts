@@ -1,5 +1,6 @@
-import { failuresIn } from '@fastbft/machine';
-import { commandOf, isCloseId, parseEnvelope, subjectOf, validCommand } from '@fastbft/wire';
+import { failuresIn, joinOutcomes } from '@fastbft/machine';
+import { commandOf, isCloseId, parseEnvelope, subjectOf } from '@fastbft/wire';
+import { validCommand, validRead } from '@fastbft/wire';
 import type { Cluster, Decision, DropReason, Verified } from '@fastbft/wire';
 import type { Generations } from './generations';
 import { describeDecision, describeTime, listed, quoted, shortId } from './text';
@@ -26,11 +27,12 @@ export function openTraffic(
   const message = guestKey ? verifier.openFromGuest(received, guestKey) : verifier.open(received);
   if (typeof message === 'string') return message;
   if (message.type === 'Request' && !validCommand(message, verifier)) return 'invalid';
+  if (message.type === 'Read' && !validRead(message, cluster)) return 'invalid';
   return { message, cluster };
 }
 
-function describeRequest({ instance, body }: Verified<'Request'>): string {
-  const command = commandOf(instance!, body);
+function describeRequest(message: Verified<'Request'> | Verified<'Read'>): string {
+  const command = commandOf(message.instance!, message.body);
   if (!command) return 'malformed';
   const { writes, adds, owns, reads, lists, writesUnder } = touchesOf(command);
   const part = (verb: string, names: readonly string[]): string | false =>
@@ -43,7 +45,25 @@ function describeRequest({ instance, body }: Verified<'Request'>): string {
     part('lists', lists),
     part('writes under', writesUnder),
     command.time !== undefined && `time ${describeTime(command.time)}`,
-    body.attempt > 0 && `attempt ${body.attempt + 1}`,
+    message.type === 'Request' && message.body.attempt > 0 && `attempt ${message.body.attempt + 1}`,
+    message.type === 'Read' &&
+      message.body.watched.length > 0 &&
+      `${message.body.watched.length} watched`,
+  ];
+  return parts.filter(Boolean).join('; ');
+}
+
+/** Each answer's outcome is as one of a command's results. */
+export const failuresAnswered = ({ body }: Verified<'ReadReply'>): ReturnType<typeof failuresIn> =>
+  failuresIn(joinOutcomes(body.answers.map(([, , outcome]) => outcome)));
+
+function describeAnswers(message: Verified<'ReadReply'>): string {
+  const { answers, declined } = message.body;
+  const failed = failuresAnswered(message).length;
+  const parts = [
+    `${answers.length} answered`,
+    failed > 0 && `${failed} failed`,
+    declined.length > 0 && `${declined.length} declined`,
   ];
   return parts.filter(Boolean).join('; ');
 }
@@ -57,7 +77,12 @@ export function describeMessage(message: Verified): string {
 
   switch (message.type) {
     case 'Request':
+    case 'Read':
       return describeRequest(message);
+    case 'ReadReply':
+      return describeAnswers(message);
+    case 'Hint':
+      return `${message.body.positions.length} may have changed`;
     case 'FastVote':
       return value(message.body);
     case 'Status': {

@@ -43,6 +43,8 @@ export interface Sample {
   readonly operationsPerSecond: number | null;
   readonly fastPerSecond: number | null;
   readonly recoveredPerSecond: number | null;
+  readonly directReadsPerSecond: number | null;
+  readonly orderedReadsPerSecond: number | null;
   readonly medianMs: number | null;
   readonly slowestMs: number | null;
 }

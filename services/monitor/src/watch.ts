@@ -5,7 +5,7 @@ import type { Cluster, DropReason, Id, Verified } from '@fastbft/wire';
 import type { Generations } from './generations';
 import { readEvent } from './notices';
 import { clipped, listed, printable, shortId } from './text';
-import { describeMessage, openTraffic } from './traffic';
+import { describeMessage, failuresAnswered, openTraffic } from './traffic';
 
 /** One thing seen on the broker. */
 export interface Sighting {
@@ -16,6 +16,7 @@ export interface Sighting {
   readonly type: string;
   readonly from?: string;
   readonly to?: string;
+  /** For a `Read`, a `ReadReply` or a `Hint`, the id of the direct read. */
   readonly instance?: string;
   readonly view?: number;
   /** Given for a message of a generation that has ended. */
@@ -41,15 +42,19 @@ export function watchedSubjects(cluster: Cluster, { instance, all }: WatchOption
 const shownValue = (value: unknown): string =>
   printable(clipped(JSON.stringify(toJson(value)), 200));
 
+function failuresOf(message: Verified): ReturnType<typeof failuresIn> {
+  if (message.type === 'Reply') return failuresIn(message.body.results);
+  return message.type === 'ReadReply' ? failuresAnswered(message) : [];
+}
+
 function describeWithValues(message: Verified): string {
-  if (message.type === 'Request') {
+  if (message.type === 'Request' || message.type === 'Read') {
     const { payload } = commandOf(message.instance!, message.body)!;
     return listed(describePayload(payload), (operation) =>
       operation === undefined ? 'malformed' : shownValue(operation),
     );
   }
-  const failures = message.type === 'Reply' ? failuresIn(message.body.results) : [];
-  const rejections = failures.flatMap(({ rejection }) => rejection ?? []);
+  const rejections = failuresOf(message).flatMap(({ rejection }) => rejection ?? []);
   const more = rejections.length > 0 ? `; rejected ${listed(rejections, shownValue)}` : '';
   return describeMessage(message) + more;
 }
@@ -128,7 +133,8 @@ export function sightingLine({
 }: Sighting): string {
   const what = kind === 'message' ? type + (view ? ` v${view}` : '') : `${kind} ${type}`;
   const route = [from, to].filter(Boolean).join(' > ');
-  const whole = instance && (type === 'Request' || kind === 'event') ? `(${instance})` : '';
+  const whole =
+    instance && (type === 'Request' || type === 'Read' || kind === 'event') ? `(${instance})` : '';
   const columns = [
     time.slice(11, 23),
     shortId(instance ?? '').padEnd(17),

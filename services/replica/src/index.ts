@@ -7,3 +7,5 @@ export type { ReplicaReport } from './survey';
 export { executionSchema } from './executions';
 export type { Execution } from './executions';
 export { changeReportSchema } from './changes';
+export { clusterReads } from './read-counts';
+export type { ReadCounts } from './read-counts';

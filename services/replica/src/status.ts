@@ -45,6 +45,10 @@ export const replicaStatusSchema = z.object({
   noops: count,
   commands: count,
   operations: count,
+  /** Operations that it answered as the first replica asked, so the cluster's figure is the sum. */
+  directReads: count.optional(),
+  /** Operations with no write that it ran in commands, replays aside. The first release gives neither. */
+  orderedReads: count.optional(),
   views: count,
   refusals: count,
   divergences: count,

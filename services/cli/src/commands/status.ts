@@ -1,5 +1,5 @@
 import { describeCluster } from '@fastbft/files';
-import type { ReplicaReport, ReplicaStatus } from '@fastbft/replica';
+import type { ReadCounts, ReplicaReport, ReplicaStatus } from '@fastbft/replica';
 import {
   integer,
   printNote,
@@ -56,10 +56,19 @@ function notesOn(report: ReplicaReport, { deltaMs }: Cluster): string[] {
   return notes.map((note) => printable(`Replica ${report.id} says: ${note}`));
 }
 
+function describeReads(reads: ReadCounts | null): string[] {
+  const all = reads ? reads.direct + reads.ordered : 0;
+  if (!reads || all === 0) return [];
+  const percent = Math.round((100 * reads.direct) / all);
+  return [
+    `${percent}% of reads went directly: ${reads.direct}, against ${reads.ordered} in commands.`,
+  ];
+}
+
 async function status(options: Options): Promise<void> {
   const { connect } = await import('@fastbft/connect');
   const { brokerOptionsOf } = await import('@fastbft/files');
-  const { askMembers } = await import('@fastbft/replica');
+  const { askMembers, clusterReads } = await import('@fastbft/replica');
   const { dir, credential, timeoutMs } = options;
   const client = await connect({ dir, credential, ...brokerOptionsOf(options) });
   for (const warning of client.link.bus.expiryWarnings) printNote(printable(warning));
@@ -70,10 +79,12 @@ async function status(options: Options): Promise<void> {
   const { name, protocol, n, f, quorum } = cluster;
   const up = replicas.filter((report) => report.up).length;
   const shortfall = `${up} of ${n} replicas answered, and ${quorum} are needed: check that they run, with this cluster.json and broker`;
+  const reads = clusterReads(replicas.filter((report) => report.up));
   const lines = [
     printable(describeCluster({ ...client.link.folder, cluster })),
     `An idempotency key is kept for ${describeIdempotency(cluster)}.`,
     table(HEADING, replicas.map(rowOf)),
+    ...describeReads(reads),
     ...replicas.flatMap((report) => notesOn(report, cluster)),
     ...(up > 0 && up < quorum ? [`Only ${shortfall}.`] : []),
   ];
@@ -85,6 +96,7 @@ async function status(options: Options): Promise<void> {
     faults: f,
     quorum,
     idempotencyKeptMs: idempotencyKeptMs(cluster),
+    reads,
     replicas,
   };
   printResult(options, result, lines.join('\n'));

@@ -103,6 +103,16 @@ const DEFINITIONS: readonly Definition[] = [
   ),
   metric('noops_total', 'Commands decided as noop', (s) => s.noops),
   metric('operations_total', 'Operations executed', (s) => s.operations),
+  metric(
+    'direct_reads_total',
+    'Operations read directly, each counted by one replica',
+    (s) => s.directReads ?? 0,
+  ),
+  metric(
+    'ordered_reads_total',
+    'Operations with no write that ran in commands, each counted by every replica',
+    (s) => s.orderedReads ?? 0,
+  ),
   metric('views_total', 'Recovery views entered', (s) => s.views),
   metric(
     'refusals_total',
