@@ -1,7 +1,8 @@
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createCredential, generateKey, signerOf } from '@fastbft/files';
-import { runCli, startCluster } from '../support/cluster';
+import { spawnChild } from '@fastbft/nats';
+import { CLI, runCli, startCluster } from '../support/cluster';
 import type { TestCluster } from '../support/cluster';
 
 let cluster: TestCluster;
@@ -53,6 +54,44 @@ test('kv adds amounts of either sign and up to 128 bits, and lists in pages', as
   expect(page).toMatchObject({ ...refused(0, /page is full/), stdout: `${second}\n` });
   expect(fraction).toMatchObject(refused(2, /must be an integer/));
   expect(unended).toMatchObject(refused(2, /must be empty or end in "\/"/));
+});
+
+test('kv watch and submit --watch print a line for each result, until Ctrl-C or a count', async () => {
+  const where = ['--dir', cluster.dir, '--nats-url', cluster.natsUrl];
+  const [value, page, any] = [
+    ['kv', 'watch', 'seen/a'],
+    ['kv', 'watch', '--list', 'seen/', '--count', '2'],
+    ['submit', '--watch', '{"op":"get","key":"seen/a"}', '--count', '2'],
+  ].map((args) => spawnChild(process.execPath, [CLI, ...args, ...where]));
+  try {
+    await Promise.all([value, page, any].map((child) => child.waitForLine(/./)));
+    await client.submit({ op: 'put', key: 'seen/a', value: 'red' });
+    await value.waitForLine(/red/);
+    expect(await Promise.all([page.exited, any.exited])).toMatchObject([{ code: 0 }, { code: 0 }]);
+    await client.submit({ op: 'put', key: 'seen/a', value: 'two\nlines\x1b' });
+    await value.waitForLine(/two/);
+    expect(await value.stop('SIGINT')).toEqual({ code: 0, signal: null });
+    expect([value.lines, page.lines, any.lines]).toEqual([
+      ['null', 'red', String.raw`"two\nlines\u001b"`],
+      ['[]', '[["seen/a","red"]]'],
+      ['null', '"red"'],
+    ]);
+  } finally {
+    await Promise.all([value, page, any].map((child) => child.stop('SIGKILL')));
+  }
+});
+
+test('what cannot be watched is bad usage', async () => {
+  const outcomes = await Promise.all([
+    cluster.cli('submit', '--watch', '{"op":"put","key":"a","value":1}'),
+    cluster.cli('submit', '--watch', '--file', 'operations.jsonl'),
+    cluster.cli('kv', 'watch'),
+  ]);
+  expect(outcomes).toMatchObject([
+    refused(2, /declares no write/),
+    refused(2, /--watch is for one operation/),
+    refused(2, /a key, or --list/),
+  ]);
 });
 
 test('a file saved by Windows runs in order, goes on past a failure, and can be run again', async () => {

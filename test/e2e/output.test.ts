@@ -68,6 +68,13 @@ test('watch ends with its reader', async () => {
   expect(await shell('$RUN watch --all | head -1')).toMatchObject({ code: 0 });
 });
 
+test('so does kv watch, at its next result', async () => {
+  let outcome;
+  void shell('$RUN kv watch ticks | head -1').then((ended) => (outcome = ended));
+  await until(() => client.submit({ op: 'add', key: 'ticks', amount: 1 }).then(() => outcome));
+  expect(outcome).toEqual({ code: 0, stdout: expect.stringMatching(/^\w+\n$/), stderr: '' });
+});
+
 test('with --json a failure is JSON too', async () => {
   await client.submit({ op: 'put', key: 'number', value: 1 });
   const failures = await Promise.all([
@@ -125,9 +132,10 @@ onLinux.each(['not read', 'closed'])(
         return Number(RegExp(`^fastbft_${name}.* (\\d+)$`, 'm').exec(await response.text())![1]);
       };
       const before = await metric('operations_total');
-      await until(() =>
-        read('a').then(async () => (await metric('operations_total')) > before + 5),
-      );
+      await until(async () => {
+        await client.submit({ op: 'get', key: 'a' }, { ordered: true });
+        return (await metric('operations_total')) > before + 5;
+      });
       expect((await metric('dropped_log_lines_total')) > 0).toBe(fate === 'closed');
       replica.kill('SIGTERM');
       expect(await exited).toEqual([0, null]);

@@ -78,6 +78,8 @@ describe('installed from npm pack', () => {
   test('npx fastbft demo shows both paths, a kill, and agreement', async () => {
     const report = JSON.parse(await succeed(packed, 'npx', '--no', 'fastbft', 'demo', '--json'));
     expect(report.conflictFree.commits.fast).toBeGreaterThan(0);
+    expect(report.reading.reads.direct).toBeGreaterThan(0);
+    expect(report.reading.watched).toEqual([null, 'red', 'green']);
     expect(report.conflicting.commits.recovered).toBeGreaterThan(0);
     expect(report.killed.after).toBeGreaterThan(0);
     expect(report.checkpoint.stateHash).toMatch(/^[\w-]{43}$/);

@@ -23,6 +23,8 @@ const IN_FLIGHT = 256;
 const ACT_MS = 2000;
 const JITTER_MS = 4;
 const LONGEST_CONTEST_MS = 10_000;
+const LONGEST_WATCH_MS = 120_000;
+const COLOURS = ['red', 'green'];
 
 const figure = (value: number, digits = 0): string =>
   value.toLocaleString('en-US', { maximumFractionDigits: digits });
@@ -81,9 +83,40 @@ export async function writeWithoutConflicts(stage: Stage): Promise<object> {
   return { many, lone, commits };
 }
 
+export async function readAndWatch(stage: Stage): Promise<object> {
+  const { clients, say } = stage;
+  const [writer, reader = writer] = clients;
+  say('\n2. One client reads what another wrote, and then watches a key.');
+  let direct = 0;
+  const stopCounting = reader.on('read', ({ answered }) => (direct += answered));
+  const lone = await drive(1, ACT_MS / 2, async () => {
+    const value = await reader.submit({ op: 'get', key: 'lone/0' });
+    if (value !== VALUE) throw new Error('the acknowledged write to lone/0 is lost');
+  });
+  stopCounting();
+  const reads = { ...lone, direct };
+  say(`   one at a time: ${figure(lone.count)} reads, median ${figure(lone.medianMs, 1)} ms`);
+  say(`   ${figure(direct)} went directly to the replicas, with no vote and no disk`);
+
+  const watched: unknown[] = [];
+  const signal = AbortSignal.timeout(LONGEST_WATCH_MS);
+  for await (const colour of reader.watch({ op: 'get', key: 'colour' }, { signal })) {
+    const next = COLOURS[watched.length];
+    watched.push(colour);
+    const then = next ? `, and the other client writes "${next}"` : '';
+    say(`   the watcher sees ${JSON.stringify(colour)}${then}`);
+    if (!next) break;
+    await writer.submit({ op: 'put', key: 'colour', value: next });
+  }
+  if (watched.slice(1).join() !== COLOURS.join()) {
+    throw new Error(`the watcher saw ${JSON.stringify(watched)}, and not each colour in turn`);
+  }
+  return { reads, watched };
+}
+
 export async function contendForOneKey(stage: Stage): Promise<object> {
   const { cluster, clients, addJitter, say } = stage;
-  say(`\n2. ${clients.length} clients append to one key at once.`);
+  say(`\n3. ${clients.length} clients append to one key at once.`);
   // One broker gives all replicas one order, and then even conflicting writes need no recovery.
   const far = cluster.ids.slice(-(cluster.folder.cluster.f + 1));
   if (await addJitter(far, JITTER_MS)) {
@@ -116,7 +149,7 @@ export async function contendForOneKey(stage: Stage): Promise<object> {
 
 export async function killUnderLoad({ cluster, clients, say }: Stage): Promise<object> {
   const victim = cluster.ids.at(-1)!;
-  say(`\n3. Replica ${victim} is killed with SIGKILL while writes go on.`);
+  say(`\n4. Replica ${victim} is killed with SIGKILL while writes go on.`);
   const key = (index: number): string => `crash/${index}`;
   let [started, acknowledged, before] = [0, 0, 0];
   let killed: Promise<void> | undefined;
@@ -153,7 +186,7 @@ export async function killUnderLoad({ cluster, clients, say }: Stage): Promise<o
 }
 
 export async function compareStates({ cluster, clients, say }: Stage): Promise<object> {
-  say('\n4. Each replica signs a checkpoint with the hash of its whole state.');
+  say('\n5. Each replica signs a checkpoint with the hash of its whole state.');
   const checkpoint = await agreedCheckpoint(clients[0], cluster.folder.cluster, cluster.ids);
   const { epoch, stateHash } = checkpoint;
   say(`   all ${cluster.ids.length} replicas agree: checkpoint ${epoch}, state ${stateHash}`);

@@ -13,7 +13,13 @@ import { kv } from '@fastbft/machine';
 import { checkNatsUrl, redactUrl } from '@fastbft/nats';
 import { printLine, printNote, untilStopped } from '@fastbft/terminal';
 import type { JsonOptions } from '@fastbft/terminal';
-import { compareStates, contendForOneKey, killUnderLoad, writeWithoutConflicts } from './demo-acts';
+import {
+  compareStates,
+  contendForOneKey,
+  killUnderLoad,
+  readAndWatch,
+  writeWithoutConflicts,
+} from './demo-acts';
 import type { KvClient, Stage } from './demo-acts';
 
 export interface DemoOptions extends BrokerOptions, JsonOptions, ShapeOptions {
@@ -68,6 +74,7 @@ class Demo {
       replicas: n,
       protocol,
       conflictFree: await writeWithoutConflicts(stage),
+      reading: await readAndWatch(stage),
       conflicting: await contendForOneKey(stage),
       killed: await killUnderLoad(stage),
       checkpoint: await compareStates(stage),

@@ -12,6 +12,8 @@ export interface Sender {
   /** A name keeps the role that it first had, which by default is `client`. */
   readonly role?: Role;
   readonly idempotencyKey?: string;
+  /** Taken as a client takes it. It changes nothing, since every operation here is a command. */
+  readonly ordered?: boolean;
 }
 
 function clientFor(sim: Simulation, { client, role }: Sender): SimulatedClient {

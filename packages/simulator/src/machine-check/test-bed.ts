@@ -89,7 +89,12 @@ export class TestBed {
   }
 
   private submit(version: AnyMachine, operation: unknown, sender: Sender | undefined): unknown {
-    warnOfUnknownOptions('a simulated submit', sender, ['client', 'role', 'idempotencyKey']);
+    warnOfUnknownOptions('a simulated submit', sender, [
+      'client',
+      'role',
+      'idempotencyKey',
+      'ordered',
+    ]);
     const submission = submitAs(this.sim, version, operation, sender ?? {});
     try {
       this.sim.settle();

@@ -4,18 +4,24 @@ import { ConfigurationError, LIMITS } from '@fastbft/wire';
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import { parseOperation } from '../submit/lines';
-import { jsonLine, submitOne, withOperation } from '../submit/session';
+import { jsonLine, submitOne, withOperation, withSession } from '../submit/session';
 import type { OperationOptions } from '../submit/session';
+import { countOption, watchOperation } from '../submit/watching';
+import type { WatchingOptions } from '../submit/watching';
 
 interface Options extends OperationOptions {
   readonly valueType?: 'string' | 'json';
   readonly ifMissing?: boolean;
 }
 
-interface ListOptions extends OperationOptions {
+interface PageOptions {
   readonly after?: string;
   readonly limit: number;
   readonly reverse?: boolean;
+}
+
+interface WatchOptions extends WatchingOptions, PageOptions {
+  readonly list?: boolean;
 }
 
 const valueOf = (text: string, { valueType }: Options): unknown =>
@@ -54,18 +60,44 @@ function amountOf(text: string): number | bigint {
   return Number.isSafeInteger(Number(amount)) ? Number(amount) : amount;
 }
 
-/** In quotes if it has a character that would otherwise be lost, or pass for the end of the key. */
-const keyText = (key: string): string => (jsonLine(key) === `"${key}"` ? key : jsonLine(key));
+/** In quotes if it has a character that would otherwise be lost, or pass for its end. */
+const plainText = (text: string): string =>
+  jsonLine(text) === `"${text}"` ? text : jsonLine(text);
 
-async function list(prefix: string | undefined, options: ListOptions): Promise<void> {
+function listOf(prefix: string | undefined, options: PageOptions): object {
   const { after = null, limit, reverse = false } = options;
-  const operation = { op: 'list', prefix: prefix ?? '', after, limit, reverse };
+  return { op: 'list', prefix: prefix ?? '', after, limit, reverse };
+}
+
+async function list(
+  prefix: string | undefined,
+  options: OperationOptions & PageOptions,
+): Promise<void> {
+  const operation = listOf(prefix, options);
   const page = (await submitOne(kv, operation, options)) as [key: string, value: unknown][];
   if (options.json) return printLine(jsonLine(page));
-  for (const [key, value] of page) printLine(`${keyText(key)}\t${jsonLine(value)}`);
-  if (page.length === limit)
+  for (const [key, value] of page) printLine(`${plainText(key)}\t${jsonLine(value)}`);
+  if (page.length === options.limit)
     printNote('The page is full. For the next, give --after its last key.');
 }
+
+function watch(key: string | undefined, options: WatchOptions, command: Command): Promise<void> {
+  if (options.list) return watchOperation(kv, listOf(key, options), options, jsonLine);
+  if (key === undefined) throw new ConfigurationError('give a key, or --list');
+  const stray = ['after', 'limit', 'reverse'].find(
+    (name) => command.getOptionValueSource(name) === 'cli',
+  );
+  if (stray) throw new ConfigurationError(`--${stray} is for --list`);
+  return watchOperation(kv, { op: 'get', key }, options, (value) =>
+    typeof value === 'string' && !options.json ? plainText(value) : jsonLine(value),
+  );
+}
+
+const withPage = (command: Command): Command =>
+  command
+    .option('--after <key>', 'start past this key, the last of the page before')
+    .option('--limit <n>', 'the most keys to print', integer(1, LIMITS.page), 100)
+    .option('--reverse', 'go from the last key to the first');
 
 const valueTypeOption = (): Option =>
   new Option('--value-type <type>', 'how to read the values given')
@@ -112,14 +144,22 @@ export function register(program: Command): void {
   ).action((key: string, amount: string, options: Options) =>
     run('add', { key, amount: amountOf(amount) }, options),
   );
-  add(
-    'list [prefix]',
-    'print a page of keys and values, in order: all, or those under a prefix that ends in "/"',
-    'list',
-    'list orders/ --limit 20 --after orders/0419',
-  )
-    .option('--after <key>', 'start past this key, the last of the page before')
-    .option('--limit <n>', 'the most keys to print', integer(1, LIMITS.page), 100)
-    .option('--reverse', 'go from the last key to the first')
-    .action(list);
+  withPage(
+    add(
+      'list [prefix]',
+      'print a page of keys and values, in order: all, or those under a prefix that ends in "/"',
+      'list',
+      'list orders/ --limit 20 --after orders/0419',
+    ),
+  ).action(list);
+  const watching = group
+    .command('watch [key]')
+    .description("print a key's value, and then each new one, a line each")
+    .option('--list', 'take the argument as a prefix, and print each new page of it as JSON')
+    .addOption(countOption());
+  withExamples(
+    withSession(withPage(watching)),
+    'fastbft kv watch colour',
+    'fastbft kv watch --list orders/ --reverse --limit 5',
+  ).action(watch);
 }

@@ -3,6 +3,7 @@ import type { Client } from '@fastbft/connect';
 import { loadAnyVersion, readCluster } from '@fastbft/files';
 import { printLine, printable, standardOutput, withExamples } from '@fastbft/terminal';
 import { ConfigurationError } from '@fastbft/wire';
+import { Option } from 'commander';
 import type { Command } from 'commander';
 import { errorJson, errorText } from '../error-json';
 import { submitLines } from '../submit/bulk';
@@ -11,8 +12,11 @@ import { isJson, parseLines, parseOperation, readInput } from '../submit/lines';
 import type { Line } from '../submit/lines';
 import { checkerFor, jsonLine, submitOne, withClient, withOperation } from '../submit/session';
 import type { OperationOptions } from '../submit/session';
+import { countOption, watchOperation } from '../submit/watching';
+import type { WatchingOptions } from '../submit/watching';
 
-interface Options extends OperationOptions {
+interface Options extends OperationOptions, WatchingOptions {
+  readonly watch?: boolean;
   readonly file?: string;
   readonly machine?: string;
 }
@@ -23,7 +27,11 @@ function formatOutcome(outcome: LineOutcome): string {
   return JSON.stringify({ line, error: errorJson(outcome.error) });
 }
 
-async function submitAll(client: Client, lines: readonly Line[]): Promise<void> {
+async function submitAll(
+  client: Client,
+  lines: readonly Line[],
+  { ordered }: Options,
+): Promise<void> {
   const { SingleBar } = await import('cli-progress');
   // It draws on standard error, and only if that is a terminal.
   const bar = new SingleBar({ format: '{bar} {value}/{total} operations', clearOnComplete: true });
@@ -33,7 +41,7 @@ async function submitAll(client: Client, lines: readonly Line[]): Promise<void> 
   let answered = 0;
   let firstFault: string | undefined;
   bar.start(lines.length, 0);
-  for await (const outcome of submitLines(client, lines)) {
+  for await (const outcome of submitLines(client, lines, ordered)) {
     if ('result' in outcome) succeeded++;
     else firstFault ??= `line ${outcome.line}: ${errorText(outcome.error)}`;
     const text = printable(formatOutcome(outcome));
@@ -63,9 +71,17 @@ function inputPath(json: string | undefined, { file }: Options): string | undefi
   throw new ConfigurationError('give an operation as JSON, or JSON Lines with --file or a pipe');
 }
 
-async function submit(json: string | undefined, options: Options): Promise<void> {
+async function submit(json: string | undefined, options: Options, command: Command): Promise<void> {
+  // FASTBFT_COUNT may be set for "fastbft watch".
+  if (command.getOptionValueSource('count') === 'cli' && !options.watch) {
+    throw new ConfigurationError('--count is for --watch');
+  }
   const path = inputPath(json, options);
+  if (options.watch && path !== undefined) {
+    throw new ConfigurationError('--watch is for one operation, given as the argument');
+  }
   const machine = await loadAnyVersion(readCluster(options.dir), options.machine);
+  if (options.watch) return watchOperation(machine, parseOperation(json!), options, jsonLine);
   if (path === undefined) {
     return printLine(jsonLine(await submitOne(machine, parseOperation(json!), options)));
   }
@@ -77,7 +93,7 @@ async function submit(json: string | undefined, options: Options): Promise<void>
     checkerFor(machine, options),
     options.idempotencyKey,
   );
-  await withClient(options, machine, (client) => submitAll(client, lines));
+  await withClient(options, machine, (client) => submitAll(client, lines, options));
 }
 
 export function register(program: Command): void {
@@ -86,10 +102,19 @@ export function register(program: Command): void {
     .description('submit one operation, or a file of them, to any machine')
     .argument('[json]', 'the operation, or a JSON Lines file (default: standard input)')
     .option('--file <file>', 'read operations from this JSON Lines file')
-    .option('--machine <file>', "the machine's file (default: the one in the cluster file)");
+    .option('--machine <file>', "the machine's file (default: the one in the cluster file)")
+    .addOption(
+      new Option('--watch', 'print each new result of an operation that only reads').conflicts([
+        'idempotencyKey',
+        'receipt',
+        'ordered',
+      ]),
+    )
+    .addOption(countOption());
   withExamples(
     withOperation(command),
     `fastbft submit '{"op":"put","key":"colour","value":"red"}'`,
+    `fastbft submit --watch '{"op":"get","key":"colour"}'`,
     'fastbft submit --file operations.jsonl --idempotency-key import-7',
   ).action(submit);
 }

@@ -17,11 +17,16 @@ const WINDOW = { operations: 512, bytes: 4 * 1024 * 1024 };
 export async function* submitLines(
   client: Client,
   lines: readonly Line[],
+  ordered?: boolean,
 ): AsyncGenerator<LineOutcome> {
   const stop = new AbortController();
   const submit = async ({ line, operation, idempotencyKey }: Line): Promise<LineOutcome> => {
     try {
-      const result = await client.submit(operation, { idempotencyKey, signal: stop.signal });
+      const result = await client.submit(operation, {
+        idempotencyKey,
+        ordered,
+        signal: stop.signal,
+      });
       return { line, result };
     } catch (error) {
       if (!isSubmitError(error)) throw error;

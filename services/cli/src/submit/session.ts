@@ -21,6 +21,7 @@ export interface SessionOptions extends ClusterOptions {
 export interface OperationOptions extends SessionOptions {
   readonly idempotencyKey?: string;
   readonly receipt?: string;
+  readonly ordered?: boolean;
 }
 
 const DAY_MS = 86_400_000;
@@ -36,7 +37,8 @@ export const withOperation = (command: Command): Command =>
       '--idempotency-key <key>',
       'makes a repeat get the first outcome, for as long as "fastbft status" says: a day in a new cluster',
     )
-    .option('--receipt <file>', 'write the signed replies there, for "fastbft verify"');
+    .option('--receipt <file>', 'write the signed replies there, for "fastbft verify"')
+    .option('--ordered', 'send it as a command even if it only reads');
 
 /** One line of JSON that keeps bytes and bigints, and cannot steer a terminal. */
 export const jsonLine = (value: unknown): string => printable(JSON.stringify(toJson(value)));
@@ -90,11 +92,11 @@ export async function submitOne(
   operation: unknown,
   options: OperationOptions,
 ): Promise<unknown> {
-  const { idempotencyKey, receipt: path } = options;
+  const { idempotencyKey, ordered, receipt: path } = options;
   checkerFor(machine, options)(operation, idempotencyKey);
   if (path !== undefined) checkReceiptPath(path);
   return withClient(options, machine, async (client) => {
-    if (path === undefined) return client.submit(operation, { idempotencyKey });
+    if (path === undefined) return client.submit(operation, { idempotencyKey, ordered });
     const { result, receipt } = await client.submit(operation, { idempotencyKey, receipt: true });
     try {
       writeJsonFile(path, receipt);
