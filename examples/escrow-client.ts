@@ -17,6 +17,18 @@ export async function allDeals(client: EscrowClient, limit = 100): Promise<Deal[
   return deals;
 }
 
+/** Waits until the client's balance is at least so much. False if `signal` ends the wait first. */
+export async function balanceReaches(
+  client: EscrowClient,
+  least: number,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  for await (const balance of client.watch({ op: 'balance' }, { signal })) {
+    if (balance >= least) return true;
+  }
+  return false;
+}
+
 /** False if the buyer must wait longer. */
 export async function tryRefund(client: EscrowClient, name: DealName): Promise<boolean> {
   const { id, buyer, seller } = name;

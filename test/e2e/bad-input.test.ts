@@ -181,7 +181,9 @@ test('with more than f down, submit times out and says how many answered', async
   await Promise.all([cluster.kill(5), cluster.kill(4, 'SIGTERM')]);
   expect(await cluster.replica(4).exited).toEqual({ code: 0, signal: null });
   await until(async () => {
-    const error = await client.submit({ op: 'get', key: 'list' }, { timeoutMs: 1000 }).then(
+    // A direct read needs only three, and is answered until the client misses the other two.
+    const options = { timeoutMs: 1000, ordered: true };
+    const error = await client.submit({ op: 'get', key: 'list' }, options).then(
       () => Promise.reject(new Error('it was answered')),
       (thrown) => thrown,
     );

@@ -5,6 +5,7 @@ import { startNatsServer } from '@fastbft/nats';
 import { LIMITS, connect, kv, openLink, verifyReceipt } from 'fastbft';
 import { ROOT, run, startCluster, until } from '../support/cluster';
 import type { TestCluster } from '../support/cluster';
+import { readDirectly } from '../support/reads';
 
 let cluster: TestCluster;
 let client;
@@ -18,6 +19,51 @@ const put = (key, value) => ({ op: 'put', key, value }) as const;
 const get = (key) => ({ op: 'get', key }) as const;
 const append = (key, value) => ({ op: 'append', key, value }) as const;
 const issue = (name) => createCredential(name, 'client', readAuthority(cluster.folder).signer);
+
+// It is the first, so that it knows of every command that the replicas have had.
+test('a get and a list are read directly and commit nothing, and status gives their share', async () => {
+  let commands = 0;
+  const stopCounting = client.on('sent', () => commands++);
+  await client.submit(put('shelf/a', 1));
+  const list = { op: 'list', prefix: 'shelf/' };
+  expect(await readDirectly(client, () => client.submit(get('shelf/a')))).toBe(1);
+  expect(await readDirectly(client, () => client.submit(list))).toEqual([['shelf/a', 1]]);
+  const before = commands;
+  expect(await client.submit(get('shelf/a'), { ordered: true })).toBe(1);
+  expect(commands).toBeGreaterThan(before);
+
+  const { reads, replicas } = await until(async () => {
+    // Only the first replica asked counts a read, and it may have declined the earlier ones.
+    await client.submit(get('shelf/a'));
+    const status = JSON.parse((await cluster.cli('status', '--json')).stdout);
+    return status.reads?.direct > 0 && status.reads.ordered > 0 && status;
+  });
+  stopCounting();
+  for (const { fastCommits, recoveredCommits } of replicas) {
+    expect(fastCommits + recoveredCommits).toBeLessThanOrEqual(commands);
+  }
+  expect(reads.ordered).toBeLessThan(commands);
+  expect((await cluster.cli('status')).stdout).toMatch(/^\d+% of reads went directly: \d+, /m);
+});
+
+test('a watcher has each new page, and ends with its signal or its client', async () => {
+  const watcher = await cluster.connect();
+  const stop = new AbortController();
+  const pages = watcher.watch({ op: 'list', prefix: 'queue/' }, { signal: stop.signal });
+  const values = watcher.watch(get('queue/a'));
+  expect([(await pages.next()).value, (await values.next()).value]).toEqual([[], null]);
+  await client.submit(put('queue/a', 1));
+  expect([(await pages.next()).value, (await values.next()).value]).toEqual([[['queue/a', 1]], 1]);
+  await expect(watcher.watch(put('queue/a', 2)).next()).rejects.toMatchObject({
+    reason: 'invalid',
+  });
+
+  const [page, value] = [pages.next(), values.next()];
+  stop.abort();
+  expect((await page).done).toBe(true);
+  await watcher.close();
+  expect((await value).done).toBe(true);
+});
 
 test('concurrent operations on one key run once each, in the order of submission', async () => {
   const words = Array.from({ length: 500 }, (_, at) => `${at};`);
@@ -47,10 +93,12 @@ test('two processes share one credential, and neither takes the results of the o
 test('a 256 KiB value works, and so do replies larger than max_payload and than one reply', async () => {
   const value = Buffer.alloc(256 * 1024, 'fastbft');
   await client.submit(put('large', value));
-  const copies = await Promise.all(Array.from({ length: 20 }, () => client.submit(get('large'))));
   expect(20 * value.length).toBeGreaterThan(LIMITS.replyBytes);
   expect(client.link.bus.connection.info.max_payload).toBeLessThan(LIMITS.replyBytes / 2);
-  expect(copies.filter((copy) => value.equals(copy))).toHaveLength(20);
+  for (const ordered of [true, false]) {
+    const reads = Array.from({ length: 20 }, () => client.submit(get('large'), { ordered }));
+    expect((await Promise.all(reads)).filter((copy) => value.equals(copy))).toHaveLength(20);
+  }
 });
 
 test.each([
@@ -97,6 +145,8 @@ test('only an admin revokes, and a client that is connected already is then refu
   await alice.submit(put('hers', 1));
   await expect(alice.revoke('admin')).rejects.toMatchObject({ reason: 'forbidden' });
   await client.revoke('alice');
+  await expect(alice.submit(get('hers'))).rejects.toMatchObject({ reason: 'revoked' });
+  await expect(alice.watch(get('hers')).next()).rejects.toMatchObject({ reason: 'revoked' });
   await expect(alice.submit(put('hers', 2))).rejects.toMatchObject({ reason: 'revoked' });
   expect(await client.submit(get('hers'))).toBe(1);
 });

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import escrow from '../../examples/escrow';
-import { allDeals, tryRefund } from '../../examples/escrow-client';
+import { allDeals, balanceReaches, tryRefund } from '../../examples/escrow-client';
 import escrow2 from '../../examples/escrow-v2';
 import { cliJson, makeChange } from '../support/changes';
 import { ROOT, startCluster, until } from '../support/cluster';
@@ -37,7 +37,9 @@ test('the escrow runs on real processes and real time, through its change to ver
     rejection: { code: 'too-early', details: { after: later + 10_000 } },
   });
   await Promise.all(sold.map((deal) => globex({ op: 'ship', deal })));
+  const paid = balanceReaches(await cluster.connect(escrow, 'globex'), 495);
   await Promise.all(sold.map((deal) => acme({ op: 'release', deal })));
+  expect(await paid).toBe(true);
 
   await makeChange(cluster, { flags: [`--machine=${join(ROOT, 'examples/escrow-v2.ts')}`] });
   const acme2 = await as('acme', escrow2);

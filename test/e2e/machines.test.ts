@@ -6,6 +6,7 @@ import { connect } from 'nats';
 import ledger from '../../examples/ledger';
 import { ROOT, startCluster, until } from '../support/cluster';
 import type { TestCluster } from '../support/cluster';
+import { readDirectly } from '../support/reads';
 import { Workers, findPython } from '../support/workers';
 
 type Teller = Client<typeof ledger>;
@@ -129,6 +130,14 @@ describe('with workers', () => {
     await transfers.progress(30);
     await transfers.reconcile();
     await cluster.agreedCheckpoint();
+  });
+
+  test('a read is answered directly, by the workers', async () => {
+    const teller = await cluster.connect(ledger);
+    const balances = { op: 'balances', accounts } as const;
+    expect(await readDirectly(teller, () => teller.submit(balances, patiently))).toEqual(
+      await teller.submit(balances, { ...patiently, ordered: true }),
+    );
   });
 
   test('a worker answers the NATS services API', async () => {

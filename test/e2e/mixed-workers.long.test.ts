@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import guestbook from '../../examples/python/guestbook';
 import { ROOT, startCluster } from '../support/cluster';
+import { readDirectly } from '../support/reads';
 import { Workers, findPython } from '../support/workers';
 
 const patiently = { timeoutMs: 90_000 };
@@ -29,7 +30,9 @@ test("replicas that list in process, on Node's workers and on Python's reach one
     await expect(guests[1]!.submit({ op: 'sign', text: '' }, patiently)).rejects.toMatchObject({
       rejection: { code: 'too-many-notes', details: { limit: 3 } },
     });
-    const { notes, total } = await guests[0]!.submit({ op: 'read' }, patiently);
+    const read = (ordered: boolean) => guests[0]!.submit({ op: 'read' }, { ...patiently, ordered });
+    const { notes, total } = await read(true);
+    expect(await readDirectly(guests[0]!, () => read(false))).toEqual({ notes, total });
     expect(notes.map(([key]) => key.split('/')[2]).sort()).toEqual(ids.sort());
     expect(total).toBe(6);
     await cluster.agreedCheckpoint();

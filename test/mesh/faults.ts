@@ -31,11 +31,12 @@ export class Users {
     return this.workload;
   }
 
-  /** Waits until the load has moved on, and each client has had a new operation answered. */
+  /** Waits until the load has moved on, and each client has had a new command answered. */
   async progress(operations = 10): Promise<void> {
     await this.workload?.progress(operations);
     const read = { op: 'get', key: 'progress' } as const;
-    await Promise.all(this.clients.map((client) => client.submit(read, { timeoutMs: TIMEOUT_MS })));
+    const options = { timeoutMs: TIMEOUT_MS, ordered: true };
+    await Promise.all(this.clients.map((client) => client.submit(read, options)));
   }
 
   async close(): Promise<void> {
