@@ -5,19 +5,26 @@ import type { Status } from 'nats';
 import { z } from 'zod';
 import type { ZodType } from 'zod';
 
+declare type Access = (typeof ACCESSES)[number];
+
+/** The ways to touch a key. */
+declare const ACCESSES: readonly ["writes", "reads", "adds"];
+
 /** An actor's name within its node, and the last tokens of its subject. */
 declare type Address = string;
 
 /** What each replica last said its newest open tag is. */
 declare class Announcements {
-    private readonly verifier;
+    readonly trail: Trail;
     /** Given where messages can wait unread, and so be older than they look. */
     private readonly catchUp?;
     private readonly heard;
+    readonly time: ClusterTime;
     private askedAtMs;
-    constructor(verifier: Verifier, 
+    constructor(trail: Trail, 
     /** Given where messages can wait unread, and so be older than they look. */
     catchUp?: CatchUp | undefined);
+    private get verifier();
     /** Whether answers may have arrived that are yet to be read. */
     get excusesSilence(): boolean;
     forget(): void;
@@ -26,6 +33,7 @@ declare class Announcements {
     shouldAsk(nowMs: number): boolean;
     /** How many replicas have been heard of late. */
     answering(nowMs: number): number;
+    isAnswering(replica: number, nowMs: number): boolean;
     /** The tag to sign: the highest that f+1 have reached, once Q have been heard of late. */
     tag(nowMs: number): Tag | undefined;
     private freshTags;
@@ -34,11 +42,20 @@ declare class Announcements {
 
 export declare type AnyMachine = Machine;
 
-declare type Apply<Operation, Stored, Result> = (operation: Operation, state: State<Stored>, context: Context) => Result;
+declare type Apply<Operation, Stored, Result> = (operation: Operation, state: OperationState<Stored>, context: OperationContext) => Result;
+
+/** What the finder needs of a client, since a link has no credential with which to ask. */
+declare interface Asker {
+    query(question: object, options: {
+        replica: number;
+    }): Promise<readonly {
+        answer: unknown;
+    }[]>;
+    readonly closed: Promise<unknown>;
+}
 
 /** All that a client does, over any kind of link. Its methods may be called concurrently. */
 declare class BaseClient<M extends AnyMachine, Link extends ClientLink> {
-    readonly cluster: Cluster;
     /** The name in its credential, which the machine sees as `context.client`. */
     readonly name: string;
     readonly link: Link;
@@ -47,18 +64,23 @@ declare class BaseClient<M extends AnyMachine, Link extends ClientLink> {
     private readonly node;
     private readonly listeners;
     private readonly aborts;
+    private readonly watchAborts;
     private readonly timeoutMs;
-    private machine;
-    private loading;
+    private readonly author;
+    private readonly machine;
+    /** Why it closed, if `close` was not the cause. */
+    private failure;
     private end;
-    constructor({ link, ownsLink, credential, machine, timeoutMs, onEvent }: ClientParts<Link>);
+    constructor(parts: ClientParts<Link>);
+    /** The newest generation of the cluster that it has heard of. */
+    get cluster(): Cluster;
     /** How many replicas have been heard of late. Operations wait while fewer than n − f have. */
     get replicasAnswering(): number;
     /** The messages and signatures that this client has handled. */
     get counters(): ClientNode['counters'];
     /**
-     * Resolves to the machine's result once f+1 replicas have signed the same one. The operation is
-     * linearizable and takes effect at most once. It rejects with a `SubmitError`.
+     * Resolves to the machine's result once f+1 replicas have signed the same one, or 2f+1 for a direct
+     * read. The operation is linearizable and takes effect at most once. It rejects with a `SubmitError`.
      */
     submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions & {
         readonly receipt: true;
@@ -67,10 +89,20 @@ declare class BaseClient<M extends AnyMachine, Link extends ClientLink> {
         readonly receipt?: false;
     }): Promise<ResultOf<M, Op>>;
     submit<Op extends OperationOf<M>>(operation: Op, options: SubmitOptions): Promise<ResultOf<M, Op> | Receipted<ResultOf<M, Op>>>;
+    /**
+     * Yields the present result of an operation that declares no write, and then each new one. It may
+     * skip results, but never goes back in time or repeats the last. It reads only while the loop waits
+     * for it, and ends when the client closes. If a read fails, it throws that `SubmitError`.
+     */
+    watch<Op extends OperationOf<M>>(operation: Op, options?: WatchOptions): AsyncGenerator<ResultOf<M, Op>, void, undefined>;
     /** The machine that operations are checked against before they are sent. */
     loadMachine(): Promise<AnyMachine>;
     /** Refuses, for good, every credential with this name. It takes an admin's credential. */
     revoke(name: string, options?: WaitOptions): Promise<void>;
+    /** @internal Has the cluster decide on a change of generation. It takes an admin's credential. */
+    submitChange(change: Change, options?: WaitOptions): Promise<void>;
+    /** @internal `query`, for one replica that need not be a member. */
+    queryGuest(question: object, { id, publicKey }: Member, timeoutMs?: number): Promise<Report[]>;
     /**
      * Puts an operator's question, such as `{ ask: 'status' }`, to one replica or to all. Resolves
      * with the reports that came in time, in the order of the replicas' ids.
@@ -134,6 +166,7 @@ declare const bodySchemas: {
     }, z.core.$strict>;
     Announce: z.ZodObject<{
         open: z.ZodCustom<Tag, Tag>;
+        time: z.ZodOptional<z.ZodInt>;
     }, z.core.$strict>;
     Heartbeat: z.ZodObject<{
         open: z.ZodCustom<Tag, Tag>;
@@ -145,6 +178,7 @@ declare const bodySchemas: {
             from: z.ZodCustom<number, number>;
             ids: z.ZodArray<z.ZodCustom<Id, Id>>;
         }, z.core.$strict>;
+        time: z.ZodOptional<z.ZodInt>;
     }, z.core.$strict>;
     Sync: z.ZodObject<{
         from: z.ZodCustom<number, number>;
@@ -211,6 +245,29 @@ declare const bodySchemas: {
         sequence: z.ZodCustom<number, number>;
         mail: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
     }, z.core.$strict>;
+    Read: z.ZodObject<{
+        credential: z.ZodObject<{
+            name: z.ZodString;
+            role: z.ZodEnum<{
+                client: "client";
+                admin: "admin";
+            }>;
+            publicKey: z.ZodString;
+            signature: z.ZodString;
+        }, z.core.$strict>;
+        content: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
+        time: z.ZodOptional<z.ZodInt>;
+        watched: z.ZodArray<z.ZodInt>;
+        isCounted: z.ZodBoolean;
+    }, z.core.$strict>;
+    ReadReply: z.ZodObject<{
+        answers: z.ZodArray<z.ZodTuple<[z.ZodInt, z.ZodUnion<readonly [z.ZodLiteral<"">, z.ZodString]>, z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>], null>>;
+        declined: z.ZodArray<z.ZodInt>;
+    }, z.core.$strict>;
+    /** A command has changed a key of these operations since the read arrived. */
+    Hint: z.ZodObject<{
+        positions: z.ZodArray<z.ZodInt>;
+    }, z.core.$strict>;
     Request: z.ZodObject<{
         credential: z.ZodObject<{
             name: z.ZodString;
@@ -224,6 +281,8 @@ declare const bodySchemas: {
         attempt: z.ZodCustom<number, number>;
         content: z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>;
         proof: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
+        time: z.ZodOptional<z.ZodInt>;
+        previousTime: z.ZodOptional<z.ZodInt>;
     }, z.core.$strict>;
     /** A client's `Request`, passed on by a replica. */
     Forward: z.ZodObject<{
@@ -232,17 +291,20 @@ declare const bodySchemas: {
     FastVote: z.ZodObject<{
         anchors: z.ZodCustom<Id[], Id[]>;
         explicit: z.ZodCustom<Id[], Id[]>;
+        marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
     }, z.core.$strict>;
     Status: z.ZodObject<{
         fastVote: z.ZodObject<{
             anchors: z.ZodCustom<Id[], Id[]>;
             explicit: z.ZodCustom<Id[], Id[]>;
+            marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
         }, z.core.$strict>;
         vote: z.ZodNullable<z.ZodObject<{
             view: z.ZodCustom<View, View>;
             value: z.ZodNullable<z.ZodObject<{
                 anchors: z.ZodCustom<Id[], Id[]>;
                 explicit: z.ZodCustom<Id[], Id[]>;
+                marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
             }, z.core.$strict>>;
         }, z.core.$strict>>;
     }, z.core.$strict>;
@@ -250,6 +312,7 @@ declare const bodySchemas: {
         value: z.ZodObject<{
             anchors: z.ZodCustom<Id[], Id[]>;
             explicit: z.ZodCustom<Id[], Id[]>;
+            marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
         }, z.core.$strict>;
         statuses: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
     }, z.core.$strict>;
@@ -257,6 +320,7 @@ declare const bodySchemas: {
         value: z.ZodObject<{
             anchors: z.ZodCustom<Id[], Id[]>;
             explicit: z.ZodCustom<Id[], Id[]>;
+            marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
         }, z.core.$strict>;
         waits: z.ZodCustom<Id[], Id[]>;
     }, z.core.$strict>;
@@ -264,6 +328,7 @@ declare const bodySchemas: {
         value: z.ZodNullable<z.ZodObject<{
             anchors: z.ZodCustom<Id[], Id[]>;
             explicit: z.ZodCustom<Id[], Id[]>;
+            marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
         }, z.core.$strict>>;
         statuses: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
         validations: z.ZodArray<z.ZodCustom<Uint8Array<ArrayBufferLike>, Uint8Array<ArrayBufferLike>>>;
@@ -273,6 +338,7 @@ declare const bodySchemas: {
         value: z.ZodNullable<z.ZodObject<{
             anchors: z.ZodCustom<Id[], Id[]>;
             explicit: z.ZodCustom<Id[], Id[]>;
+            marks: z.ZodOptional<z.ZodCustom<Id[], Id[]>>;
         }, z.core.$strict>>;
     }, z.core.$strict>;
     ViewChange: z.ZodObject<{}, z.core.$strict>;
@@ -290,6 +356,7 @@ declare const bodySchemas: {
     /** The sender will never vote on time on this id, nor list it. */
     Refusal: z.ZodObject<{
         reason: z.ZodEnum<{
+            time: "time";
             closed: "closed";
             full: "full";
             overtaken: "overtaken";
@@ -421,6 +488,84 @@ declare interface CatchUpOptions {
     readonly onCaughtUp: () => void;
 }
 
+declare type Change = z.infer<typeof changeSchema>;
+
+/** A proposal, with the pledges that it has gathered. */
+declare const changeSchema: z.ZodObject<{
+    identity: z.ZodObject<{
+        name: z.ZodString;
+        protocol: z.ZodEnum<{
+            "5f+1": "5f+1";
+            "7f+1": "7f+1";
+        }>;
+        onRefuted: z.ZodEnum<{
+            union: "union";
+            noop: "noop";
+        }>;
+        machine: z.ZodObject<{
+            name: z.ZodString;
+            version: z.ZodInt;
+            accepts: z.ZodOptional<z.ZodArray<z.ZodInt>>;
+            listable: z.ZodOptional<z.ZodObject<{
+                prefixes: z.ZodArray<z.ZodString>;
+                depth: z.ZodInt;
+            }, z.core.$strict>>;
+        }, z.core.$strict>;
+        authority: z.ZodString;
+        replicas: z.ZodArray<z.ZodString>;
+        epoch: z.ZodObject<{
+            commands: z.ZodInt;
+            keys: z.ZodInt;
+            bytes: z.ZodInt;
+            idempotencySpan: z.ZodInt;
+        }, z.core.$strict>;
+        genesis: z.ZodNullable<z.ZodObject<{
+            epoch: z.ZodInt;
+            stateHash: z.ZodString;
+        }, z.core.$strict>>;
+        format: z.ZodOptional<z.ZodLiteral<2>>;
+        generation: z.ZodOptional<z.ZodObject<{
+            number: z.ZodInt;
+            previous: z.ZodOptional<z.ZodString>;
+            first: z.ZodOptional<z.ZodString>;
+            ids: z.ZodArray<z.ZodInt>;
+            nextId: z.ZodInt;
+        }, z.core.$strict>>;
+        authorities: z.ZodOptional<z.ZodArray<z.ZodObject<{
+            prefix: z.ZodString;
+            publicKey: z.ZodString;
+        }, z.core.$strict>>>;
+        clockToleranceMs: z.ZodOptional<z.ZodInt>;
+    }, z.core.$strict>;
+    pledges: z.ZodArray<z.ZodObject<{
+        kind: z.ZodEnum<{
+            approves: "approves";
+            knows: "knows";
+            ready: "ready";
+        }>;
+        replica: z.ZodInt;
+        signature: z.ZodString;
+    }, z.core.$strict>>;
+}, z.core.$strict>;
+
+declare type Checkpoint = z.infer<typeof checkpointSchema>;
+
+declare const checkpointSchema: z.ZodObject<{
+    epoch: z.ZodCustom<Tag, Tag>;
+    stateHash: z.ZodString;
+    historyHash: z.ZodString;
+    membershipHash: z.ZodString;
+    previousHash: z.ZodString;
+}, z.core.$strict>;
+
+/** An operation's keys, with the system keys of the prefixes that they lie under. */
+declare interface Claim extends Footprint {
+    /** Those system keys alone, most of which a command's operations share. */
+    readonly prefixKeys: readonly string[];
+    /** It names a prefix that has no keys in this generation, so the rest says too little. */
+    readonly isUnfit: boolean;
+}
+
 /** A connection to a cluster, under one credential. Its methods may be called concurrently. */
 export declare class Client<M extends AnyMachine = AnyMachine> extends BaseClient<M, Link> {
 }
@@ -443,10 +588,22 @@ declare type ClientActorEvent =
 | {
     readonly type: 'retrying';
     readonly id: Id;
-    readonly cause: 'noop' | 'void' | 'refused' | 'forgotten';
+    readonly cause: 'noop' | 'void' | 'refused' | 'time' | 'forgotten';
+}
+/** A direct read has ended. The operations that it left unanswered go as a command. */
+| {
+    readonly type: 'read';
+    readonly id: Id;
+    readonly operations: number;
+    readonly answered: number;
 } | {
     readonly type: 'epoch';
     readonly tag: Tag;
+}
+/** The cluster has changed, and the client has followed it. */
+| {
+    readonly type: 'generation';
+    readonly number: number;
 }
 /** These replicas signed a reply other than the one that was accepted. */
 | {
@@ -489,12 +646,14 @@ declare class ClientNode {
     private readonly options;
     private readonly runtime;
     private readonly announcements;
+    private readonly unwatch;
     private actor;
     /** What callers did in this tick, which the actor gets as one piece of mail each. */
     private submitted;
     private aborted;
     private readonly pending;
     private readonly questions;
+    private readonly watchers;
     private pendingBytes;
     private onDrained;
     private phase;
@@ -504,14 +663,14 @@ declare class ClientNode {
     get answering(): number;
     start(): void;
     /** Returns a handle for `abort`. */
-    submit(prepared: Prepared, { timeoutMs, receipt }: {
-        timeoutMs?: number;
-        receipt?: boolean;
-    }, done: (settlement: Settlement) => void): Submission;
+    submit(prepared: Prepared, { timeoutMs, receipt, ordered, version, watcher }: NodeSubmitOptions, done: (settlement: Settlement) => void): Submission;
     abort(submission: Submission): void;
+    /** Follows an operation that declares no write. `timeoutMs` is for its first result. */
+    watch(prepared: Prepared, options: Pick<NodeSubmitOptions, 'timeoutMs' | 'version'>): Watcher;
     /** Calls `done` with the reports that came in time, which may be none. */
-    query(json: string, { replica, timeoutMs }: {
+    query(json: string, { replica, guestKey, timeoutMs, }: {
         replica?: ReplicaId;
+        guestKey?: Uint8Array;
         timeoutMs: number;
     }, done: (reports: Report[]) => void): void;
     /** Sends again all that is unanswered, as after a move to another broker. */
@@ -522,6 +681,8 @@ declare class ClientNode {
     drain(done: () => void): void;
     /** Stops at once. Each waiting caller learns whether its operation had been sent. */
     halt(): void;
+    /** The generation changes between stints, so handovers go to the trail and not to the actors. */
+    private keepingHandovers;
     private refusal;
     private scheduleMail;
     private answer;
@@ -538,7 +699,7 @@ declare interface ClientNodeOptions {
     readonly clock: Clock;
     /** Differs for every client that ever uses this credential. At most 48 characters. */
     readonly nonce: string;
-    /** Given if the bus keeps announcements from the client, and gathers them here for several. */
+    /** Given if the bus keeps announcements and handovers from the client, and gathers them for several. */
     readonly announcements?: Announcements;
     readonly onEvent: (event: ClientNodeEvent) => void;
     /** The client has stopped for good, and its callers have been answered. */
@@ -554,7 +715,9 @@ declare interface ClientParts<Link extends ClientLink> {
         readonly signer: Signer;
     };
     /** A function is called at the first `submit`, since a client that only asks needs no machine. */
-    readonly machine: AnyMachine | (() => Promise<AnyMachine>);
+    readonly machine: AnyMachine | LoadMachine;
+    /** Looks for the cluster's version, once that is a later one that accepts the client's. */
+    readonly reload?: LoadMachine;
     readonly timeoutMs?: number;
     readonly onEvent?: (event: ClientEvent) => void;
 }
@@ -562,6 +725,8 @@ declare interface ClientParts<Link extends ClientLink> {
 declare interface Clock {
     /** Milliseconds from an arbitrary start. It never goes back. */
     now(): number;
+    /** Milliseconds since 1970, by a clock that may be wrong and may jump. */
+    wall(): number;
     /** Returns a way to cancel. */
     after(delayMs: number, run: () => void): () => void;
     /** Runs once the input that is ready now has been read. */
@@ -579,8 +744,14 @@ declare interface Cluster extends Identity {
     /** T = n − 3f: how many of a quorum must show a value that may have committed. */
     readonly threshold: number;
     readonly replicaIds: readonly ReplicaId[];
+    /** By id, with holes where ids have gaps. */
     readonly replicaKeys: readonly Uint8Array[];
-    /** The checkpoint that the cluster starts from. The first tag is the one after. */
+    /** After generation 0: the generation before, and the final checkpoint that it ended with. */
+    readonly start?: {
+        readonly previous: Cluster;
+        readonly final: StableCheckpoint;
+    };
+    /** The checkpoint that the generation starts from. The first tag is the one after. */
     readonly genesisEpoch: Tag;
     /** The most commands that a close can admit: ⌈QB/T⌉. */
     readonly maxMembers: number;
@@ -593,6 +764,99 @@ declare interface Cluster extends Identity {
 declare type ClusterFile = z.infer<typeof clusterFileSchema>;
 
 declare const clusterFileSchema: z.ZodObject<{
+    chain: z.ZodOptional<z.ZodArray<z.ZodObject<{
+        identity: z.ZodObject<{
+            name: z.ZodString;
+            protocol: z.ZodEnum<{
+                "5f+1": "5f+1";
+                "7f+1": "7f+1";
+            }>;
+            onRefuted: z.ZodEnum<{
+                union: "union";
+                noop: "noop";
+            }>;
+            machine: z.ZodObject<{
+                name: z.ZodString;
+                version: z.ZodInt;
+                accepts: z.ZodOptional<z.ZodArray<z.ZodInt>>;
+                listable: z.ZodOptional<z.ZodObject<{
+                    prefixes: z.ZodArray<z.ZodString>;
+                    depth: z.ZodInt;
+                }, z.core.$strict>>;
+            }, z.core.$strict>;
+            authority: z.ZodString;
+            replicas: z.ZodArray<z.ZodString>;
+            epoch: z.ZodObject<{
+                commands: z.ZodInt;
+                keys: z.ZodInt;
+                bytes: z.ZodInt;
+                idempotencySpan: z.ZodInt;
+            }, z.core.$strict>;
+            genesis: z.ZodNullable<z.ZodObject<{
+                epoch: z.ZodInt;
+                stateHash: z.ZodString;
+            }, z.core.$strict>>;
+            format: z.ZodOptional<z.ZodLiteral<2>>;
+            generation: z.ZodOptional<z.ZodObject<{
+                number: z.ZodInt;
+                previous: z.ZodOptional<z.ZodString>;
+                first: z.ZodOptional<z.ZodString>;
+                ids: z.ZodArray<z.ZodInt>;
+                nextId: z.ZodInt;
+            }, z.core.$strict>>;
+            authorities: z.ZodOptional<z.ZodArray<z.ZodObject<{
+                prefix: z.ZodString;
+                publicKey: z.ZodString;
+            }, z.core.$strict>>>;
+            clockToleranceMs: z.ZodOptional<z.ZodInt>;
+        }, z.core.$strict>;
+        final: z.ZodArray<z.ZodString>;
+    }, z.core.$strict>>>;
+    earlier: z.ZodOptional<z.ZodArray<z.ZodObject<{
+        name: z.ZodString;
+        protocol: z.ZodEnum<{
+            "5f+1": "5f+1";
+            "7f+1": "7f+1";
+        }>;
+        onRefuted: z.ZodEnum<{
+            union: "union";
+            noop: "noop";
+        }>;
+        machine: z.ZodObject<{
+            name: z.ZodString;
+            version: z.ZodInt;
+            accepts: z.ZodOptional<z.ZodArray<z.ZodInt>>;
+            listable: z.ZodOptional<z.ZodObject<{
+                prefixes: z.ZodArray<z.ZodString>;
+                depth: z.ZodInt;
+            }, z.core.$strict>>;
+        }, z.core.$strict>;
+        authority: z.ZodString;
+        replicas: z.ZodArray<z.ZodString>;
+        epoch: z.ZodObject<{
+            commands: z.ZodInt;
+            keys: z.ZodInt;
+            bytes: z.ZodInt;
+            idempotencySpan: z.ZodInt;
+        }, z.core.$strict>;
+        genesis: z.ZodNullable<z.ZodObject<{
+            epoch: z.ZodInt;
+            stateHash: z.ZodString;
+        }, z.core.$strict>>;
+        format: z.ZodOptional<z.ZodLiteral<2>>;
+        generation: z.ZodOptional<z.ZodObject<{
+            number: z.ZodInt;
+            previous: z.ZodOptional<z.ZodString>;
+            first: z.ZodOptional<z.ZodString>;
+            ids: z.ZodArray<z.ZodInt>;
+            nextId: z.ZodInt;
+        }, z.core.$strict>>;
+        authorities: z.ZodOptional<z.ZodArray<z.ZodObject<{
+            prefix: z.ZodString;
+            publicKey: z.ZodString;
+        }, z.core.$strict>>>;
+        clockToleranceMs: z.ZodOptional<z.ZodInt>;
+    }, z.core.$strict>>>;
     natsUrl: z.ZodOptional<z.ZodString>;
     tls: z.ZodOptional<z.ZodObject<{
         ca: z.ZodString;
@@ -612,9 +876,18 @@ declare const clusterFileSchema: z.ZodObject<{
     machine: z.ZodObject<{
         name: z.ZodString;
         version: z.ZodInt;
+        accepts: z.ZodOptional<z.ZodArray<z.ZodInt>>;
+        listable: z.ZodOptional<z.ZodObject<{
+            prefixes: z.ZodArray<z.ZodString>;
+            depth: z.ZodInt;
+        }, z.core.$strict>>;
         file: z.ZodOptional<z.ZodString>;
     }, z.core.$strict>;
     authority: z.ZodString;
+    authorities: z.ZodOptional<z.ZodArray<z.ZodObject<{
+        prefix: z.ZodString;
+        publicKey: z.ZodString;
+    }, z.core.$strict>>>;
     replicas: z.ZodArray<z.ZodObject<{
         natsUrl: z.ZodOptional<z.ZodString>;
         id: z.ZodInt;
@@ -626,10 +899,18 @@ declare const clusterFileSchema: z.ZodObject<{
         bytes: z.ZodInt;
         idempotencySpan: z.ZodInt;
     }, z.core.$strict>>;
+    clockToleranceMs: z.ZodOptional<z.ZodInt>;
     genesis: z.ZodDefault<z.ZodNullable<z.ZodObject<{
         epoch: z.ZodInt;
         stateHash: z.ZodString;
     }, z.core.$strict>>>;
+    generation: z.ZodOptional<z.ZodObject<{
+        number: z.ZodInt;
+        previous: z.ZodOptional<z.ZodString>;
+        first: z.ZodOptional<z.ZodString>;
+        ids: z.ZodArray<z.ZodInt>;
+        nextId: z.ZodInt;
+    }, z.core.$strict>>;
 }, z.core.$strict>;
 
 /** A cluster's folder, with its checked cluster.json. */
@@ -638,6 +919,15 @@ declare interface ClusterFolder {
     readonly dir: string;
     readonly file: ClusterFile;
     readonly cluster: Cluster;
+}
+
+/** The time by the replicas' clocks, so that the client's own may be wrong. */
+declare class ClusterTime {
+    private readonly readings;
+    forget(): void;
+    hear(replica: number, time: number, nowMs: number): void;
+    /** The median of at least 2f+1 clocks, which lies between two correct ones. */
+    now(nowMs: number, f: number): number | undefined;
 }
 
 /** Bad usage or configuration. Its message is one line that says what to do. */
@@ -662,10 +952,13 @@ export declare interface ConnectOptions<M extends AnyMachine = AnyMachine> exten
     readonly onEvent?: (event: ClientEvent) => void;
 }
 
+/** The part of `OperationContext` that every format has. */
 export declare interface Context {
     /** The name in the credential that signed the operation. */
     readonly client: string;
     readonly role: Role;
+    /** The prefix of the authority that issued the name. Absent while one authority issues all. */
+    readonly issuer?: string;
 }
 
 declare type Credential = z.infer<typeof credentialSchema>;
@@ -697,6 +990,12 @@ declare const credentialSchema: z.ZodObject<{
     signature: z.ZodString;
 }, z.core.$strict>;
 
+/** What an operation declares. */
+declare interface Declared extends Footprint {
+    readonly lists: readonly string[];
+    readonly owns: readonly string[];
+}
+
 /**
  * Defines a state machine. `apply` must be deterministic: no clock, randomness, I/O or memory of
  * its own. Give it as one function, or as a function for each `op` to type each result apart.
@@ -713,12 +1012,23 @@ declare interface Definition<Schema extends SchemaOf, Stored> {
     readonly name: string;
     /** Raise it whenever any operation would give another result or other writes. */
     readonly version: number;
+    /** The earlier versions whose clients may go on: this one takes their operations, with their keys. */
+    readonly accepts?: readonly number[];
+    /** The prefixes under which keys can be listed. Each is empty or ends in `/`. */
+    readonly listable?: readonly string[];
+    /** How many levels below one of those a prefix may lie, to be listed or owned: 3 unless given. */
+    readonly listDepth?: number;
     readonly operation: Schema;
     /** If given, it types `state`, and every value that is put must fit it. */
     readonly value?: SchemaOf<Stored>;
+    /**
+     * Brings a value that any earlier version stored up to date, and returns a current one as it is.
+     * It is applied to each stored value as it is read, and must be deterministic.
+     */
+    readonly migrate?: (key: string, value: Unchecked) => NoInfer<Stored>;
     /** How many function calls and passes of loops one operation may take: 10 million unless given. */
     readonly maxSteps?: number;
-    readonly keys: (operation: Output<Schema>) => Keys;
+    readonly keys: (operation: Output<Schema>, context: KeysContext) => Keys;
 }
 
 /** A result of `undefined` reaches the client as `null`. */
@@ -745,13 +1055,15 @@ declare class Dialer {
     onTrouble: (message: string) => void;
     /** Called with each `-ERR` that comes after a login. */
     onComplaint: (complaint: Failure_2) => void;
-    /** The index of the broker in use, or being tried. */
-    current: number;
+    /** In the order in which they are tried. */
+    urls: readonly string[];
     /** Where the next reconnect starts. */
     next: number;
     expiries: readonly Expiry[];
     private readonly protocol;
-    private readonly brokers;
+    private brokers;
+    /** The one in use, or being tried. */
+    private broker;
     private readonly lookup;
     private readonly attempts;
     private keys;
@@ -762,6 +1074,10 @@ declare class Dialer {
     static dial(options: DialOptions): Promise<Dialer>;
     /** The broker in use, or being tried. */
     get url(): string;
+    /** That broker's place in the list, or -1 if it has been taken off. */
+    get current(): number;
+    /** Replaces the list, and keeps the connection. The login stays that of the first list. */
+    setUrls(urls: readonly string[]): void;
     get failures(): (readonly [url: string, failure: Failure_2])[];
     /** A connection keeps the certificate that it began with, so it takes another to see a new one. */
     refreshExpiries(): Promise<void>;
@@ -771,7 +1087,7 @@ declare class Dialer {
     private tryNext;
     /** A broker that turns a certificate or a `.creds` file down does not say why. */
     private explain;
-    private open;
+    private attempt;
     /** Files that are being replaced may be missing or half written, so the last good ones serve. */
     private rereadKeys;
 }
@@ -816,10 +1132,12 @@ declare type DropReason = 'malformed' | 'oversized' | 'newer-version' | 'wrong-c
 | 'stale' | 'overflow';
 
 /** One operation of a command. A system key, if it has one, is the last of its writes. */
-declare interface Entry {
+declare interface Entry extends Declared {
     readonly bytes: Uint8Array;
-    readonly reads: readonly string[];
-    readonly writes: readonly string[];
+    /** Whether it may use `context.now`. */
+    readonly time: boolean;
+    /** What `context.id` is made from, if `keys` used that. Otherwise its place in the command is. */
+    readonly nonce: string | null;
 }
 
 declare type EventOf<Type extends ClientEvent['type']> = Extract<ClientEvent, {
@@ -839,6 +1157,7 @@ declare interface Failure {
     readonly ok: false;
     readonly code: FailureCode;
     readonly message: string;
+    readonly rejection?: RejectionData;
 }
 
 /** Why one attempt on one broker failed. */
@@ -880,6 +1199,11 @@ declare class FastLane {
     readonly flush: () => void;
 }
 
+/** The keys that something touches. Each is in one list: what is both read and added to is written. */
+declare type Footprint = {
+    readonly [Way in Access]: readonly string[];
+};
+
 /** One function for each value of the operations' `op` field. */
 declare type Handlers<Operation, Stored> = [Operation] extends [{
     op: string;
@@ -895,6 +1219,11 @@ declare interface Header<Type extends MessageType = MessageType> {
     readonly to: Party;
     readonly instance: Id | null;
     readonly view: View;
+}
+
+/** A watcher, as the actor knows it. Only a port calls it. */
+declare interface Hinted {
+    hint(): void;
 }
 
 /**
@@ -919,6 +1248,11 @@ declare const identitySchema: z.ZodObject<{
     machine: z.ZodObject<{
         name: z.ZodString;
         version: z.ZodInt;
+        accepts: z.ZodOptional<z.ZodArray<z.ZodInt>>;
+        listable: z.ZodOptional<z.ZodObject<{
+            prefixes: z.ZodArray<z.ZodString>;
+            depth: z.ZodInt;
+        }, z.core.$strict>>;
     }, z.core.$strict>;
     authority: z.ZodString;
     replicas: z.ZodArray<z.ZodString>;
@@ -933,6 +1267,18 @@ declare const identitySchema: z.ZodObject<{
         stateHash: z.ZodString;
     }, z.core.$strict>>;
     format: z.ZodOptional<z.ZodLiteral<2>>;
+    generation: z.ZodOptional<z.ZodObject<{
+        number: z.ZodInt;
+        previous: z.ZodOptional<z.ZodString>;
+        first: z.ZodOptional<z.ZodString>;
+        ids: z.ZodArray<z.ZodInt>;
+        nextId: z.ZodInt;
+    }, z.core.$strict>>;
+    authorities: z.ZodOptional<z.ZodArray<z.ZodObject<{
+        prefix: z.ZodString;
+        publicKey: z.ZodString;
+    }, z.core.$strict>>>;
+    clockToleranceMs: z.ZodOptional<z.ZodInt>;
 }, z.core.$strict>;
 
 declare type Input<Schema extends SchemaOf> = z.input<Schema> & (Schema extends {
@@ -945,10 +1291,26 @@ declare type Interruption = 'timeout' | 'aborted' | 'closed';
 /** Whether it is any of the three. */
 export declare const isSubmitError: (error: unknown) => error is SubmitError;
 
-/** The keys that an operation may touch. A written key may be read too. */
+/** What an operation may touch. A written key may be read and added to as well. */
 export declare interface Keys {
     readonly reads?: readonly string[];
     readonly writes?: readonly string[];
+    /** For `state.add` alone. Adds to one key do not conflict with each other. */
+    readonly adds?: readonly string[];
+    /** Prefixes: it may `list` each, and `get` every key under it. */
+    readonly lists?: readonly string[];
+    /** The same, and it may write every key under it too. */
+    readonly owns?: readonly string[];
+    /** Whether it may use `context.now`. */
+    readonly time?: boolean;
+}
+
+/** What `keys` knows, beside the operation. */
+export declare interface KeysContext {
+    readonly client: string;
+    readonly role: Role;
+    /** The same as `apply` gets. */
+    readonly id: string;
 }
 
 /** The key-value machine, which a cluster runs unless it is given another. */
@@ -1017,12 +1379,24 @@ key: string;
 expect: Value;
 value: Value;
 })[] | undefined;
+} | {
+op: "list";
+prefix: string;
+after?: string | null | undefined;
+limit?: number | undefined;
+reverse?: boolean | undefined;
+} | {
+op: "add";
+key: string;
+amount: number | bigint;
 }, {
 byOp: {
 readonly txn: {
 succeeded: boolean;
 results: Value[];
 };
+readonly list: [key: string, value: Value][];
+readonly add: null;
 readonly get: Value;
 readonly put: null;
 readonly delete: boolean;
@@ -1034,17 +1408,34 @@ readonly cas: boolean;
 /** Limits that are the same in every cluster. `docs/building/limits.md` explains them. */
 export declare const LIMITS: {
     readonly replicas: 64;
+    /** Ids are never reused, so they can pass the number of replicas. */
+    readonly replicaId: 999;
     readonly keyBytes: 1024;
     /** An encoded value or result: 256 KiB of data fits with room to spare. */
     readonly valueBytes: number;
     readonly operationBytes: number;
     readonly keysPerOperation: 512;
+    readonly prefixesPerOperation: 16;
+    /** The most keys in one answer of `state.list`, and in all of one operation's. */
+    readonly page: 1000;
+    readonly listedPerOperation: 4096;
+    /** The keys that one operation may write under the prefixes that it owns. */
+    readonly ownedPerOperation: 4096;
+    /** The keys that one operation may `get` under its prefixes, whether or not they exist. */
+    readonly lookedUpPerOperation: 4096;
+    /** A rejection's encoded details. */
+    readonly rejectionBytes: number;
     readonly operationsPerCommand: 1024;
+    /** Of those, the ones that list or own a prefix. */
+    readonly listersPerCommand: 32;
     readonly keysPerCommand: 2048;
     /** A command's keys and payload. */
     readonly commandBytes: number;
     /** A whole envelope from a client, with its credential and proof. */
     readonly clientEnvelopeBytes: number;
+    readonly operationsPerRead: 256;
+    /** How often a replica sees whether a direct read is quiet. Each time it may answer some of it. */
+    readonly looksPerRead: 4;
     /** The results of one command. */
     readonly replyBytes: number;
 };
@@ -1054,17 +1445,20 @@ export declare const LIMITS: {
  * it does once: reading the announcements, and checking a signature over replies to several.
  */
 export declare class Link implements ClientLink {
-    readonly folder: ClusterFolder;
+    /** As it is in the newest generation that the link has heard of. */
+    folder: ClusterFolder;
     readonly bus: NatsBus;
-    private readonly brokers;
+    private readonly choice;
     private readonly watchers;
-    readonly verifier: Verifier;
     readonly announcements: Announcements;
     private readonly subscriptions;
     private readonly catchUp;
+    private readonly siteFinder;
     private arrivedAtMs;
     private constructor();
     static open(folder: ClusterFolder, login: CredentialFile, brokers?: BrokerOptions | string): Promise<Link>;
+    /** For the newest generation that it has heard of. */
+    get verifier(): Verifier;
     get trouble(): string | undefined;
     publish(subject: string, bytes: Uint8Array): void;
     /** The broker sends each message once, however many clients want it. */
@@ -1073,10 +1467,15 @@ export declare class Link implements ClientLink {
     watch(watcher: (event: LinkEvent) => void): () => void;
     /** A client hears too little. The broker may answer pings and still deliver nothing. */
     suspectBroker(): void;
+    /** @internal Lets the link ask, through this client, where the brokers of new sites are. */
+    askThrough(client: Asker): void;
     /** Clients that still use the link are closed with it. */
     close(): Promise<void>;
     private emit;
+    private follow;
+    private useSites;
     private onAnnouncement;
+    private onHandover;
     private hear;
     /** An idle client must move too, or a gateway would stay unready and so never be given work. */
     private monitorBroker;
@@ -1101,6 +1500,16 @@ export declare interface LinkOptions extends BrokerOptions {
     readonly credential?: string | CredentialFile;
 }
 
+export declare interface ListOptions {
+    /** The last key of the page before. */
+    readonly after?: string | null | undefined;
+    /** From 1 to 1,000, and 100 unless given. */
+    readonly limit?: number | undefined;
+    readonly reverse?: boolean | undefined;
+}
+
+declare type LoadMachine = () => Promise<AnyMachine>;
+
 /** Loads a JavaScript or TypeScript file whose default export is a machine. */
 export declare function loadMachine(file: string): Promise<AnyMachine>;
 
@@ -1108,16 +1517,25 @@ export declare function loadMachine(file: string): Promise<AnyMachine>;
 export declare interface Machine<Operation = unknown, Results = unknown> {
     readonly name: string;
     readonly version: number;
+    readonly accepts?: readonly number[] | undefined;
+    readonly listable?: readonly string[] | undefined;
+    readonly listDepth?: number | undefined;
     readonly operation: ZodType;
     readonly value?: ZodType | undefined;
+    readonly migrate?: ((key: string, value: unknown) => unknown) | undefined;
     readonly maxSteps?: number | undefined;
-    keys(operation: unknown): Keys;
+    keys(operation: unknown, context?: KeysContext): Keys;
     apply(operation: unknown, state: State<unknown>, context: Context): unknown;
     /** Never set. */
     readonly types?: {
         readonly operation: Operation;
         readonly results: Results;
     };
+}
+
+declare interface Member {
+    readonly id: number;
+    readonly publicKey: string;
 }
 
 declare type MessageType = keyof typeof bodySchemas;
@@ -1132,6 +1550,8 @@ declare class NatsBus implements Bus {
     readonly lane: FastLane;
     private readonly protocol;
     private readonly maxBufferedBytes;
+    /** Shared by all the subscriptions. */
+    private readonly limits;
     private readonly forClients;
     /** By URL, the brokers that took too few subscriptions when they were last used. */
     private readonly tooSmall;
@@ -1140,6 +1560,7 @@ declare class NatsBus implements Bus {
     private refusedSubscriptions;
     private readonly expiryTimer;
     private returnTimer;
+    private leaveTimer;
     private closed;
     constructor(dialer: Dialer, options: BusOptions);
     get connected(): boolean;
@@ -1154,6 +1575,12 @@ declare class NatsBus implements Bus {
     get expiryWarnings(): string[];
     get bufferedBytes(): number;
     publish(subject: string, bytes: Uint8Array): void;
+    /** A new generation has other replicas, and its messages other sizes. */
+    setLimits({ cluster, maxMessageBytes }: Pick<BusOptions, 'cluster' | 'maxMessageBytes'>): void;
+    /** @internal How many brokers it may use. */
+    get brokerCount(): number;
+    /** @internal Takes these brokers, if there are any, and soon leaves one that is not among them. */
+    setUrls(urls: readonly string[]): void;
     /** `bytes` may be a view of the socket's buffer: copy what you keep. */
     subscribe(pattern: string, receive: Receive): () => void;
     /** Resolves to whether the broker has taken all that was published and subscribed so far. */
@@ -1179,8 +1606,17 @@ declare class NatsBus implements Bus {
 /** A SHA-256 hash as 32 characters, one for each byte. */
 declare type Node = string;
 
+declare interface NodeSubmitOptions {
+    readonly timeoutMs?: number;
+    readonly receipt?: boolean;
+    readonly ordered?: boolean;
+    /** Of the machine that prepared the operation. */
+    readonly version?: number;
+    readonly watcher?: Hinted;
+}
+
 /** The operation did not run and never will, so it is safe to submit again. */
-export declare class NotRunError extends ReasonedError<Interruption | 'invalid' | 'overloaded'> {
+export declare class NotRunError extends ReasonedError<Interruption | 'invalid' | 'overloaded' | 'upgrade' | 'credential'> {
     readonly name = "NotRunError";
     readonly code = "NOT_RUN";
 }
@@ -1188,13 +1624,34 @@ export declare class NotRunError extends ReasonedError<Interruption | 'invalid' 
 /** Opens a connection to share, as `connect({ link })`. The credential is for the broker's login. */
 export declare function openLink(options?: LinkOptions): Promise<Link>;
 
+/** What `apply` knows, beside the operation and the state. */
+export declare interface OperationContext extends Context {
+    /** When the operation was submitted, in milliseconds since 1970. A later one may say earlier. */
+    readonly now: number;
+    /** A name for a new thing, which only this client could ever repeat. It is not random. */
+    readonly id: string;
+}
+
 /** The replicas agreed that the operation failed. It left no write. `reason` is their code. */
 export declare class OperationFailedError extends ReasonedError<Exclude<FailureCode, 'deferred'>> {
     readonly name = "OperationFailedError";
     readonly code = "FAILED";
+    /** Set if the machine threw a `Rejection`. */
+    readonly rejection?: RejectionData;
+    constructor(reason: Exclude<FailureCode, 'deferred'>, message: string, details?: Details & {
+        readonly rejection?: RejectionData | undefined;
+    });
 }
 
 export declare type OperationOf<M extends AnyMachine> = NonNullable<M['types']>['operation'];
+
+/** An operation's view of the replicated state. */
+export declare interface OperationState<Stored = Unchecked> extends State<Stored> {
+    /** Adds an integer of at most 128 bits. A missing key is 0. */
+    add(key: string, amount: number | bigint): void;
+    /** A page of the keys under a prefix, with their values, in the order of their UTF-8 bytes. */
+    list(prefix: string, options?: ListOptions): [key: string, value: Stored][];
+}
 
 export declare type Outcome = {
     readonly ok: true;
@@ -1268,6 +1725,14 @@ declare interface Protocol {
     resetOutbound(): void;
 }
 
+declare interface Proved {
+    /** Set if the cluster has changed since. The proof is then as good as that generation's keys. */
+    readonly earlier?: {
+        readonly generation: number;
+        readonly machineVersion: number;
+    };
+}
+
 declare abstract class ReasonedError<Reason extends string> extends Error {
     readonly reason: Reason;
     readonly id: string | undefined;
@@ -1280,12 +1745,16 @@ declare abstract class ReasonedError<Reason extends string> extends Error {
 export declare interface Receipt {
     readonly version: 1;
     readonly kind: 'receipt';
+    /** The generation of the cluster that signed it. Left out for generation 0. */
+    readonly generation?: number;
     /** What the command's id is a hash of, which ties the replies to the operation. */
     readonly request: {
         readonly client: string;
         readonly role: 'client' | 'admin';
         readonly attempt: number;
         readonly content: string;
+        /** Present if the operation declared `time`: its `context.now`. */
+        readonly time?: number;
     };
     /** f+1 signed envelopes, in base64url. */
     readonly replies: readonly string[];
@@ -1311,6 +1780,23 @@ declare interface Received<Type extends MessageType = MessageType> extends Heade
     readonly pathBytes: number;
     /** The `Verifier`'s own note of its answer, so that it opens an envelope once. */
     opened: Verified | DropReason | undefined;
+}
+
+/**
+ * A refusal that callers can act on. When `apply` throws one, `submit` rejects with an error whose
+ * `rejection` is `{ code, details }`.
+ */
+export declare class Rejection extends Error {
+    readonly code: string;
+    readonly details: Value;
+    readonly name = "Rejection";
+    constructor(code: string, details?: Value);
+}
+
+/** What a machine's `Rejection` said. */
+export declare interface RejectionData {
+    readonly code: string;
+    readonly details: Value;
 }
 
 declare type ReplicaId = Branded<number, 'ReplicaId'>;
@@ -1395,7 +1881,13 @@ declare interface Signer {
     sign(message: Uint8Array): Uint8Array;
 }
 
-/** An operation's view of the replicated state. Values are copied on their way in and out. */
+/** A checkpoint with the Q signed `Checkpoint` messages that make it stable. */
+declare interface StableCheckpoint {
+    readonly checkpoint: Checkpoint;
+    readonly certificate: readonly Uint8Array[];
+}
+
+/** The part of `OperationState` that every format has. Values are copied on their way in and out. */
 export declare interface State<Stored = Unchecked> {
     get(key: string): Stored | undefined;
     put(key: string, value: Stored): void;
@@ -1413,9 +1905,17 @@ declare interface Stint {
 /** One operation, from `submit` until its caller is answered. */
 declare interface Submission {
     readonly prepared: Prepared;
+    /** Set by the batcher, since it depends on the generation. */
+    claim: Claim | undefined;
+    /** Of the machine that prepared it. The framework's own operations have none. */
+    readonly version?: number | undefined;
     readonly timeoutMs: number;
     readonly deadlineMs: number;
     readonly wantsReceipt: boolean;
+    /** Whether it is to go as a direct read. It is cleared when that is ruled out, or has failed. */
+    isDirect: boolean;
+    /** Set if it is a watcher's read. */
+    readonly watcher?: Hinted | undefined;
     /** For the port that answers callers. The actor only carries it. */
     readonly done: (settlement: Settlement) => void;
     /** How often the replicas have forgotten its result. */
@@ -1434,6 +1934,8 @@ export declare interface SubmitOptions extends WaitOptions {
     readonly idempotencyKey?: string;
     /** Resolves to the result together with a receipt. */
     readonly receipt?: boolean;
+    /** Sends it as a command even if it only reads. Otherwise such an operation is tried directly. */
+    readonly ordered?: boolean;
 }
 
 /** An epoch's number, which a client signs into each request. */
@@ -1444,6 +1946,20 @@ declare interface TlsSettings {
     readonly ca?: string;
     readonly cert?: string;
     readonly key?: string;
+}
+
+/** G7: follows a cluster from one generation to the next. Several clients may share one. */
+declare class Trail {
+    /** For the newest generation that is known. */
+    verifier: Verifier;
+    private readonly watchers;
+    constructor(
+    /** For the newest generation that is known. */
+    verifier: Verifier);
+    /** Takes anybody's bytes from a handover's subject. Each replica sends one, so most are stale. */
+    hear(bytes: Uint8Array): DropReason | undefined;
+    /** Returns a way to stop watching. */
+    watch(watcher: (verifier: Verifier) => void): () => void;
 }
 
 declare interface Transport {
@@ -1490,12 +2006,14 @@ declare type Verified<Type extends MessageType = MessageType> = {
 }[Type];
 
 /** What a receipt proves. */
-export declare interface VerifiedReceipt {
+export declare interface VerifiedReceipt extends Proved {
     readonly kind: 'receipt';
     readonly id: string;
     readonly client: string;
     readonly operation: Value;
     readonly outcome: Outcome;
+    /** Its `context.now`, if it declared `time`. Under an idempotency key, the outcome may be older. */
+    readonly time?: number;
     /** The replicas that signed it, of which at least one is correct. */
     readonly replicas: readonly number[];
 }
@@ -1503,16 +2021,20 @@ export declare interface VerifiedReceipt {
 /** Authenticates envelopes. Its caches save time and never change an answer. */
 declare class Verifier {
     readonly cluster: Cluster;
-    private readonly scheme;
+    readonly scheme: SignatureScheme;
     private readonly signatures;
+    /** Never shared with another generation's verifier, whose authorities may differ. */
     private readonly credentials;
     /** The last long body of each type. In a close, every replica lists the same thousands of ids. */
     private readonly lists;
-    /** One for each replica, whose stints arrive interleaved, and the last for all clients. */
+    /** One for each replica, whose stints arrive interleaved, and one for everybody else. */
     private readonly climbers;
+    private readonly commonClimber;
     /** How many signatures were really checked, for metrics. */
     signaturesChecked: number;
     constructor(cluster: Cluster, scheme: SignatureScheme);
+    /** A verifier like this one, for any generation of the cluster. */
+    of(cluster: Cluster): Verifier;
     /** Spares this node from verifying what it has just signed, now or when a peer nests it. */
     trustOwn({ drafts, envelopes, root }: Stint, key: Uint8Array): void;
     /**
@@ -1520,6 +2042,8 @@ declare class Verifier {
      * as the votes on one command mostly do, the body is not decoded again.
      */
     open<Type extends MessageType>(received: Received<Type>, twin?: Twin<Body<Type>>): Verified<Type> | DropReason;
+    /** Opens the envelope of a replica that is no member, whose key the caller has reason to trust. */
+    openFromGuest<Type extends MessageType>(received: Received<Type>, key: Uint8Array): Verified<Type> | DropReason;
     /** Opens a nested envelope, which must have one of the given types. */
     openNested<Type extends MessageType>(bytes: Uint8Array, ...types: Type[]): Verified<Type> | undefined;
     /**
@@ -1545,6 +2069,45 @@ export declare interface WaitOptions {
     /** How long to wait for the result. `Infinity` waits for ever. */
     readonly timeoutMs?: number;
     /** Stops the wait. An operation that has been sent may still run. */
+    readonly signal?: AbortSignal;
+}
+
+/**
+ * A live query: one read after another, each when a hint or the passing of time calls for it. It
+ * reads only while its caller waits, so a slow caller costs the replicas nothing.
+ */
+declare class Watcher implements Hinted {
+    private readonly parts;
+    /** Whether the result may have changed since the last read began. */
+    private isStale;
+    private isStopped;
+    private last;
+    private reading;
+    private waiting;
+    private cancelTimer;
+    constructor(parts: WatcherParts);
+    /** Calls `done` with the next new result or a failure, or with nothing once it has stopped. */
+    next(done: (settlement: Settlement | undefined) => void): void;
+    hint(): void;
+    stop(): void;
+    private readIfDue;
+    private onRead;
+    /** At a time that all of a client's watchers share, so that their reads go together. */
+    private wakeWithin;
+    private deliver;
+}
+
+declare interface WatcherParts {
+    readonly clock: Clock;
+    readonly deltaMs: number;
+    readonly read: (isFirst: boolean, done: (settlement: Settlement) => void) => Submission;
+    readonly onStop: (reading: Submission | undefined) => void;
+}
+
+export declare interface WatchOptions {
+    /** How long to wait for the first result. Later ones are waited for through any outage. */
+    readonly timeoutMs?: number;
+    /** Ends the loop, with no error. */
     readonly signal?: AbortSignal;
 }
 

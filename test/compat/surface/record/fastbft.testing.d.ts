@@ -23,12 +23,15 @@ export declare function checkLinearizable<State, Input, Output>(history: Iterabl
  * Runs a machine on six simulated replicas, with no broker, and reports undeclared keys, values
  * that cannot be stored, and operations that do different things from one run to the next.
  */
-export declare function checkMachine<M extends AnyMachine>(machine: M, check: MachineCheck<OperationOf<M>>): MachineReport;
+export declare function checkMachine<M extends AnyMachine>(machine: M, check: MachineCheck<OperationOf<M>, M>): MachineReport;
 
+/** The part of `OperationContext` that every format has. */
 declare interface Context {
     /** The name in the credential that signed the operation. */
     readonly client: string;
     readonly role: Role;
+    /** The prefix of the authority that issued the name. Absent while one authority issues all. */
+    readonly issuer?: string;
 }
 
 declare type Credential = z.infer<typeof credentialSchema>;
@@ -47,10 +50,26 @@ declare const credentialSchema: z.ZodObject<{
 /** A result of `undefined` reaches the client as `null`. */
 declare type Delivered<Result> = unknown extends Result ? Result : Result extends void ? null : Result;
 
-/** The keys that an operation may touch. A written key may be read too. */
+/** What an operation may touch. A written key may be read and added to as well. */
 declare interface Keys {
     readonly reads?: readonly string[];
     readonly writes?: readonly string[];
+    /** For `state.add` alone. Adds to one key do not conflict with each other. */
+    readonly adds?: readonly string[];
+    /** Prefixes: it may `list` each, and `get` every key under it. */
+    readonly lists?: readonly string[];
+    /** The same, and it may write every key under it too. */
+    readonly owns?: readonly string[];
+    /** Whether it may use `context.now`. */
+    readonly time?: boolean;
+}
+
+/** What `keys` knows, beside the operation. */
+declare interface KeysContext {
+    readonly client: string;
+    readonly role: Role;
+    /** The same as `apply` gets. */
+    readonly id: string;
 }
 
 export declare type KvCall = Call<KvInput>;
@@ -60,6 +79,19 @@ export declare interface KvCommand {
     readonly op: 'command';
     readonly operations: readonly (KvInput | KvTxn)[];
 }
+
+/** The operations of the key-value machine that `kvTxnModel` lacks. */
+declare type KvExtra = {
+    readonly op: 'add';
+    readonly key: string;
+    readonly amount: number | bigint;
+} | {
+    readonly op: 'list';
+    readonly prefix: string;
+    readonly after?: string | null;
+    readonly limit?: number;
+    readonly reverse?: boolean;
+};
 
 /** The key-value machine's operations on one key. */
 export declare type KvInput = {
@@ -79,6 +111,11 @@ export declare type KvInput = {
     readonly expect: unknown;
     readonly value: unknown;
 };
+
+export declare type KvListInput = KvTxnInput | KvExtra;
+
+/** The key-value machine with `add` and `list`. All keys are checked together, so keep histories short. */
+export declare const kvListModel: Model<Values, KvListInput>;
 
 /** The key-value machine without `txn`, checked one key at a time. Keys start out missing. */
 export declare const kvModel: Model<KvState, KvInput>;
@@ -109,17 +146,21 @@ export declare type KvTxnCall = Call<KvTxnInput>;
 
 export declare type KvTxnInput = KvInput | KvTxn | KvCommand;
 
-/** The whole key-value machine. Keys that a call uses together are checked together. */
+/** The key-value machine without `add` and `list`. Keys that a call uses together are checked together. */
 export declare const kvTxnModel: Model<State, KvTxnInput>;
 
 /** What `defineMachine` returns. Its type parameters only carry types to the client. */
 declare interface Machine<Operation = unknown, Results = unknown> {
     readonly name: string;
     readonly version: number;
+    readonly accepts?: readonly number[] | undefined;
+    readonly listable?: readonly string[] | undefined;
+    readonly listDepth?: number | undefined;
     readonly operation: ZodType;
     readonly value?: ZodType | undefined;
+    readonly migrate?: ((key: string, value: unknown) => unknown) | undefined;
     readonly maxSteps?: number | undefined;
-    keys(operation: unknown): Keys;
+    keys(operation: unknown, context?: KeysContext): Keys;
     apply(operation: unknown, state: State_2<unknown>, context: Context): unknown;
     /** Never set. */
     readonly types?: {
@@ -128,7 +169,7 @@ declare interface Machine<Operation = unknown, Results = unknown> {
     };
 }
 
-export declare interface MachineCheck<Operation> {
+export declare interface MachineCheck<Operation, M extends AnyMachine = AnyMachine> {
     readonly operations: readonly Operation[];
     /** The first run takes the operations in order, and the others race them. 5 unless given. */
     readonly runs?: number;
@@ -136,10 +177,23 @@ export declare interface MachineCheck<Operation> {
     readonly clients?: readonly string[];
     /** Those of the clients that have the admin role. */
     readonly admins?: readonly string[];
+    /** Each has an authority, which the machine sees as `context.issuer`. */
+    readonly prefixes?: readonly string[];
+    /** An earlier version, and operations of its own that fill the state before each run. */
+    readonly earlier?: {
+        readonly machine: AnyMachine;
+        readonly operations: readonly unknown[];
+    };
+    /**
+     * Begins each run, after `earlier`. It may submit as anybody and move the clock. Operations that
+     * it returns, which can name the ids that it was given, follow `operations`.
+     */
+    readonly setUp?: (cluster: Omit<SimulatedCluster<M>, 'upgrade'>) => readonly Operation[] | void;
 }
 
 export declare interface MachineProblem {
-    readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed';
+    readonly kind: 'undeclared-key' | 'nondeterministic' | 'unstorable' | 'all-failed' | 'migration';
+    /** For a `migration` problem, the key. */
     readonly operation: unknown;
     readonly message: string;
 }
@@ -179,14 +233,28 @@ declare interface Sender {
     /** A name keeps the role that it first had, which by default is `client`. */
     readonly role?: Role;
     readonly idempotencyKey?: string;
+    /** Taken as a client takes it. It changes nothing, since every operation here is a command. */
+    readonly ordered?: boolean;
 }
 
 /** Six replicas of a machine in this process, in virtual time. There is nothing to stop or close. */
-export declare function simulate<M extends AnyMachine>(machine: M): SimulatedCluster<M>;
+export declare function simulate<M extends AnyMachine>(machine: M, options?: {
+    /** Each has an authority, which the machine sees as `context.issuer`. */
+    readonly prefixes?: readonly string[];
+}): SimulatedCluster<M>;
 
 export declare interface SimulatedCluster<M extends AnyMachine> {
     /** Returns the result once every replica has it, or throws what `submit` would reject with. */
     submit<const Op extends OperationOf<M>>(operation: Op, options?: Sender): ResultOf<M, Op>;
+    /**
+     * Moves the cluster to the machine's next version, and returns it as that version's clients see
+     * it. This object stays a client of the earlier one. Throws if a stored value would not fit.
+     */
+    upgrade<Next extends AnyMachine>(next: Next): SimulatedCluster<Next>;
+    /** What `context.now` will be. It starts at the first moment of 2030, and only `advance` moves it. */
+    readonly now: number;
+    /** Moves the clock. A negative step gives later operations an earlier time, as a cluster can. */
+    advance(ms: number): void;
 }
 
 /** What one object would do if its calls came one at a time. */
@@ -208,7 +276,7 @@ export declare interface Specification<State, Input, Output = unknown> {
 /** By the keys' places in their partition. */
 declare type State = readonly KvState[];
 
-/** An operation's view of the replicated state. Values are copied on their way in and out. */
+/** The part of `OperationState` that every format has. Values are copied on their way in and out. */
 declare interface State_2<Stored = Unchecked> {
     get(key: string): Stored | undefined;
     put(key: string, value: Stored): void;
@@ -222,6 +290,8 @@ declare type Unchecked = any;
 declare type Value = null | boolean | number | bigint | string | Uint8Array | Value[] | {
     [key: string]: Value;
 };
+
+declare type Values = Map<string, unknown>;
 
 export declare type Verdict<Input, Output = unknown> = {
     readonly verdict: 'linearizable';
