@@ -54,6 +54,8 @@ export class SimulatedClient implements Endpoint {
   pending = 0;
   /** The generation that it has followed the cluster to. */
   generation = 0;
+  /** How many of its operations a direct read has left unanswered. */
+  unansweredReads = 0;
   private readonly process: Process;
   private readonly node: ReturnType<typeof createClientNode>;
 
@@ -75,6 +77,7 @@ export class SimulatedClient implements Endpoint {
       nonce: name,
       onEvent: (event) => {
         if (event.type === 'generation') this.generation = event.number;
+        if (event.type === 'read') this.unansweredReads += event.operations - event.answered;
       },
       onFailure: (error) =>
         referee.report(new Violation('robustness', `client ${name} stopped: ${error.stack}`)),

@@ -193,7 +193,11 @@ export class SimulatedReplica implements Endpoint {
     this.life?.node.runtime.tell('epoch', { type: 'wantTurn', tag: null });
   }
 
-  receive({ subject, bytes }: Message): void {
+  receive(message: Message): void {
+    const { subject, bytes } = message;
+    if (this.life && this.correct && message.is('Read')) {
+      this.world.referee.answers.onArrival(this.id, message);
+    }
     const eventsBefore = this.events.length;
     this.life?.process.receive(subject, bytes);
     // Every other drop comes later, in a stint.

@@ -33,6 +33,7 @@ export function describePlan({ seed, plan }: { seed: number; plan: Plan }): stri
       `generation ${number + 1} adds [${add}], removes [${remove}] and sets ${JSON.stringify(settings)}`,
       ...unlucky.map((id) => `r${id} has a failing disk`),
     ]),
+    ...(plan.reads ? [`clients read directly, and start ${plan.reads.watchers} watchers`] : []),
     ...(plan.actorsOverBus ? ["each node's actors mail each other through a bus"] : []),
     ...(plan.ownVerifiers ? ['each node has a verifier of its own'] : []),
   ];

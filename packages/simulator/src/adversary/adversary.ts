@@ -8,10 +8,11 @@ import { falseCoordinator } from './coordinator-tactic';
 import { falseCheckpoints, falseHeartbeats, falseSnapshots, falseTurns } from './epoch-tactics';
 import { Liar } from './liar';
 import type { Tactic } from './liar';
+import { falseHints, falseReads, replayReads, sideWithStale } from './read-tactics';
 import { falseFastVotes, falseStatuses, falseVotes, falseWaits } from './voting-tactics';
 import { flatter, floodViews, hideDependencies, omit, showCertificates } from './voting-tactics';
 
-const TACTICS = {
+const COMMAND_TACTICS = {
   omit,
   falseFastVotes,
   hideDependencies,
@@ -30,8 +31,12 @@ const TACTICS = {
   forge,
   replay,
 };
+const READ_TACTICS = { falseReads, sideWithStale, replayReads, falseHints };
+const TACTICS = { ...COMMAND_TACTICS, ...READ_TACTICS };
 export type TacticName = keyof typeof TACTICS;
-export const TACTIC_NAMES = Object.keys(TACTICS) as TacticName[];
+export const TACTIC_NAMES = Object.keys(COMMAND_TACTICS) as TacticName[];
+/** Only the runs with direct reads draw these. */
+export const READ_TACTIC_NAMES = Object.keys(READ_TACTICS) as TacticName[];
 
 /** Says nothing at all, runs two correct nodes under one key, or runs one and lies for it. */
 export type Behaviour = 'silent' | 'twins' | readonly TacticName[];

@@ -13,6 +13,7 @@ export type Property =
   | 'at-most-once'
   | 'linearizability'
   | 'revocation'
+  | 'answers'
   | 'watching'
   | 'liveness'
   | 'promises'

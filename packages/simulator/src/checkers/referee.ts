@@ -7,6 +7,7 @@ import type { Message } from '../message';
 import type { WallClocks } from '../wall-clocks';
 import { Agreement } from './agreement';
 import { Anchors } from './anchors';
+import { Answers } from './answers';
 import { AtMostOnce } from './at-most-once';
 import { Violation } from './checker';
 import type { Checker } from './checker';
@@ -34,6 +35,7 @@ export class Referee {
   readonly history: Linearizability;
   readonly idempotency: Idempotency;
   readonly generations: Generations;
+  readonly answers: Answers;
   private readonly timeliness: Timeliness;
   private readonly applied: Applied[] = [];
   private readonly checkers: readonly Checker[];
@@ -53,6 +55,7 @@ export class Referee {
     this.timeliness = new Timeliness(wallClocks, (replica) => this.isCorrect(replica));
     this.idempotency = new Idempotency(this.history, lineage.first.epoch.idempotencySpan);
     this.generations = new Generations(lineage, ledger, appliedAt);
+    this.answers = new Answers(ledger, wallClocks, appliedAt);
     lineage.onFollow = (next) => this.consult((checker) => checker.onFollow?.(next));
     this.checkers = [
       new Robustness((replica) => this.isCorrect(replica)),
@@ -67,6 +70,7 @@ export class Referee {
       new Promises(),
       new Anchors(ledger),
       new Revocation(ledger, clock),
+      this.answers,
       this.timeliness,
       this.idempotency,
       this.history,

@@ -18,7 +18,7 @@ export type KvExtra =
 export type MixedExtra =
   | { readonly op: 'tally'; readonly from: string; readonly to: string }
   | { readonly op: 'insert' | 'rework'; readonly prefix: string; readonly value: string }
-  | { readonly op: 'stamp'; readonly key: string };
+  | { readonly op: 'stamp' | 'dated'; readonly key: string };
 
 export type MixedInput = KvInput | KvTxn | KvExtra | MixedExtra;
 type Input = MixedInput | { readonly op: 'command'; readonly operations: readonly MixedInput[] };
@@ -109,6 +109,8 @@ function run(values: Values, input: Input, seen: unknown): unknown {
     }
     case 'stamp':
       return typeof seen === 'number' ? (put(values, input.key, seen) ?? seen) : FAILS;
+    case 'dated':
+      return [values.get(input.key) ?? null, (seen as unknown[] | undefined)?.[1]];
   }
 }
 
@@ -123,7 +125,7 @@ export const plainModel: Model<Values, Input> = {
       return endMs === null || textOf(result) === textOf(output) ? after : undefined;
     },
     fingerprint: (values) => textOf(Object.fromEntries(values)),
-    isReadOnly: ({ input }) => input.op === 'get' || input.op === 'list',
+    isReadOnly: ({ input }) => ['get', 'list', 'dated'].includes(input.op),
   }),
 };
 

@@ -5,6 +5,7 @@ import { FaultyClients } from './faulty-clients';
 import type { Mix } from './mix';
 import { Operations } from './operations';
 import type { Plan } from './plan';
+import type { Readers } from './readers';
 
 const SHARED_KEYS = ['a', 'b', 'c'];
 const NAMES = ['alice', 'bob', 'carol', 'dave', 'erin'];
@@ -24,6 +25,7 @@ export class LongWorkload {
     private readonly random: Random,
     private readonly simulation: Simulation,
     private readonly plan: Plan,
+    private readonly readers: Readers,
     mix?: Mix,
   ) {
     this.shared = mix ?? new Operations(random, SHARED_KEYS);
@@ -41,6 +43,7 @@ export class LongWorkload {
         (random.chance(sharedShare) ? this.shared : own).next(),
       );
     }
+    this.readers.schedule(SHARED_KEYS);
     this.every(12, () => faulty.misbehave());
     if (!plan.siege) this.every(40, () => faulty.fillTag());
     this.every(60, () => faulty.floodInboxes());
@@ -72,7 +75,7 @@ export class LongWorkload {
   readBack(): void {
     for (const key of this.keys) {
       const reader = `reader-${key.split('/')[0]}`;
-      this.simulation.client(reader).submit({ op: 'get', key });
+      this.readers.submit(this.simulation.client(reader), { op: 'get', key });
     }
   }
 
@@ -100,7 +103,7 @@ export class LongWorkload {
       const timeoutMs = random.chance(0.02)
         ? random.between(1, 10) * simulation.cluster.deltaMs
         : undefined;
-      client.submit(input, { idempotencyKey, timeoutMs, done });
+      this.readers.submit(client, input, { idempotencyKey, timeoutMs, done });
     };
     const done = (): void => simulation.after(random.between(0, 2), submit);
     done();

@@ -9,9 +9,9 @@ import type { Random } from '../random';
 import type { Simulation } from '../simulation';
 import type { MixPlan } from './mix-plan';
 
-const COUNTERS = ['t/x/n', 't/x/n', 't/n'];
-const TEXTS = ['t/x/1', 't/y/1'];
-const PREFIXES = ['t/x/', 't/x/', 't/y/', 't/', 't/', ''];
+export const COUNTERS = ['t/x/n', 't/x/n', 't/n'];
+export const TEXTS = ['t/x/1', 't/y/1'];
+export const PREFIXES = ['t/x/', 't/x/', 't/y/', 't/', 't/', ''];
 const KINDS = {
   // Few writers, since an anchor would take the place of a mark.
   marks: ['add', 'add', 'count', 'count', 'count', 'list', 'list', 'tally', 'rework'],

@@ -8,7 +8,7 @@ const text = z.string();
 const extraSchema = z.discriminatedUnion('op', [
   z.strictObject({ op: z.literal('tally'), from: text, to: text }),
   z.strictObject({ op: z.enum(['insert', 'rework']), prefix: text, value: text }),
-  z.strictObject({ op: z.literal('stamp'), key: text }),
+  z.strictObject({ op: z.enum(['stamp', 'dated']), key: text }),
 ]);
 
 function keysOf(operation: MixedExtra, context: KeysContext): Keys {
@@ -21,6 +21,8 @@ function keysOf(operation: MixedExtra, context: KeysContext): Keys {
       return { owns: [operation.prefix] };
     case 'stamp':
       return { writes: [operation.key], time: true };
+    case 'dated':
+      return { reads: [operation.key], time: true };
     default:
       return kv.keys(operation, context);
   }
@@ -49,6 +51,8 @@ function apply(operation: MixedExtra, state: OperationState, context: OperationC
     case 'stamp':
       state.put(operation.key, context.now);
       return context.now;
+    case 'dated':
+      return [state.get(operation.key) ?? null, context.now];
     default:
       return kv.apply(operation, state, context);
   }

@@ -4,6 +4,7 @@ import { isCloseId } from '@fastbft/wire';
 import type { Simulation } from '../simulation';
 import { capsReached } from './caps';
 import { handoverPaths } from './handover-paths';
+import { READ_PATHS, readPaths } from './read-paths';
 
 /** The parts of the protocol that a sweep must reach, or its silence proves little. */
 const SHORT_PATHS = {
@@ -40,6 +41,7 @@ const SHORT_PATHS = {
   carriedOver: 'an attempt goes on in the next generation',
   lostAgain: 'a lost disk stays lost in the next generation',
   forgedHandover: 'a forged handover',
+  ...READ_PATHS,
 } as const;
 
 /** The tags of long runs are too small for these. */
@@ -55,6 +57,7 @@ const LONG_PATHS = {
   bytesCap: 'a tag is full of bytes',
   overflow: 'an inbox overflows',
   revoked: 'a client is told that it is revoked',
+  readRevoked: 'a direct read is refused as revoked',
   idempotentRepeat: 'an idempotency key answers a repeat',
   idempotencyExpiry: 'an idempotency key expires',
 } as const;
@@ -124,6 +127,9 @@ function limitsReached(simulation: Simulation): Path[] {
   if (correct.some(({ inboxOverflows }) => inboxOverflows > 0)) paths.push('overflow');
   const submissions = [...clients.values()].flatMap((client) => client.submissions);
   if (submissions.some(({ error }) => error?.reason === 'revoked')) paths.push('revoked');
+  if (submissions.some(({ direct, error }) => direct && error?.reason === 'revoked')) {
+    paths.push('readRevoked');
+  }
   if (repeats > 0) paths.push('idempotentRepeat');
   if (expiries > 0) paths.push('idempotencyExpiry');
   return paths;
@@ -141,6 +147,6 @@ export function pathsReached(simulation: Simulation, long: boolean): Path[] {
   }
   const listables = simulation.world.lineage.all.map(({ machine }) => machine.listable);
   if (listables.some((one) => !isDeepStrictEqual(one, listables[0]))) paths.add('relisted');
-  for (const path of handoverPaths(simulation)) paths.add(path);
+  for (const path of [...handoverPaths(simulation), ...readPaths(simulation)]) paths.add(path);
   return [...paths, ...(long ? limitsReached(simulation) : [])].sort();
 }

@@ -8,6 +8,7 @@ import type { SiegePlan } from '../siege';
 import { drawSiege } from './besiege';
 import type { ChangePlan } from './change-plan';
 import type { MixPlan } from './mix-plan';
+import type { ReadPlan } from './read-plan';
 
 /** What the user fixes. Each seed draws the rest. */
 export interface Constraints {
@@ -40,6 +41,8 @@ export interface Plan extends Required<Constraints> {
   readonly changes: readonly ChangePlan[];
   /** Set if it runs the mixed machine, and not the key-value one. */
   readonly mix?: MixPlan;
+  /** Set if it has direct reads and watchers. */
+  readonly reads?: ReadPlan;
   readonly clockToleranceMs?: number;
   /** From here on no message is lost or takes over Δ, and every correct replica runs. */
   readonly gstDeltas: number;

@@ -19,6 +19,8 @@ import { pathsReached } from './paths';
 import type { Path } from './paths';
 import { drawPlan } from './plan';
 import type { Constraints, Plan } from './plan';
+import { withReads } from './read-plan';
+import { Readers } from './readers';
 import { drawWeather } from './weather';
 import { Workload } from './workload';
 
@@ -47,11 +49,12 @@ export function runSeed(
 ): SeedResult {
   // The world draws from the seed itself.
   const random = new Random(seed + 2 ** 48);
-  // Changes and the mix have sources of their own, which leaves the runs without them as they are.
+  // Changes, the mix and direct reads have sources of their own, which leaves the runs without them as they are.
   const changing = new Random(seed + 2 ** 49);
   const mixing = new Random(seed + 2 ** 50);
+  const reading = new Random(seed + 2 ** 51);
   const outline = withChanges(changing.fork(), drawPlan(random.fork(), constraints), constraints);
-  const plan = withMix(mixing.fork(), outline);
+  const plan = withReads(reading.fork(), withMix(mixing.fork(), outline));
   const byzantine = plan.byzantine.map(({ id }) => id);
   const machine = plan.mix && { machine: mixedMachine, model: plainModel };
   const simulation = new Simulation({ ...plan, ...machine, seed, byzantine }, (replica) =>
@@ -63,7 +66,9 @@ export function runSeed(
   for (const { id, behaviour } of plan.byzantine) corrupt(simulation, id, behaviour, random.fork());
   scheduleMishaps(random.fork(), simulation, plan);
   const mix = plan.mix && new Mix(mixing.fork(), simulation, plan.mix);
-  const workload = new (plan.long ? LongWorkload : Workload)(random.fork(), simulation, plan, mix);
+  const readers = new Readers(reading.fork(), simulation, plan);
+  const Load = plan.long ? LongWorkload : Workload;
+  const workload = new Load(random.fork(), simulation, plan, readers, mix);
   workload.schedule();
   const changes = new Changes(changing.fork(), simulation, plan, () => workload.stir());
   if (plan.changes.length > 0) {
@@ -80,6 +85,7 @@ export function runSeed(
     changes.finish(CONVERGENCE_DELTAS);
     if (workload instanceof LongWorkload) workload.finish();
     const quietDeltas = simulation.nowDeltas;
+    readers.finish(CONVERGENCE_DELTAS);
     simulation.settle(CONVERGENCE_DELTAS);
     settledDeltas = Math.round(simulation.nowDeltas - quietDeltas);
     if (plan.siege) {
@@ -87,7 +93,7 @@ export function runSeed(
       simulation.settle(CONVERGENCE_DELTAS);
     }
     workload.readBack();
-    for (const read of mix?.readBack ?? []) simulation.client('reader').submit(read);
+    for (const read of mix?.readBack ?? []) readers.submit(simulation.client('reader'), read);
     simulation.settle(CONVERGENCE_DELTAS, { toRest: plan.long });
     checkKeyOrder(simulation, CONVERGENCE_DELTAS);
   } catch (error) {

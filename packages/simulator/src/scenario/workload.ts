@@ -5,6 +5,7 @@ import { FaultyClients } from './faulty-clients';
 import type { Mix } from './mix';
 import { Operations } from './operations';
 import type { Plan } from './plan';
+import type { Readers } from './readers';
 
 /** Correct and faulty clients, on so few keys that they keep meeting. */
 export class Workload {
@@ -16,6 +17,7 @@ export class Workload {
     private readonly random: Random,
     private readonly simulation: Simulation,
     private readonly plan: Plan,
+    private readonly readers: Readers,
     mix?: Mix,
   ) {
     this.keys = ['a', 'b', 'c'].slice(0, random.pick([1, 1, 2, 3]));
@@ -29,6 +31,7 @@ export class Workload {
     const isLong = plan.theme === 'epochs';
     const names = ['alice', 'bob', 'carol'].slice(0, random.integer(isLong ? 1 : 2, 3));
     const clients = names.map((name) => simulation.client(name));
+    this.readers.schedule(this.keys);
     const faultyShare = random.pick([0, 0.5, 1]);
     for (let bursts = isLong ? random.integer(2, 5) : random.integer(1, 2); bursts > 0; bursts--) {
       simulation.after(random.between(1, plan.gstDeltas * (isLong ? 1 : 0.5)), () => {
@@ -50,7 +53,8 @@ export class Workload {
 
   /** Reads every key, so that any write that was lost or doubled shows in the history. */
   readBack(): void {
-    for (const key of this.keys) this.simulation.client('reader').submit({ op: 'get', key });
+    for (const key of this.keys)
+      this.readers.submit(this.simulation.client('reader'), { op: 'get', key });
   }
 
   private submit(client: SimulatedClient, followUps: number): void {
@@ -62,7 +66,7 @@ export class Workload {
     // Writing again on the first f+1 replies makes two encodings of one set meet.
     const again = followUps > 0 && random.chance(0.3);
     const done = again ? () => this.submit(client, followUps - 1) : undefined;
-    client.submit(this.operations.next(), { timeoutMs, done });
-    if (random.chance(0.25)) client.submit(this.operations.next());
+    this.readers.submit(client, this.operations.next(), { timeoutMs, done });
+    if (random.chance(0.25)) this.readers.submit(client, this.operations.next());
   }
 }
