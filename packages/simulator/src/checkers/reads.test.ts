@@ -1,4 +1,5 @@
 import { Simulation } from '../simulation';
+import { checkWatchers } from './watching';
 
 const get = { op: 'get', key: 'k' };
 
@@ -47,4 +48,32 @@ test('a revoked client is refused a direct read, and an answer would be a violat
   sim.runUntil(() => watcher.error?.reason === 'revoked');
   sim.world.referee.onRead('alice', { ...call, output: null, endMs: call.startMs });
   expect(() => sim.run(0)).toThrow('alice is revoked');
+});
+
+test('an answer that passes over a write which its replica voted for is a violation once that executes', () => {
+  const sim = new Simulation();
+  sim.client();
+  sim.run(1);
+  const write = sim.request();
+  sim.hold({ type: ['FastVote', 'Forward'] });
+  sim.deliver(write, 0);
+  read(sim);
+  // Replica 0 is waiting, so it is given the words of another.
+  sim.world.referee.answers.onSend(0, sim.sent({ type: 'ReadReply', from: 1 })[0]!);
+  sim.run(0.1);
+  sim.heal();
+  sim.deliver(write);
+  expect(() => sim.settle()).toThrow(/r0 answers the read .* voted for/);
+});
+
+test('a watcher that hears nothing more is found to lag', () => {
+  const sim = new Simulation();
+  const watcher = sim.client().watch(get);
+  sim.runUntil(() => watcher.results.length > 0);
+  sim.drop({ to: 'alice' });
+  put(sim, 1);
+  expect(() => checkWatchers(sim, [watcher], sim.client('bob'), 5)).toThrow('still lags');
+  sim.heal();
+  checkWatchers(sim, [watcher], sim.client('bob'), 100);
+  expect(watcher.outputs).toEqual([null, 1]);
 });
