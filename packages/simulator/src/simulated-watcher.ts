@@ -1,4 +1,5 @@
 import type { SubmitError, createClientNode } from '@fastbft/client';
+import type { Id } from '@fastbft/wire';
 import { Violation } from './checkers/checker';
 import { textOf } from './linearizability/kv-model';
 import type { Process } from './process';
@@ -12,6 +13,7 @@ export interface Yielded {
   readonly output: unknown;
   readonly startMs: number;
   readonly endMs: number;
+  readonly id: Id;
   /** False if its read went as a command. */
   readonly direct: boolean;
 }
@@ -68,7 +70,7 @@ export class SimulatedWatcher {
       const endMs = scheduler.nowMs;
       const startMs = Math.min(endMs, Math.max(askedMs, last ? last.endMs + INSTANT_MS : 0));
       const direct = !referee.ledger.commands.has(settled.id);
-      const result = { input, output: settled.value, startMs, endMs, direct };
+      const result = { input, output: settled.value, startMs, endMs, id: settled.id, direct };
       this.results.push(result);
       referee.onRead(client, result);
       if (last && textOf(last.output) === textOf(result.output)) {

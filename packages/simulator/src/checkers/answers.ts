@@ -1,6 +1,6 @@
 import type { NodeEvent } from '@fastbft/execution';
 import { keysRead } from '@fastbft/machine';
-import { clockToleranceOf, commandOf, isCloseId } from '@fastbft/wire';
+import { clockToleranceOf, commandOf, isCloseId, toBase64 } from '@fastbft/wire';
 import type { Command, Id } from '@fastbft/wire';
 import type { Message } from '../message';
 import type { WallClocks } from '../wall-clocks';
@@ -8,11 +8,16 @@ import { Violation, shortId } from './checker';
 import type { Checker } from './checker';
 import type { Ledger } from './ledger';
 import type { Applied } from './order';
+import type { TracedCall } from './witness';
 
 interface Read {
   readonly time: number | undefined;
   /** For each operation. */
   readonly keys: readonly (readonly string[])[];
+  /** How many correct replicas make 2f+1, once the faulty ones agree. */
+  readonly needed: number;
+  /** The correct replicas that have given each answer. */
+  readonly givers: Map<string, Set<number>>;
 }
 
 /** How things stood at a replica when a read first reached it. */
@@ -26,9 +31,9 @@ const changes = ({ writes, adds }: Command, keys: readonly string[]): boolean =>
   keys.some((key) => writes.includes(key) || adds.includes(key));
 
 /**
- * Q1 and Q3, at each correct replica. It answers a direct read only once it has run each command
+ * Q1, Q3 and Q4, each on its own. A correct replica answers a direct read only once it has run each command
  * on those keys that it had voted for, in this life or an earlier one, unless that never executes.
- * A client would see a breach only if 2f other replicas were as stale, which is too rare to wait for.
+ * A client accepts only what 2f+1 can have said. A breach seldom gets as far as a stale result.
  */
 export class Answers implements Checker {
   /** How many operations were answered after a wait for a command. */
@@ -73,11 +78,21 @@ export class Answers implements Checker {
     if (violation) throw violation;
   }
 
+  onRead(client: string, { id }: TracedCall): void {
+    const read = this.reads.get(id!);
+    if (!read || [...read.givers.values()].some(({ size }) => size >= read.needed)) return;
+    const what = `${client} accepts an answer to the read ${shortId(id!)}`;
+    throw new Violation('answers', `${what}, though no ${read.needed} correct replicas agree`);
+  }
+
   private note({ instance, body, cluster }: Message<'Read'>): void {
     const command = commandOf(instance!, body);
     if (!command || command.writes.length + command.adds.length > 0) return;
     const keys = keysRead(command, cluster!.machine.listable);
-    if (keys) this.reads.set(command.id, { time: command.time, keys });
+    if (!keys) return;
+    const faulty = cluster!.quorum - this.ledger.decisiveVotesIn(cluster!);
+    const needed = 2 * cluster!.f + 1 - faulty;
+    this.reads.set(command.id, { time: command.time, keys, needed, givers: new Map() });
   }
 
   private judge(replica: number, { instance, body, cluster }: Message<'ReadReply'>): void {
@@ -85,7 +100,11 @@ export class Answers implements Checker {
     const what = `r${replica} answers the read ${shortId(instance!)}`;
     const arrival = this.arrivals.get(`${replica} ${instance}`);
     if (!arrival) throw new Violation('answers', `${what}, which is not valid`);
-    const { time, keys } = this.reads.get(instance!)!;
+    const { time, keys, givers } = this.reads.get(instance!)!;
+    for (const [position, seen, outcome] of body.answers) {
+      const answer = `${position} ${seen} ${toBase64(outcome)}`;
+      givers.set(answer, (givers.get(answer) ?? new Set<number>()).add(replica));
+    }
     const readings = [arrival.wallMs, this.clocks.read(replica)];
     const toleranceMs = clockToleranceOf(cluster!);
     const [least, most] = [Math.min(...readings), Math.max(...readings)];

@@ -1,8 +1,8 @@
 import type { SubmitError } from '@fastbft/client';
 import type { NodeEvent } from '@fastbft/execution';
 import type { Cluster, Id } from '@fastbft/wire';
-import type { Call } from '../linearizability';
 import type { Message } from '../message';
+import type { TracedCall } from './witness';
 
 export type Property =
   | 'agreement'
@@ -45,7 +45,7 @@ export interface Checker {
   /** A node or a client, correct or not, has taken this for a generation of the cluster. */
   onFollow?(next: Cluster): void;
   /** A correct client has a result from a direct read, or from a watcher. */
-  onRead?(client: string, call: Call<unknown>): void;
+  onRead?(client: string, call: TracedCall): void;
   onReadFailed?(client: string, error: SubmitError): void;
   /** Checks what takes the whole run so far to judge. */
   audit?(): void;

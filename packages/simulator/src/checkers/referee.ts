@@ -2,7 +2,7 @@ import type { SubmitError } from '@fastbft/client';
 import type { NodeEvent } from '@fastbft/execution';
 import { commandOf } from '@fastbft/wire';
 import type { Lineage } from '../lineage';
-import type { Call, Model } from '../linearizability';
+import type { Model } from '../linearizability';
 import type { Message } from '../message';
 import type { WallClocks } from '../wall-clocks';
 import { Agreement } from './agreement';
@@ -24,6 +24,7 @@ import { Robustness } from './robustness';
 import { Timeliness } from './timeliness';
 import { Visibility } from './visibility';
 import { Witness } from './witness';
+import type { TracedCall } from './witness';
 
 /**
  * Shows every checker what the correct replicas do. It keeps the first violation and does not
@@ -95,7 +96,7 @@ export class Referee {
   }
 
   /** A correct client has a result from a direct read, or from a watcher. */
-  onRead(client: string, call: Call<unknown>): void {
+  onRead(client: string, call: TracedCall): void {
     this.history.recordRead(call);
     this.consult((checker) => checker.onRead?.(client, call));
   }
