@@ -4,7 +4,7 @@ import { quoted } from './faults';
 import { failure } from './outcome';
 import type { Failure } from './outcome';
 import { NAMINGS, enclosing, prefixesFault, rowFor } from './prefixes';
-import type { Declared, Naming } from './prefixes';
+import type { Declared, Level, Naming } from './prefixes';
 import { isSystemKey } from './system-keys';
 
 /** For so few keys, remembering the check costs more than it could save. */
@@ -15,6 +15,8 @@ export class PrefixCheck {
   private readonly declared = new Map<string, Access>();
   /** A payload can name one key again and again, at two bytes a time. */
   private readonly passed: Partial<Record<Naming, Set<string>>> = {};
+  /** The prefixes above the last key that passed, which the next most often shares. */
+  private readonly lastCovered: Partial<Record<Naming, readonly Level[]>> = {};
 
   constructor(
     command: Footprint,
@@ -50,13 +52,17 @@ export class PrefixCheck {
 
   /** The first prefix above a name whose keys the command lacks. */
   private uncovered(naming: Naming, name: string): string | undefined {
-    for (const level of enclosing(name, this.listable)) {
+    const levels = enclosing(name, this.listable);
+    if (levels === this.lastCovered[naming]) return undefined;
+    for (const level of levels) {
       const { list, owner } = rowFor(naming, name, level);
       if ((list && !this.has(list, level.list)) || !this.has(owner, level.owner))
         return level.prefix;
       // Whatever lies under a prefix conflicts with its owner.
       if (this.has('writes', level.owner) && this.has('writes', level.list)) break;
     }
+    // What a list or an owner needs depends on its name too.
+    if (naming !== 'lists' && naming !== 'owns') this.lastCovered[naming] = levels;
     return undefined;
   }
 
