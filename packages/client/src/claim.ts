@@ -1,7 +1,7 @@
 import { BATCH_LIMITS, EXTRAS_HEAD_BYTES, KEY_HEAD_BYTES } from '@fastbft/machine';
-import { claimPrefixKeys, prefixesFault } from '@fastbft/machine';
+import { prefixFootprintOf, prefixesFault } from '@fastbft/machine';
 import type { Prepared } from '@fastbft/machine';
-import { FootprintBuilder, NO_KEYS, keyCountOf, keysIn } from '@fastbft/wire';
+import { NO_KEYS, keyCountOf } from '@fastbft/wire';
 import type { Footprint, Listable } from '@fastbft/wire';
 
 /** An operation's keys, with the system keys of the prefixes that they lie under. */
@@ -16,14 +16,12 @@ export function claimOf(prepared: Prepared, listable: Listable | undefined): Cla
   const { reads, writes, adds } = prepared;
   const isUnfit = prefixesFault(prepared, listable) !== undefined;
   if (!listable) return { reads, writes, adds, prefixKeys: NO_KEYS, isUnfit };
-  const builder = new FootprintBuilder();
-  claimPrefixKeys(prepared, listable, builder.add);
-  const prefixes = builder.build();
+  const prefixes = prefixFootprintOf(prepared, listable);
   return {
     reads: prefixes.reads.concat(reads),
     writes: prefixes.writes.concat(writes),
     adds: prefixes.adds.concat(adds),
-    prefixKeys: keysIn(prefixes),
+    prefixKeys: prefixes.all,
     isUnfit,
   };
 }

@@ -27,7 +27,7 @@ export {
   hasExtras,
   onlyReads,
 } from './payload';
-export { BATCH_LIMITS, KEY_HEAD_BYTES, claimPrefixKeys } from './prefix-claims';
+export { BATCH_LIMITS, KEY_HEAD_BYTES, prefixFootprintOf } from './prefix-claims';
 export { claimsWidest, listsOrOwns, prefixOfKey, prefixesFault, prefixesIn } from './prefixes';
 export { InvalidOperationError, prepare, prepareChange, prepareRevocation } from './prepare';
 export type { Author, Prepared } from './prepare';

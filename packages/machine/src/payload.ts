@@ -2,8 +2,8 @@ import { FootprintBuilder, LIMITS, NO_KEYS, asBuffer, countSchema } from '@fastb
 import { decode, decodeValue, encode } from '@fastbft/wire';
 import type { Content, Format, Listable, Value } from '@fastbft/wire';
 import { z } from 'zod';
-import { claimPrefixKeys } from './prefix-claims';
-import type { Sized } from './prefix-claims';
+import { prefixFootprintOf } from './prefix-claims';
+import type { PrefixFootprint, Sized } from './prefix-claims';
 import type { Declared } from './prefixes';
 import { IDEMPOTENCY_PREFIX, idempotencyPrefix, isSystemKey, revocationKey } from './system-keys';
 
@@ -76,11 +76,13 @@ export function assemble(
 ): Batch {
   const builder = new FootprintBuilder();
   builder.add('reads', revocationKey(client));
+  let claimed: PrefixFootprint | undefined;
   for (const operation of operations) {
     for (const key of operation.reads) builder.add('reads', key);
     for (const key of operation.writes) builder.add('writes', scoped(key, client));
     for (const key of operation.adds) builder.add('adds', key);
-    claimPrefixKeys(operation, listable, builder.add);
+    const prefixes = listable && prefixFootprintOf(operation, listable);
+    if (prefixes && prefixes !== claimed) builder.addAll((claimed = prefixes));
   }
   const { reads, writes, adds } = builder.build();
   const positions = new Map<string, number>();
