@@ -17,6 +17,7 @@ import {
 } from '@fastbft/wire';
 import type { NatsConnection, ServiceIdentity, ServiceStats } from 'nats';
 import { CLI, runCli, scratchFolder, until } from '../support/cluster';
+import { readDirectly } from '../support/reads';
 import { Users, killThenFreeze } from './faults';
 import { listen, observerSeed, plainClient, refusals } from './identities';
 import { IDS, Sites, fastbft, loopbackHosts } from './sites';
@@ -68,6 +69,11 @@ test('the folder where init ran holds no private key of any site', () => {
   const files = readdirSync(join(dir, 'hosts'), { recursive: true, encoding: 'utf8' });
   expect(files).toContain(join('3', 'broker', 'certificate.pem'));
   expect(files.filter((file) => /key|replica-/.test(file))).toEqual([]);
+});
+
+test("a client's login is enough for a direct read, across the brokers", async () => {
+  const read = () => clients[1]!.submit({ op: 'get', key: 'first' }, { timeoutMs: 60_000 });
+  expect(await readDirectly(clients[1]!, read)).toBe(1);
 });
 
 test('a connection without credentials, or with unknown ones, is refused', async () => {
