@@ -22,6 +22,6 @@ export function withReads(random: Random, plan: Plan): Plan {
         ? behaviour
         : [...behaviour, ...random.subset(READ_TACTIC_NAMES)],
   }));
-  const watchers = random.pick(plan.long ? [1, 2, 3] : [0, 0, 0, 0, 1, 2]);
+  const watchers = random.pick(plan.long ? [1, 2, 3] : [0, 0, 0, 0, 0, 1]);
   return { ...plan, byzantine, reads: { directShare: random.pick([0.5, 1, 1]), watchers } };
 }

@@ -52,7 +52,7 @@ export class Readers {
   submit(client: SimulatedClient, input: unknown, options: SubmitOptions = {}): void {
     const { random, plan } = this;
     if (!plan.reads) return void client.submit(input, options);
-    const isChased = !isRead(input as MixedInput) && random.chance(plan.long ? 0.1 : 0.4);
+    const isChased = !isRead(input as MixedInput) && random.chance(plan.long ? 0.1 : 0.3);
     const done = (): void => {
       if (isChased) this.chase(input as MixedInput);
       options.done?.();
