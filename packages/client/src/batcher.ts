@@ -5,6 +5,7 @@ import { BusyKeys } from './busy-keys';
 import { CommandSize, claimOf } from './claim';
 import { HotKeys } from './hot-keys';
 import { KeyClaims } from './key-claims';
+import { Mix } from './mix';
 import { POLICY, batchSize } from './policy';
 import type { Lane } from './policy';
 import { ReplySizes } from './reply-sizes';
@@ -38,6 +39,7 @@ export class Batcher {
   private readonly inFlight = new Set<Batch>();
   private readonly claims = new KeyClaims();
   private readonly hotKeys = new HotKeys();
+  private readonly mix = new Mix();
   private operationsInFlight = 0;
   private bytesInFlight = 0;
   private readonly replySizes = new ReplySizes();
@@ -55,6 +57,7 @@ export class Batcher {
       // Its prefixes may be claimed as if it owned them.
       if (submission.claim.writes.length > 0) submission.isDirect = false;
       this.hasDirect ||= submission.isDirect;
+      this.mix.note(submission.isDirect);
       this.queue.push(submission);
     }
   }
@@ -114,10 +117,10 @@ export class Batcher {
     if (this.bytesInFlight >= POLICY.bytesInFlight) return undefined;
     if (this.replyRoom() <= 0) return undefined;
     this.hotKeys.cool(nowMs);
-    if (this.hasDirect) this.divertBusyReads(nowMs);
+    if (this.hasDirect) this.divertReads(nowMs);
     return (
       (this.hasDirect ? this.form('direct', nowMs) : undefined) ??
-      (this.hotKeys.any ? this.form('hot', nowMs) : undefined) ??
+      (this.hotKeys.any || this.hasOneSlot ? this.form('hot', nowMs) : undefined) ??
       this.form('cold', nowMs)
     );
   }
@@ -128,14 +131,28 @@ export class Batcher {
     return oldest && oldest.formedAtMs + POLICY.slotMs;
   }
 
-  /** A read of a busy key goes as a command at once. A watcher's does not, or it would get no hint. */
-  private divertBusyReads(nowMs: number): void {
+  private get isUnderLoad(): boolean {
+    return this.queue.length + this.operationsInFlight >= POLICY.underLoad.pending;
+  }
+
+  /** The hot lane's. Each of a few writes among many reads would otherwise get a command to itself. */
+  private get hasOneSlot(): boolean {
+    return this.isUnderLoad && this.mix.isMostlyReads;
+  }
+
+  /** Makes commands of the reads that are better off so. Never a watcher's, which would get no hint. */
+  private divertReads(nowMs: number): void {
+    const isAmongWrites =
+      this.isUnderLoad &&
+      !this.mix.isMostlyReads &&
+      (this.queue.some(({ isDirect }) => !isDirect) ||
+        [...this.inFlight].some(({ lane }) => lane !== 'direct'));
     this.hasDirect = false;
     for (const submission of this.queue) {
-      const { isDirect, watcher, prepared, claim } = submission;
+      const { isDirect, watcher, prepared } = submission;
       if (!isDirect) continue;
-      const isBusy = this.hotKeys.touchedBy(claim!) || this.busyKeys.touchedBy(prepared, nowMs);
-      if (isBusy && !watcher) submission.isDirect = false;
+      const isBetterOff = isAmongWrites || this.busyKeys.touchedBy(prepared, nowMs);
+      if (isBetterOff && !watcher) submission.isDirect = false;
       else this.hasDirect = true;
     }
   }
@@ -145,7 +162,7 @@ export class Batcher {
     const { isDirect, watcher, claim } = submission;
     if (lane === 'direct') return isDirect;
     if (isDirect) return !watcher && chosen().conflictsWith(claim!);
-    return this.hotKeys.touchedBy(claim!) === (lane === 'hot');
+    return (this.hasOneSlot || this.hotKeys.touchedBy(claim!)) === (lane === 'hot');
   }
 
   /** By the latest guess, so that one large reply holds back what would follow it. */

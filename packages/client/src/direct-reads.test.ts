@@ -134,6 +134,27 @@ describe('a direct read', () => {
     expect(latest(world).id).not.toBe(id);
   });
 
+  test('is not tried among many writes, whose command has room for it', () => {
+    const world = warm();
+    for (let at = 0; at < 16; at++) {
+      world.submit(put(`w${at}`));
+      read(world, `r${at}`);
+    }
+    expect(world.commands().map(({ payload }) => describePayload(payload).length)).toEqual([32]);
+  });
+
+  test('makes a few writes among many reads share a command', () => {
+    const world = warm();
+    for (let at = 0; at < 32; at++) read(world, `r${at}`);
+    for (const key of ['a', 'b', 'c']) {
+      world.submit(put(key));
+      world.clock.advance();
+    }
+    expect(latest(world).operations).toHaveLength(32);
+    world.execute(world.commands()[0]);
+    expect(world.commands().map(({ writes }) => writes)).toEqual([['a'], ['b', 'c']]);
+  });
+
   test('is not used for a receipt', () => {
     const world = warm();
     read(world, 'a', { receipt: true });

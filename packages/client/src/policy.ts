@@ -1,7 +1,7 @@
 /** The client's tuning. None of it bears on safety. */
 export const POLICY = {
   /** Commands in flight per lane. With two, one is being voted on while the other executes. */
-  slots: { cold: 2, hot: 1, direct: 3 },
+  slots: { cold: 2, hot: 1, direct: 2 },
   /** A command holds its slot no longer than this, so a slow one delays only its own keys. */
   slotMs: 20,
   /** Smaller batches are not worth splitting: a command's signatures cost more than they gain. */
@@ -20,6 +20,11 @@ export const POLICY = {
    * long again before it goes as a command. The bounds on each wait are in units of Δ.
    */
   readPatience: { times: 3, shortest: 0.1, longest: 2 },
+  /**
+   * A command costs far more than an operation in it. So with this many operations pending, and this
+   * share of them needing commands, reads travel in those. With a lower share, commands get one slot.
+   */
+  underLoad: { pending: 16, commandShare: 0.2 },
   /** In units of Δ: how often a direct read asks all the replicas, to find the quickest. */
   probeEvery: 10,
   /** A key is busy once so many direct reads in a row have met a write, and stays so for so many Δ. */
