@@ -118,6 +118,8 @@ export async function runChaos(options: ChaosOptions): Promise<ChaosReport> {
       replicas,
       protocol,
       epoch: { commands: COMMANDS_PER_EPOCH },
+      // The cables are in this process, which a busy host can hold up for longer than one attempt.
+      replicaArguments: () => ['--wait-for-broker'],
       replicaNatsUrl(id, natsUrl) {
         brokerPort = Number(new URL(natsUrl).port);
         return cables.get(id)!.url;

@@ -51,6 +51,11 @@ export class Checkpointer {
     this.next = asTag(parts.snapshot.epoch + 1);
   }
 
+  /** The later of the two tags that have overlays. The snapshot's epoch runs ahead while it is stored. */
+  get lastLiveTag(): Tag {
+    return asTag(this.next + 1);
+  }
+
   /** Whether a checkpoint that it has computed holds a decided change. */
   get hasSeenChange(): boolean {
     return this.successor !== undefined;

@@ -82,7 +82,7 @@ export class Executor implements Actor<ExecutorActorMail> {
     const { session, isEnding } = options;
     this.reader = new Reader({
       snapshot,
-      overlays,
+      latestState: () => overlays.view(this.checkpointer.lastLiveTag),
       out,
       session,
       runHere:

@@ -1,11 +1,10 @@
 import type { QuietOperation, QuietRead } from '@fastbft/consensus';
 import { keysRead, listsOrOwns, revocationKey } from '@fastbft/machine';
 import type { StateView } from '@fastbft/machine';
-import { asTag, clientParty } from '@fastbft/wire';
+import { clientParty } from '@fastbft/wire';
 import type { Body, Command, Footprint } from '@fastbft/wire';
 import type { ExecutorOutbox } from './executor-mail';
 import { FairLine } from './fair-line';
-import type { Overlays } from './overlays';
 import type { Snapshot } from './state';
 import { workAfter, workBefore } from './work';
 import type { Ran } from './work';
@@ -19,7 +18,8 @@ const ANSWER_BYTES_PER_WORK = 256;
 
 export interface ReaderParts {
   readonly snapshot: Snapshot;
-  readonly overlays: Overlays;
+  /** With all that has run, in both live tags. */
+  readonly latestState: () => StateView;
   readonly out: ExecutorOutbox;
   readonly session: string;
   /** Absent if the machine is remote. */
@@ -116,7 +116,7 @@ export class Reader {
   }
 
   private run(job: Job): void {
-    const { snapshot, overlays, out, session, runHere, mayAnswer } = this.parts;
+    const { snapshot, latestState, out, session, runHere, mayAnswer } = this.parts;
     const { read, changed, keys } = job;
     if (job.isShed) return this.finish(job);
     this.work += workBefore(read.command);
@@ -127,7 +127,7 @@ export class Reader {
     );
     if (job.asked.length === 0) return this.finish(job);
     const command = { ...read.command, only: job.asked.map(({ position }) => position) };
-    const state = overlays.view(asTag(snapshot.epoch + 2));
+    const state = latestState();
     if (runHere) return this.finish((this.inHand = job), runHere(command, state));
 
     const changedBefore = changed.size;

@@ -31,7 +31,8 @@ const changes = ({ writes, adds }: Command, keys: readonly string[]): boolean =>
   keys.some((key) => writes.includes(key) || adds.includes(key));
 
 /**
- * Q1, Q3 and Q4, each on its own. A correct replica answers a direct read only once it has run each command
+ * Q1 to Q4, each on its own. Equal digests come with equal outcomes.
+ * A correct replica answers a direct read only once it has run each command
  * on those keys that it had voted for, in this life or an earlier one, unless that never executes.
  * A client accepts only what 2f+1 can have said. A breach seldom gets as far as a stale result.
  */
@@ -103,6 +104,11 @@ export class Answers implements Checker {
     const { time, keys, givers } = this.reads.get(instance!)!;
     for (const [position, seen, outcome] of body.answers) {
       const answer = `${position} ${seen} ${toBase64(outcome)}`;
+      const isOther = (given: string): boolean =>
+        given !== answer && given.startsWith(`${position} ${seen} `);
+      if ([...givers.keys()].some(isOther)) {
+        throw new Violation('answers', `${what} with a peer's digest and another outcome`);
+      }
       givers.set(answer, (givers.get(answer) ?? new Set<number>()).add(replica));
     }
     const readings = [arrival.wallMs, this.clocks.read(replica)];
