@@ -82,9 +82,14 @@ const RULES = [
     'this.seen.digest(own.filter((key) => key.charCodeAt(0) > 0),',
   ]),
   mutant('reads Q2: the state lacks the newer live tag', [
-    READER,
+    EXECUTOR,
+    'this.checkpointer.lastLiveTag',
+    'this.checkpointer.lastLiveTag - 1',
+  ]),
+  mutant('reads Q2: the state lacks a tag that is being stored', [
+    EXECUTOR,
+    'this.checkpointer.lastLiveTag',
     'snapshot.epoch + 2',
-    'snapshot.epoch + 1',
   ]),
   mutant('reads Q2: a queued read that was overtaken is run', [
     READER,

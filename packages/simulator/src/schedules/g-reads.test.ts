@@ -341,3 +341,18 @@ describe("one client's order on a key", () => {
     expect(readsBy(sim)).toHaveLength(1);
   });
 });
+
+test('Q2: a key that a tag has made is there while its checkpoint is being stored', () => {
+  const sim = new Simulation();
+  const reader = sim.client(READER);
+  const get = () => answered(sim, reader.submit(GET, { direct: true }));
+  // The replicas now remember that the stored state lacks the key.
+  expect(answered(sim, reader.submit(GET)).output).toBe(null);
+  write(sim);
+  for (const { disk } of sim.correct) disk.writeDelayMs = () => 10 * sim.cluster.deltaMs;
+  turn(sim);
+  sim.run(5);
+  expect(sim.sent({ type: 'Checkpoint' }).length).toBeGreaterThanOrEqual(5);
+  expect(sim.correct.flatMap((replica) => replica.eventsOf('checkpoint'))).toEqual([]);
+  expect(get()).toMatchObject({ output: 'new', direct: true });
+});
