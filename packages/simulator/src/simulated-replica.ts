@@ -196,7 +196,10 @@ export class SimulatedReplica implements Endpoint {
   receive(message: Message): void {
     const { subject, bytes } = message;
     if (this.life && this.correct && message.is('Read')) {
-      this.world.referee.answers.onArrival(this.id, message);
+      const { referee, lineage } = this.world;
+      const isSigned = (): boolean =>
+        lineage.verifierFor(message.cluster!).openNested(bytes, 'Read') !== undefined;
+      referee.answers.onArrival(this.id, message, isSigned);
     }
     const eventsBefore = this.events.length;
     this.life?.process.receive(subject, bytes);

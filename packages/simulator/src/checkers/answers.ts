@@ -53,10 +53,11 @@ export class Answers implements Checker {
     private readonly appliedAt: (replica: number) => Applied,
   ) {}
 
-  onArrival(replica: number, message: Message<'Read'>): void {
+  /** `isSigned` is for a read that a faulty replica has passed on, whose original may have been lost. */
+  onArrival(replica: number, message: Message<'Read'>, isSigned: () => boolean): void {
     const id = message.instance!;
     if (this.arrivals.has(`${replica} ${id}`) || !message.isWellFormed) return;
-    if (!this.reads.has(id) && typeof message.from === 'string') this.note(message);
+    if (!this.reads.has(id) && (typeof message.from === 'string' || isSigned())) this.note(message);
     const keys = this.reads.get(id)?.keys.flat();
     if (!keys) return;
     const applied = this.appliedAt(replica);
