@@ -40,6 +40,7 @@ export class Batcher {
   private readonly claims = new KeyClaims();
   private readonly hotKeys = new HotKeys();
   private readonly mix = new Mix();
+  private lastCommandAtMs = -Infinity;
   private operationsInFlight = 0;
   private bytesInFlight = 0;
   private readonly replySizes = new ReplySizes();
@@ -140,6 +141,15 @@ export class Batcher {
     return this.isUnderLoad && this.mix.isMostlyReads;
   }
 
+  /** It lasts only while reads hold slots, so `nextSlotAtMs` says when to look again. */
+  private isGathering(nowMs: number): boolean {
+    const { pending, gatherMs } = POLICY.underLoad;
+    if (!this.hasOneSlot || nowMs - this.lastCommandAtMs >= gatherMs) return false;
+    let reads = 0;
+    for (const batch of this.holders(nowMs)) if (batch.lane === 'direct') reads += batch.reads;
+    return reads >= pending && reads > this.queue.filter(({ isDirect }) => !isDirect).length;
+  }
+
   /** Makes commands of the reads that are better off so. Never a watcher's, which would get no hint. */
   private divertReads(nowMs: number): void {
     const isAmongWrites =
@@ -181,6 +191,7 @@ export class Batcher {
   private form(lane: Lane, nowMs: number): Batch | undefined {
     const holders = this.holders(nowMs).filter((batch) => batch.lane === lane);
     if (holders.length >= POLICY.slots[lane]) return undefined;
+    if (lane !== 'direct' && this.isGathering(nowMs)) return undefined;
     const { submissions, sizeBytes } = this.select(lane);
     if (submissions.length === 0) return undefined;
 
@@ -196,6 +207,7 @@ export class Batcher {
       formedAtMs: nowMs,
     };
     this.inFlight.add(batch);
+    if (lane !== 'direct') this.lastCommandAtMs = nowMs;
     this.operationsInFlight += submissions.length;
     this.bytesInFlight += sizeBytes;
     return batch;

@@ -152,6 +152,8 @@ describe('a direct read', () => {
     }
     expect(latest(world).operations).toHaveLength(32);
     world.execute(world.commands()[0]);
+    expect(world.commands()).toHaveLength(1);
+    world.clock.advance(POLICY.slotMs);
     expect(world.commands().map(({ writes }) => writes)).toEqual([['a'], ['b', 'c']]);
   });
 

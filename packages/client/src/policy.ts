@@ -22,9 +22,10 @@ export const POLICY = {
   readPatience: { times: 3, shortest: 0.1, longest: 2 },
   /**
    * A command costs far more than an operation in it. So with this many operations pending, and this
-   * share of them needing commands, reads travel in those. With a lower share, commands get one slot.
+   * share of them needing commands, reads travel in those. With a lower share, commands get one slot,
+   * and while more reads are in flight than would leave in one, they are at least `gatherMs` apart.
    */
-  underLoad: { pending: 16, commandShare: 0.2 },
+  underLoad: { pending: 16, commandShare: 0.2, gatherMs: 60 },
   /** In units of Δ: how often a direct read asks all the replicas, to find the quickest. */
   probeEvery: 10,
   /** A key is busy once so many direct reads in a row have met a write, and stays so for so many Δ. */
